@@ -1,0 +1,8 @@
+//! Memory for data in transit: one budget, a pool of blocks, and references into them.
+
+mod chunk;
+mod pool;
+
+pub use chunk::Chunk;
+pub use pool::MemoryUse;
+pub(crate) use pool::Pool;

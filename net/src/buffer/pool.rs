@@ -1,0 +1,139 @@
+//! The memory budget, and the blocks that are drawn from it.
+
+use alloc::rc::{Rc, Weak};
+use alloc::vec::Vec;
+use core::cell::{Cell, RefCell};
+
+/// One size holds a frame's worth of data; the other keeps the chunk lists of bulk transfers short.
+const BLOCK_SIZES: [usize; 2] = [2048, 16384];
+/// What a block costs beyond its bytes: its header, and a place in some queue.
+const BLOCK_OVERHEAD: usize = 128;
+/// Free blocks of each size are kept for reuse up to this share of the budget.
+const SPARE_SHARE: usize = 32;
+const MOST_SPARE_BYTES: usize = 4 << 20;
+
+/// How much of the memory budget is taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MemoryUse {
+    /// Bytes held by connections, their buffers and other records.
+    pub used: usize,
+    /// The budget in bytes.
+    pub limit: usize,
+}
+
+/// A handle to the stack's one budget.
+#[derive(Clone)]
+pub(crate) struct Pool(Rc<Shared>);
+
+struct Shared {
+    limit: usize,
+    used: Cell<usize>,
+    /// A request was refused since the last call of `take_shortage`.
+    shortage: Cell<bool>,
+    spare: [RefCell<Vec<Rc<Block>>>; 2],
+}
+
+/// Bytes that only ever grow at the end, so that a chunk's view of them never changes.
+pub(super) struct Block {
+    pub bytes: Vec<u8>,
+    class: usize,
+    pool: Weak<Shared>,
+}
+
+impl Pool {
+    pub fn new(limit: usize) -> Self {
+        Self(Rc::new(Shared {
+            limit,
+            used: Cell::new(0),
+            shortage: Cell::new(false),
+            spare: Default::default(),
+        }))
+    }
+
+    pub fn usage(&self) -> MemoryUse {
+        MemoryUse {
+            used: self.0.used.get(),
+            limit: self.0.limit,
+        }
+    }
+
+    pub fn available(&self) -> usize {
+        self.0.limit.saturating_sub(self.0.used.get())
+    }
+
+    /// Takes `bytes` from the budget if it has them.
+    pub fn reserve(&self, bytes: usize) -> bool {
+        let granted: bool = bytes <= self.available();
+        if granted {
+            self.charge(bytes);
+        } else {
+            self.0.shortage.set(true);
+        }
+        granted
+    }
+
+    /// Records `bytes` that are already in use, even beyond the limit.
+    pub fn charge(&self, bytes: usize) {
+        self.0.used.set(self.0.used.get() + bytes);
+    }
+
+    pub fn release(&self, bytes: usize) {
+        self.0.used.set(self.0.used.get() - bytes);
+    }
+
+    /// Whether a request was refused since the last call.
+    pub fn take_shortage(&self) -> bool {
+        self.0.shortage.take()
+    }
+
+    /// An empty block that nothing else refers to, of a size that suits `wanted` bytes.
+    pub(super) fn take(&self, wanted: usize) -> Option<Rc<Block>> {
+        let class: usize = usize::from(wanted > BLOCK_SIZES[0]);
+        if !self.reserve(cost(class)) {
+            return None;
+        }
+        let spare: Option<Rc<Block>> = self.0.spare[class].borrow_mut().pop();
+        spare.or_else(|| self.allocate(class))
+    }
+
+    #[cold]
+    fn allocate(&self, class: usize) -> Option<Rc<Block>> {
+        let mut bytes: Vec<u8> = Vec::new();
+        if bytes.try_reserve_exact(BLOCK_SIZES[class]).is_err() {
+            self.release(cost(class));
+            self.0.shortage.set(true);
+            return None;
+        }
+        let pool: Weak<Shared> = Rc::downgrade(&self.0);
+        Some(Rc::new(Block { bytes, class, pool }))
+    }
+}
+
+impl Block {
+    pub fn room(&self) -> usize {
+        BLOCK_SIZES[self.class] - self.bytes.len()
+    }
+
+    /// Gives the block back if `this` is the last reference to it, and is about to be dropped.
+    pub fn recycle(this: &mut Rc<Self>) {
+        let Some(block) = Rc::get_mut(this) else {
+            return;
+        };
+        let Some(pool) = block.pool.upgrade().map(Pool) else {
+            return;
+        };
+        let class: usize = block.class;
+        block.bytes.clear();
+        pool.release(cost(class));
+        let most_bytes: usize = (pool.0.limit / SPARE_SHARE).min(MOST_SPARE_BYTES);
+        let mut spare = pool.0.spare[class].borrow_mut();
+        if spare.len() * BLOCK_SIZES[class] < most_bytes {
+            spare.push(Rc::clone(this));
+        }
+    }
+}
+
+fn cost(class: usize) -> usize {
+    BLOCK_SIZES[class] + BLOCK_OVERHEAD
+}

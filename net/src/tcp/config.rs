@@ -1,0 +1,163 @@
+//! What can be chosen: once for the whole stack, and for each connection.
+
+use crate::SourceRoute;
+use core::time::Duration;
+
+/// Settings that hold for every connection. Start from the default and change fields.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Config {
+    /// The least retransmission timeout. Default: 200 ms.
+    pub rto_min: Duration,
+    /// The maximum segment lifetime; TIME-WAIT lasts twice as long. Default: 2 minutes.
+    pub segment_lifetime: Duration,
+    /// How long to stay silent after start-up (RFC 9293 §3.4.3). Default: not at all.
+    pub quiet_time: Duration,
+    /// How long a released connection waits for the peer's FIN. Default: 60 s.
+    pub orphan_timeout: Duration,
+    /// Timestamps and PAWS (RFC 7323). Default: on.
+    pub timestamps: bool,
+    /// Selective acknowledgments (RFC 2018, 2883). Default: on.
+    pub sack: bool,
+    /// RACK and the tail loss probe (RFC 8985), rather than counting duplicates. Default: on.
+    pub rack: bool,
+    /// Explicit congestion notification (RFC 3168), in both roles. Default: on.
+    pub ecn: bool,
+    /// The gentler back-off for ECN marks (RFC 8511). Default: on.
+    pub abe: bool,
+    /// Spreads each window over the round trip. Default: on.
+    pub pacing: bool,
+    /// Starts a connection from what others learnt about its peer (RFC 9040). Default: on.
+    pub sharing: bool,
+    /// Answers with SYN cookies when a backlog is full, rather than not at all. Default: on.
+    pub syn_cookies: bool,
+    /// Bytes that the caller spends on each connection, to be counted in the budget. Default: 0.
+    pub connection_overhead: usize,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            rto_min: Duration::from_millis(200),
+            segment_lifetime: Duration::from_secs(120),
+            quiet_time: Duration::ZERO,
+            orphan_timeout: Duration::from_secs(60),
+            timestamps: true,
+            sack: true,
+            rack: true,
+            ecn: true,
+            abe: true,
+            pacing: true,
+            sharing: true,
+            syn_cookies: true,
+            connection_overhead: 0,
+        }
+    }
+}
+
+/// Settings of one connection. A listener passes its own on to those that it accepts.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Options {
+    /// Turns the Nagle algorithm off. Default: false.
+    pub no_delay: bool,
+    /// Probes an idle peer. Default: none.
+    pub keep_alive: Option<KeepAlive>,
+    /// The time to live, or hop limit, from 1. Default: 64.
+    pub ttl: u8,
+    /// The Diffserv code point, below 64. Default: 0.
+    pub dscp: u8,
+    /// R1: the timeouts in a row after which [`Report::Stalled`](super::Report) is made. Default: 3.
+    pub r1: u8,
+    /// R2: how long retransmission goes on unanswered before the connection is given up.
+    /// [`Duration::MAX`] never gives up. Default: 15 minutes.
+    pub r2: Duration,
+    /// R2 for a SYN. Default: 3 minutes.
+    pub r2_syn: Duration,
+    /// Aborts if queued data makes no progress for this long, even if the peer still answers
+    /// with a closed window. Default: none.
+    pub user_timeout: Option<Duration>,
+    /// Whether [`Report`](super::Report)s of trouble are made. Default: true.
+    pub reports: bool,
+    /// Fixes the receive buffer in bytes. Default: none, so that it is tuned to the path.
+    pub receive_buffer: Option<usize>,
+    /// Fixes the send buffer in bytes. Default: none, so that it is tuned to the path.
+    pub send_buffer: Option<usize>,
+    /// An IPv4 source route, which overrides any that the peer uses. Default: none.
+    pub source_route: Option<SourceRoute>,
+    /// The congestion control algorithm. Read when the connection opens.
+    pub congestion: Congestion,
+    /// Offers the Extended Data Offset option. Read when the connection opens. Default: false.
+    pub edo: bool,
+    /// 64-bit sequence numbers. Read when the connection opens. Default: off.
+    pub seq64: Extension,
+    /// The initial sequence number, for tests. Default: none, for an unpredictable one (RFC 6528).
+    pub initial_sequence: Option<u32>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            no_delay: false,
+            keep_alive: None,
+            ttl: 64,
+            dscp: 0,
+            r1: 3,
+            r2: Duration::from_secs(15 * 60),
+            r2_syn: Duration::from_secs(3 * 60),
+            user_timeout: None,
+            reports: true,
+            receive_buffer: None,
+            send_buffer: None,
+            source_route: None,
+            congestion: Congestion::default(),
+            edo: false,
+            seq64: Extension::default(),
+            initial_sequence: None,
+        }
+    }
+}
+
+/// When to probe an idle peer, and when to give it up (RFC 9293 §3.8.4).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct KeepAlive {
+    /// The silence before the first probe. Default: 2 hours.
+    pub idle: Duration,
+    /// The time between probes. Default: 75 s.
+    pub interval: Duration,
+    /// The unanswered probes that end the connection: at least 2. Default: 9.
+    pub probes: u8,
+}
+
+impl Default for KeepAlive {
+    fn default() -> Self {
+        Self {
+            idle: Duration::from_secs(2 * 60 * 60),
+            interval: Duration::from_secs(75),
+            probes: 9,
+        }
+    }
+}
+
+/// A congestion control algorithm.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Congestion {
+    /// CUBIC (RFC 9438) with HyStart++ (RFC 9406).
+    #[default]
+    Cubic,
+    /// NewReno (RFC 5681, 6582).
+    NewReno,
+}
+
+/// How much an extension is wanted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Extension {
+    /// Never used.
+    #[default]
+    Off,
+    /// Used if the peer agrees.
+    Offer,
+    /// The connection is reset unless the peer agrees.
+    Require,
+}
