@@ -1,0 +1,7 @@
+//! What the `eyot` command writes into an image and the guest reads, defined once for both.
+
+#![cfg_attr(not(test), no_std)]
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+pub mod payload;
