@@ -1,0 +1,223 @@
+//! Compiles an app's crate into a bootable image. The build script uses this file too.
+//!
+//! Every setting is passed to Cargo from here, so an app's crate needs none of its own.
+
+use std::env;
+use std::ffi::OsString;
+use std::io::{Error, ErrorKind, Result};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output, Stdio};
+
+/// Names a target specification, such as `x86_64-target.json`, to use instead of the stock target.
+pub const TARGET_VARIABLE: &str = "EYOT_TARGET";
+
+const STOCK_TARGET: &str = "x86_64-unknown-linux-gnu";
+
+/// What Cargo sets for a build script, or a user for host programs, that must not reach a guest.
+const HOST_VARIABLES: [&str; 4] = [
+    "RUSTC_WORKSPACE_WRAPPER",
+    "CARGO_BUILD_TARGET",
+    "CARGO_MANIFEST_DIR",
+    "CARGO_INCREMENTAL",
+];
+
+/// How hard the compiler works.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Profile {
+    /// Quick to rebuild, with symbols, debug assertions and overflow checks.
+    Dev,
+    /// The smallest and fastest image.
+    Release,
+}
+
+impl Profile {
+    /// The profile that matches the running program's own.
+    fn current() -> Self {
+        if cfg!(debug_assertions) {
+            Self::Dev
+        } else {
+            Self::Release
+        }
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Dev => "guest-dev",
+            Self::Release => "guest",
+        }
+    }
+
+    fn settings(self) -> &'static [&'static str] {
+        match self {
+            Self::Dev => &[
+                "opt-level=2",
+                "lto='off'",
+                "incremental=true",
+                "debug-assertions=true",
+                "overflow-checks=true",
+            ],
+            Self::Release => &["opt-level=3", "lto='fat'", "codegen-units=1", "strip=true"],
+        }
+    }
+}
+
+/// One run of Cargo that makes images.
+#[derive(Clone, Debug)]
+pub struct Build {
+    /// The folder that holds the crate's or the workspace's `Cargo.toml`.
+    pub folder: PathBuf,
+    /// Cargo's words for what to build, such as `-p NAME`; none for the folder's own binaries.
+    pub selection: Vec<String>,
+    /// How hard the compiler works.
+    pub profile: Profile,
+    /// A target specification for which `core` is rebuilt, or none for the stock target.
+    pub specification: Option<PathBuf>,
+    /// Where the output goes, or none for Cargo's choice.
+    pub target_folder: Option<PathBuf>,
+}
+
+impl Build {
+    /// Builds the binaries in `folder`, with this program's profile and the environment's target.
+    pub fn new(folder: &Path) -> Self {
+        Self {
+            folder: folder.to_owned(),
+            selection: Vec::new(),
+            profile: Profile::current(),
+            specification: env::var_os(TARGET_VARIABLE)
+                .filter(|path| !path.is_empty())
+                .map(PathBuf::from),
+            target_folder: None,
+        }
+    }
+
+    /// Compiles, with Cargo's messages on standard error, and gives the path of each image.
+    pub fn run(&self) -> Result<Vec<PathBuf>> {
+        let output: Output = self.command()?.output().map_err(|error| {
+            let advice: &str = "compiling an app needs Rust; see https://rustup.rs";
+            Error::new(
+                error.kind(),
+                format!("cannot run cargo ({error}): {advice}"),
+            )
+        })?;
+        if !output.status.success() {
+            let folder: std::path::Display<'_> = self.folder.display();
+            return Err(Error::other(format!(
+                "{folder} did not compile; see Cargo's messages above"
+            )));
+        }
+        let messages: String = String::from_utf8_lossy(&output.stdout).into_owned();
+        Ok(messages.lines().filter_map(executable).collect())
+    }
+
+    fn command(&self) -> Result<Command> {
+        let mut command: Command = match &self.specification {
+            Some(specification) => custom_target_command(specification)?,
+            None => stock_target_command(),
+        };
+        let profile: &str = self.profile.name();
+        command.args(["--profile", profile]).args(&self.selection);
+        let common: [&str; 3] = ["inherits='release'", "panic='abort'", "debug=false"];
+        for setting in common.iter().chain(self.profile.settings()) {
+            command.args(["--config", &format!("profile.{profile}.{setting}")]);
+        }
+        if let Some(folder) = &self.target_folder {
+            command.arg("--target-dir").arg(folder);
+        }
+        for variable in HOST_VARIABLES {
+            command.env_remove(variable);
+        }
+        command
+            .arg("--manifest-path")
+            .arg(self.folder.join("Cargo.toml"))
+            .arg("--message-format=json-render-diagnostics")
+            .stderr(Stdio::inherit());
+        Ok(command)
+    }
+}
+
+/// The host's own target and prebuilt `core`, linked without the C library.
+fn stock_target_command() -> Command {
+    let cargo: OsString = env::var_os("CARGO").unwrap_or_else(|| "cargo".into());
+    let mut command: Command = Command::new(cargo);
+    command.args(["build", "--target", STOCK_TARGET]);
+    set_flags(
+        &mut command,
+        &[
+            "-Crelocation-model=static",
+            "-Crelro-level=off",
+            "-Clink-args=-nostartfiles -nostdlib -static -Wl,--build-id=none",
+        ],
+    );
+    command
+}
+
+/// A target for which Cargo has to compile `core` and `alloc` from their source.
+fn custom_target_command(specification: &Path) -> Result<Command> {
+    let specification: PathBuf = specification.canonicalize().map_err(|error| {
+        let path: std::path::Display<'_> = specification.display();
+        Error::new(error.kind(), format!("cannot read {path}: {error}"))
+    })?;
+    let tools: &Path = toolchain_with_source()?;
+    let mut command: Command = Command::new(tools.join("cargo"));
+    command
+        .args(["build", "-Zbuild-std=core,alloc", "-Zjson-target-spec"])
+        .arg("--target")
+        .arg(specification)
+        .env("RUSTC", tools.join("rustc"))
+        .env("RUSTC_BOOTSTRAP", "1");
+    set_flags(&mut command, &[]);
+    Ok(command)
+}
+
+/// The folder of a toolchain that has the standard library's source: the one on the `PATH` (an
+/// empty folder name), or else Debian's.
+pub fn toolchain_with_source() -> Result<&'static Path> {
+    let has_source = |tools: &&Path| -> bool {
+        let rustc: PathBuf = tools.join("rustc");
+        let Ok(output) = Command::new(rustc).arg("--print=sysroot").output() else {
+            return false;
+        };
+        Path::new(String::from_utf8_lossy(&output.stdout).trim())
+            .join("lib/rustlib/src/rust/library/core")
+            .is_dir()
+    };
+    let advice: &str = "a custom target needs Rust's source: run `rustup component add rust-src`, \
+        or install Debian's rustc-web, cargo-web and rust-web-src";
+    [Path::new(""), Path::new("/usr/bin")]
+        .into_iter()
+        .find(has_source)
+        .ok_or_else(|| Error::new(ErrorKind::NotFound, advice))
+}
+
+/// This variable outranks every other source of flags, so none meant for the host leaks in.
+fn set_flags(command: &mut Command, flags: &[&str]) {
+    let common: &[&str] = &["--cfg=eyot_guest", "-Clink-arg=-Teyot.ld"];
+    let encoded: String = [common, flags].concat().join("\x1f");
+    command.env("CARGO_ENCODED_RUSTFLAGS", encoded);
+}
+
+/// The program that one of Cargo's JSON messages announces, if any.
+fn executable(message: &str) -> Option<PathBuf> {
+    let (_, rest): (&str, &str) = message.split_once(r#""executable":""#)?;
+    let mut characters: std::str::Chars<'_> = rest.chars();
+    let mut path: String = String::new();
+    loop {
+        path.push(match characters.next()? {
+            '"' => return Some(path.into()),
+            '\\' => characters.next()?,
+            plain => plain,
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_programs_are_taken_from_cargos_messages() {
+        let program = r#"{"executable":"/a \"b\"/c\\d/é","fresh":true}"#;
+        assert_eq!(executable(program), Some(r#"/a "b"/c\d/é"#.into()));
+        assert_eq!(executable(r#"{"executable":null,"fresh":true}"#), None);
+    }
+}

@@ -1,0 +1,1 @@
+//! The hardware layer: boot, memory, interrupts, time and power.
