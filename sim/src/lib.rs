@@ -1,0 +1,7 @@
+//! Runs `eyot-net` in virtual time, for tests and experiments.
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+pub mod packet;
+pub mod pattern;
