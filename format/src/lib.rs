@@ -8,3 +8,4 @@ extern crate alloc;
 
 pub mod payload;
 pub mod settings;
+pub mod site;

@@ -1,0 +1,198 @@
+//! Writes an archive in one pass, holding only its index.
+
+use super::read::split_entry;
+use super::{
+    Date, Encoding, KIND_FILE, KIND_FOLDER, KIND_NO_INDEX, MAGIC, RECORD_LENGTH, VERSION, hash,
+};
+use alloc::string::String;
+use alloc::vec::Vec;
+use alloc::{format, vec};
+use core::convert::Infallible;
+
+/// Where an archive is written.
+pub trait Sink {
+    /// Why a write may fail.
+    type Error;
+
+    /// Appends all of `bytes`.
+    fn append(&mut self, bytes: &[u8]) -> Result<(), Self::Error>;
+}
+
+impl Sink for &mut Vec<u8> {
+    type Error = Infallible;
+
+    fn append(&mut self, bytes: &[u8]) -> Result<(), Infallible> {
+        self.extend_from_slice(bytes);
+        Ok(())
+    }
+}
+
+/// What the header fields of one representation say.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Description<'a> {
+    /// The media type, with any parameters.
+    pub content_type: &'a str,
+    /// The length of the body.
+    pub length: u64,
+    /// A hash of the body, which becomes its entity tag.
+    pub digest: u128,
+    /// The body's encoding. Default: none.
+    pub encoding: Encoding,
+    /// Whether the file is stored in more than one encoding. Default: false.
+    pub varies: bool,
+}
+
+impl<'a> Description<'a> {
+    /// Describes a file that is stored only as it is.
+    pub fn new(content_type: &'a str, length: u64, digest: u128) -> Self {
+        Self {
+            content_type,
+            length,
+            digest,
+            encoding: Encoding::Identity,
+            varies: false,
+        }
+    }
+
+    fn head(&self, modified: Option<Date>) -> String {
+        // The tag is the field that a server looks for most, so it comes first.
+        let mut head: String = format!("ETag: \"{:032x}\"\r\n", self.digest);
+        if let Some(date) = modified {
+            head += &format!("Last-Modified: {date}\r\n");
+        }
+        if self.varies {
+            head += "Vary: Accept-Encoding\r\n";
+        }
+        if self.encoding != Encoding::Identity {
+            head += &format!("Content-Encoding: {}\r\n", self.encoding.name());
+        }
+        head + &format!(
+            "Content-Type: {}\r\nContent-Length: {}\r\nAccept-Ranges: bytes\r\n\r\n",
+            self.content_type, self.length
+        )
+    }
+}
+
+/// Where the representations of one file lie. Several paths may share it.
+#[derive(Clone, Debug)]
+pub struct Record {
+    modified: Option<Date>,
+    bytes: [u8; RECORD_LENGTH],
+}
+
+impl Record {
+    /// A file with no representations yet. It needs [`Encoding::Identity`] to be found.
+    pub fn new(modified: Option<Date>) -> Self {
+        let seconds: u64 = modified.map_or(0, Date::unix);
+        let mut bytes: [u8; RECORD_LENGTH] = [0; RECORD_LENGTH];
+        bytes[..8].copy_from_slice(&seconds.to_le_bytes());
+        Self {
+            modified: modified.filter(|_| seconds != 0),
+            bytes,
+        }
+    }
+}
+
+/// Writes an archive.
+///
+/// For each file, call [`begin`](Self::begin) and [`write`](Self::write) for each of its
+/// encodings, then [`add_file`](Self::add_file) for each of its paths. If a path is added twice,
+/// the first one stands.
+///
+/// # Panics
+///
+/// If a path is 64 KiB long, or the entries reach 4 GiB.
+pub struct Writer<S> {
+    sink: S,
+    length: u64,
+    entries: Vec<u8>,
+    offsets: Vec<u32>,
+}
+
+impl<S: Sink> Writer<S> {
+    /// Starts an archive.
+    pub fn new(sink: S) -> Result<Self, S::Error> {
+        let mut writer: Self = Self {
+            sink,
+            length: 0,
+            entries: Vec::new(),
+            offsets: Vec::new(),
+        };
+        writer.write(MAGIC)?;
+        writer.write(&VERSION.to_le_bytes())?;
+        Ok(writer)
+    }
+
+    /// Starts a representation, and notes it in `record`. Exactly its length must be written next.
+    pub fn begin(&mut self, record: &mut Record, about: &Description<'_>) -> Result<(), S::Error> {
+        let head: String = about.head(record.modified);
+        let span: &mut [u8] = &mut record.bytes[about.encoding.span_offset()..];
+        span[..8].copy_from_slice(&self.length.to_le_bytes());
+        span[8..16].copy_from_slice(&(head.len() as u64 + about.length).to_le_bytes());
+        span[16..20].copy_from_slice(&(head.len() as u32).to_le_bytes());
+        self.write(head.as_bytes())
+    }
+
+    /// Writes a body, or the next part of one.
+    pub fn write(&mut self, bytes: &[u8]) -> Result<(), S::Error> {
+        self.length += bytes.len() as u64;
+        self.sink.append(bytes)
+    }
+
+    /// Gives a file the name `path`, which starts with a slash.
+    pub fn add_file(&mut self, path: &[u8], record: &Record) {
+        self.add(path, KIND_FILE, &record.bytes);
+    }
+
+    /// Adds a folder. `path` has no final slash, so that of the root is empty.
+    pub fn add_folder(&mut self, path: &[u8], index_page: Option<&Record>) {
+        if !path.is_empty() {
+            self.add(path, KIND_FOLDER, &[]);
+        }
+        let with_slash: Vec<u8> = [path, b"/"].concat();
+        match index_page {
+            Some(record) => self.add_file(&with_slash, record),
+            None => self.add(&with_slash, KIND_NO_INDEX, &[]),
+        }
+    }
+
+    fn add(&mut self, path: &[u8], kind: u8, record: &[u8]) {
+        let length: u16 = path.len().try_into().expect("a path is under 64 KiB");
+        let offset: u32 = self.entries.len().try_into().expect("entries fit 4 GiB");
+        self.offsets.push(offset);
+        for part in [&length.to_le_bytes(), path, &[kind], record] {
+            self.entries.extend_from_slice(part);
+        }
+    }
+
+    /// Writes the index; returns the length of the whole archive.
+    pub fn finish(mut self) -> Result<u64, S::Error> {
+        let table: Vec<[u8; 4]> = self.table();
+        let entries: Vec<u8> = core::mem::take(&mut self.entries);
+        let entries_offset: u64 = self.length;
+        self.write(&entries)?;
+        let table_offset: u64 = self.length;
+        self.write(table.as_flattened())?;
+        self.write(&entries_offset.to_le_bytes())?;
+        self.write(&table_offset.to_le_bytes())?;
+        self.write(MAGIC)?;
+        Ok(self.length)
+    }
+
+    /// At most half full, so that a lookup takes two probes or so whatever the site's size.
+    fn table(&self) -> Vec<[u8; 4]> {
+        let slots: usize = (2 * self.offsets.len()).next_power_of_two();
+        let mut table: Vec<[u8; 4]> = vec![[0; 4]; slots];
+        for &offset in &self.offsets {
+            let (path, _): (&[u8], &[u8]) =
+                split_entry(&self.entries, offset as usize).expect("an entry starts here");
+            let mut slot: usize = hash(path) % slots;
+            while table[slot] != [0; 4] {
+                slot = (slot + 1) % slots;
+            }
+            table[slot] = (offset + 1).to_le_bytes();
+        }
+        table
+    }
+}
