@@ -1,0 +1,108 @@
+//! The `eyot` command of this checkout, and images packed by it.
+
+use std::env;
+use std::ffi::OsStr;
+use std::ops::Deref;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::OnceLock;
+
+use crate::{Scratch, outside, run};
+
+/// The root of the checkout.
+pub fn workspace() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .parent()
+        .expect("the harness is in the workspace")
+}
+
+/// The folder that holds build products.
+pub fn target() -> PathBuf {
+    workspace().join(env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()))
+}
+
+/// Cargo, in the checkout. It is not told about the package under test, because build scripts
+/// that watch those variables would run again.
+pub fn cargo() -> Command {
+    let mut command: Command = Command::new("cargo");
+    for (name, _) in env::vars_os() {
+        let text = name.to_string_lossy();
+        if text.starts_with("CARGO_PKG_") || text.starts_with("CARGO_MANIFEST_") {
+            command.env_remove(&name);
+        }
+    }
+    command.current_dir(workspace());
+    command
+}
+
+/// The `eyot` program: the one that `EYOT` names, or else this checkout's, built once.
+pub fn eyot_path() -> &'static Path {
+    static PATH: OnceLock<PathBuf> = OnceLock::new();
+    PATH.get_or_init(|| match env::var_os("EYOT") {
+        Some(path) => workspace().join(path),
+        None => {
+            outside(|| run(cargo().args(["build", "--quiet", "--package", "eyot"])));
+            target().join("debug/eyot")
+        }
+    })
+}
+
+/// An `eyot` command with no arguments yet.
+pub fn eyot() -> Command {
+    Command::new(eyot_path())
+}
+
+/// An image file, removed on drop. A VM that has started no longer needs it.
+#[derive(Debug)]
+pub struct Image {
+    path: PathBuf,
+    _folder: Scratch,
+}
+
+impl Image {
+    /// The echo app.
+    pub fn echo() -> Self {
+        Self::pack(["echo"])
+    }
+
+    /// The HTTP app with the welcome site.
+    pub fn welcome() -> Self {
+        Self::pack(["http"])
+    }
+
+    /// The HTTP app with the files of `folder`.
+    pub fn http(folder: impl AsRef<Path>) -> Self {
+        Self::pack([Path::new("http"), folder.as_ref()])
+    }
+
+    /// Runs `eyot image ARGUMENTS -o FILE`. The format is `elf` unless the arguments name another.
+    #[track_caller]
+    pub fn pack(arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Self {
+        let folder: Scratch = Scratch::new();
+        let path: PathBuf = folder.join("image");
+        run(eyot().arg("image").args(arguments).arg("-o").arg(&path));
+        Self {
+            path,
+            _folder: folder,
+        }
+    }
+
+    /// The file's path.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+}
+
+impl Deref for Image {
+    type Target = Path;
+
+    fn deref(&self) -> &Path {
+        &self.path
+    }
+}
+
+impl AsRef<Path> for Image {
+    fn as_ref(&self) -> &Path {
+        &self.path
+    }
+}

@@ -1,0 +1,41 @@
+//! A harness for booting images and talking to them from the host's Linux.
+//!
+//! ```no_run
+//! use eyot_tests::*;
+//!
+//! let network = require!(Network::new());
+//! let _vm = Vm::new(Image::welcome()).tap(network.tap()).set(STATIC4).boot();
+//! assert_eq!(get((GUEST4, 80), "/").status, 200);
+//! ```
+//!
+//! Helpers panic with an explanation when they fail. Those that depend on what the machine offers
+//! return [`Skip`] instead, for [`require!`]. Everything is cleaned up when it is dropped.
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+mod capture;
+mod client;
+mod command;
+mod image;
+mod network;
+mod package;
+mod process;
+mod qmp;
+mod scratch;
+mod skip;
+mod vm;
+mod wait;
+
+pub use capture::{Capture, Frame};
+pub use client::{Reply, connect, get, pattern, request};
+pub use command::{output, run, sh};
+pub use image::{Image, cargo, eyot, eyot_path, target, workspace};
+pub use network::{Direction, GUEST4, GUEST6, HOST4, HOST6, Network, STATIC4, STATIC6, outside};
+pub use nix::sys::signal::Signal;
+pub use package::{Unpacked, unpack};
+pub use process::Process;
+pub use scratch::Scratch;
+pub use skip::{Skip, kvm, tool};
+pub use vm::{Vm, VmBuilder};
+pub use wait::{PATIENCE, wait_until};

@@ -1,0 +1,3 @@
+//! Tests of booted images and of the `eyot` command. They share one program, which links once.
+
+mod harness;
