@@ -1,0 +1,150 @@
+//! The header fields of a request.
+
+use httparse::Header;
+
+/// A field that the server acts on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Name {
+    AcceptEncoding,
+    Connection,
+    ContentLength,
+    Expect,
+    Host,
+    IfMatch,
+    IfModifiedSince,
+    IfNoneMatch,
+    IfRange,
+    IfUnmodifiedSince,
+    Range,
+    Referer,
+    TransferEncoding,
+    UserAgent,
+}
+
+impl Name {
+    /// The length leaves at most two names to compare.
+    #[inline]
+    fn of(text: &str) -> Option<Self> {
+        // Setting this bit lowers a letter, and turns no other byte of a token into one or into `-`.
+        let is = |lower: &str| (text.bytes().zip(lower.bytes())).all(|(a, b)| a | 0x20 == b);
+        Some(match text.len() {
+            4 if is("host") => Self::Host,
+            5 if is("range") => Self::Range,
+            6 if is("expect") => Self::Expect,
+            7 if is("referer") => Self::Referer,
+            8 if is("if-match") => Self::IfMatch,
+            8 if is("if-range") => Self::IfRange,
+            10 if is("connection") => Self::Connection,
+            10 if is("user-agent") => Self::UserAgent,
+            13 if is("if-none-match") => Self::IfNoneMatch,
+            14 if is("content-length") => Self::ContentLength,
+            15 if is("accept-encoding") => Self::AcceptEncoding,
+            17 if is("if-modified-since") => Self::IfModifiedSince,
+            17 if is("transfer-encoding") => Self::TransferEncoding,
+            19 if is("if-unmodified-since") => Self::IfUnmodifiedSince,
+            _ => return None,
+        })
+    }
+
+    const fn bit(self) -> u16 {
+        1 << self as u16
+    }
+}
+
+/// The fields, with a note of where each known one is, so that asking for one costs little.
+#[derive(Default)]
+pub struct Fields<'a> {
+    all: &'a [Header<'a>],
+    present: u16,
+    repeated: u16,
+    first: [u8; 16],
+}
+
+impl<'a> Fields<'a> {
+    /// Takes at most 256 fields.
+    #[inline]
+    pub fn new(all: &'a [Header<'a>]) -> Self {
+        let mut fields: Self = Self {
+            all,
+            ..Self::default()
+        };
+        for (index, header) in all.iter().enumerate() {
+            match Name::of(header.name) {
+                Some(name) if fields.has(name) => fields.repeated |= name.bit(),
+                Some(name) => {
+                    fields.present |= name.bit();
+                    fields.first[name as usize] = index as u8;
+                }
+                None => {}
+            }
+        }
+        fields
+    }
+
+    #[inline]
+    pub fn has(&self, name: Name) -> bool {
+        self.present & name.bit() != 0
+    }
+
+    #[inline]
+    pub fn has_any<const N: usize>(&self, names: [Name; N]) -> bool {
+        self.present & names.iter().fold(0, |bits, name| bits | name.bit()) != 0
+    }
+
+    /// The value of a field that may be given only once; `None` if it is absent or repeated.
+    #[inline]
+    pub fn only(&self, name: Name) -> Option<&'a [u8]> {
+        let once: bool = self.present & !self.repeated & name.bit() != 0;
+        once.then(|| self.all[usize::from(self.first[name as usize])].value)
+    }
+
+    /// Calls `visit` with each member of a comma-separated list, which may be spread over several
+    /// lines (RFC 9110 §5.3, §5.6.1).
+    pub fn each_member(&self, name: Name, mut visit: impl FnMut(&'a [u8])) {
+        let mut visit_line = |value: &'a [u8]| members(value).for_each(&mut visit);
+        if let Some(value) = self.only(name) {
+            visit_line(value);
+        } else if self.has(name) {
+            let lines = (self.all.iter()).filter(|header| Name::of(header.name) == Some(name));
+            lines.for_each(|header| visit_line(header.value));
+        }
+    }
+
+    /// Whether some member of a list passes `test`.
+    pub fn any_member(&self, name: Name, test: impl Fn(&[u8]) -> bool) -> bool {
+        let mut found: bool = false;
+        self.each_member(name, |member| found |= test(member));
+        found
+    }
+}
+
+/// The members of a comma-separated list, trimmed, without the empty ones.
+pub fn members(list: &[u8]) -> impl Iterator<Item = &[u8]> {
+    list.split(|&byte| byte == b',')
+        .map(<[u8]>::trim_ascii)
+        .filter(|member| !member.is_empty())
+}
+
+/// Reads digits and nothing else. A number too large to hold becomes the largest.
+pub fn decimal(digits: &[u8]) -> Option<u64> {
+    let append = |value: u64, &digit: &u8| -> Option<u64> {
+        let digit: u32 = char::from(digit).to_digit(10)?;
+        Some(value.saturating_mul(10).saturating_add(digit.into()))
+    };
+    (digits.iter().try_fold(0, append)).filter(|_| !digits.is_empty())
+}
+
+/// What comes before and after the first `separator`, if there is one.
+#[inline]
+pub fn split_once(bytes: &[u8], separator: u8) -> Option<(&[u8], &[u8])> {
+    let place: usize = bytes.iter().position(|&byte| byte == separator)?;
+    Some((&bytes[..place], &bytes[place + 1..]))
+}
+
+/// What follows `prefix`, which is compared without regard to case.
+pub fn after_prefix<'a>(bytes: &'a [u8], prefix: &str) -> Option<&'a [u8]> {
+    let (start, rest): (&[u8], &[u8]) = bytes.split_at_checked(prefix.len())?;
+    start
+        .eq_ignore_ascii_case(prefix.as_bytes())
+        .then_some(rest)
+}

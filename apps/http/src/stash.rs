@@ -1,0 +1,89 @@
+//! Holds half-received requests and half-sent replies, within one budget for all connections.
+//!
+//! When the budget is spent an older buffer is discarded, rather than the new one refused.
+//! Otherwise clients that drip their requests could fill it, and shut out every client whose
+//! request merely spans two segments.
+
+use crate::buffer::Buffer;
+use alloc::vec::Vec;
+use slab::Slab;
+
+/// The most that is kept in empty buffers, to save allocating them again.
+const SPARE_BYTES: usize = 64 << 10;
+/// A table larger than this is freed when it empties.
+const KEPT_SLOTS: usize = 256;
+
+/// The claim to a stashed buffer.
+pub struct Ticket {
+    slot: u32,
+    serial: u32,
+}
+
+pub struct Stash {
+    /// Each buffer, with the serial number of its ticket.
+    slots: Slab<(u32, Buffer)>,
+    next_serial: u32,
+    /// The slot that was last considered for discarding; it goes round like a clock's hand.
+    hand: usize,
+    bytes: usize,
+    budget: usize,
+    spares: Vec<Buffer>,
+    spare_bytes: usize,
+}
+
+impl Stash {
+    pub fn new(budget: usize) -> Self {
+        Self {
+            slots: Slab::new(),
+            next_serial: 0,
+            hand: 0,
+            bytes: 0,
+            budget,
+            spares: Vec::new(),
+            spare_bytes: 0,
+        }
+    }
+
+    pub fn put(&mut self, buffer: Buffer) -> Ticket {
+        self.bytes += buffer.footprint();
+        while self.bytes > self.budget && !self.slots.is_empty() {
+            self.hand = (self.hand + 1) % self.slots.capacity();
+            if let Some((_, victim)) = self.slots.try_remove(self.hand) {
+                self.bytes -= victim.footprint();
+            }
+        }
+        let serial: u32 = self.next_serial;
+        self.next_serial = serial.wrapping_add(1);
+        let slot: u32 = self.slots.insert((serial, buffer)) as u32;
+        Ticket { slot, serial }
+    }
+
+    /// `None` if the buffer was discarded.
+    pub fn take(&mut self, ticket: Ticket) -> Option<Buffer> {
+        let slot: usize = ticket.slot as usize;
+        if self.slots.get(slot)?.0 != ticket.serial {
+            return None;
+        }
+        let (_, buffer): (u32, Buffer) = self.slots.remove(slot);
+        self.bytes -= buffer.footprint();
+        if self.slots.is_empty() && self.slots.capacity() > KEPT_SLOTS {
+            self.slots = Slab::new();
+        }
+        Some(buffer)
+    }
+
+    /// An empty buffer.
+    pub fn spare(&mut self) -> Buffer {
+        let spare: Option<Buffer> = self.spares.pop();
+        self.spare_bytes -= spare.as_ref().map_or(0, Buffer::footprint);
+        spare.unwrap_or_default()
+    }
+
+    pub fn recycle(&mut self, mut buffer: Buffer) {
+        if self.spare_bytes + buffer.footprint() <= SPARE_BYTES {
+            buffer.clear();
+            self.spare_bytes += buffer.footprint();
+            self.spares.push(buffer);
+        }
+    }
+}

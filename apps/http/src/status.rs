@@ -1,0 +1,62 @@
+//! The status codes that the server sends, with their lines and pages.
+
+macro_rules! statuses {
+    ($($variant:ident = $code:literal $reason:literal,)*) => {
+        /// A status code (RFC 9110 §15).
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum Status {
+            $(#[doc = concat!($code, " ", $reason)] $variant,)*
+        }
+
+        impl Status {
+            /// Every status. A status cast to `usize` is its place here.
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            /// The three digits.
+            pub fn code(self) -> &'static str {
+                match self {
+                    $(Self::$variant => concat!($code),)*
+                }
+            }
+
+            #[inline]
+            pub(crate) fn line(self) -> &'static str {
+                match self {
+                    $(Self::$variant => concat!("HTTP/1.1 ", $code, " ", $reason, "\r\n"),)*
+                }
+            }
+
+            /// A page that holds nothing from the request.
+            pub(crate) fn page(self) -> &'static str {
+                match self {
+                    $(Self::$variant => concat!(
+                        "<!doctype html>\n<title>", $code, " ", $reason, "</title>\n",
+                        "<h1>", $code, " ", $reason, "</h1>\n",
+                    ),)*
+                }
+            }
+        }
+    };
+}
+
+statuses! {
+    Ok = 200 "OK",
+    NoContent = 204 "No Content",
+    PartialContent = 206 "Partial Content",
+    MovedPermanently = 301 "Moved Permanently",
+    NotModified = 304 "Not Modified",
+    BadRequest = 400 "Bad Request",
+    Forbidden = 403 "Forbidden",
+    NotFound = 404 "Not Found",
+    MethodNotAllowed = 405 "Method Not Allowed",
+    RequestTimeout = 408 "Request Timeout",
+    PreconditionFailed = 412 "Precondition Failed",
+    ContentTooLarge = 413 "Content Too Large",
+    UriTooLong = 414 "URI Too Long",
+    RangeNotSatisfiable = 416 "Range Not Satisfiable",
+    FieldsTooLarge = 431 "Request Header Fields Too Large",
+    NotImplemented = 501 "Not Implemented",
+    ServiceUnavailable = 503 "Service Unavailable",
+    VersionNotSupported = 505 "HTTP Version Not Supported",
+}
