@@ -1,6 +1,6 @@
 /* The layout of an image. Virtual and physical addresses are the same. */
 
-ENTRY(eyot_pvh_entry)
+ENTRY(eyot_multiboot2_entry)
 
 /* Firecracker and Cloud Hypervisor see the PVH note only if there is just one note segment. */
 PHDRS {
@@ -54,3 +54,10 @@ SECTIONS {
 /* The prebuilt `core` and `alloc` name the unwinder, which never runs: a panic ends the VM. */
 PROVIDE(rust_eh_personality = 0);
 PROVIDE(_Unwind_Resume = 0);
+
+memcpy = eyot_memmove;
+memmove = eyot_memmove;
+memset = eyot_memset;
+memcmp = eyot_memcmp;
+bcmp = eyot_memcmp;
+strlen = eyot_strlen;

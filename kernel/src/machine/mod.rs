@@ -1,1 +1,31 @@
-//! The hardware layer: boot, memory, interrupts, time and power.
+//! The hardware layer: boot, memory, interrupts, time and power. See `docs/kernel.md`.
+//!
+//! There is one CPU, and it takes interrupts only inside [`wait`] and [`stop_requested`]. Nothing
+//! is ever preempted, so nothing needs a lock.
+
+mod acpi;
+mod boot;
+mod bytes;
+mod console;
+mod cpu;
+mod entropy;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
+mod interrupts;
+pub mod local;
+mod memory;
+mod port;
+mod power;
+mod resume;
+mod time;
+
+pub use acpi::{Ecam, Line, MmioDevice, ecam, virtio_devices};
+pub use boot::{command_line, log_summary, payload, require_guest};
+pub use console::{console_write, console_write_all};
+pub use entropy::{cpu_entropy, jitter_entropy};
+pub use interrupts::{Message, RouteError, route_line, route_message, wait};
+use local::Local;
+pub use memory::{Memory, map_mmio, memory, physical_address};
+pub use power::{fail, power_off, stop_requested};
+pub use resume::resumed;
+pub use time::{now, wall_clock};

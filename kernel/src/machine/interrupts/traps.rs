@@ -1,0 +1,174 @@
+//! The descriptor tables, the interrupt stubs, and the report of a CPU exception.
+//!
+//! The prebuilt `core` uses vector registers and the 128 bytes below the stack pointer. So the
+//! stubs run on a stack of their own, and for an interrupt they run no Rust: they note the vector
+//! and return with interrupts off.
+
+#![allow(unsafe_code)]
+
+use core::arch::{asm, global_asm};
+use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
+
+use spin::Once;
+use x86_64::VirtAddr;
+use x86_64::instructions::segmentation::{CS, Segment};
+use x86_64::instructions::tables::{lidt, load_tss};
+use x86_64::registers::control::Cr2;
+use x86_64::structures::DescriptorTablePointer;
+use x86_64::structures::gdt::{Descriptor, GlobalDescriptorTable, SegmentSelector};
+use x86_64::structures::idt::{Entry, HandlerFunc};
+use x86_64::structures::tss::TaskStateSegment;
+
+use crate::machine::memory::Image;
+use crate::machine::power;
+
+const STUB_SIZE: u64 = 16;
+/// A bit for each exception that comes with an error code.
+const HAS_ERROR_CODE: u32 = 0x6022_7D00;
+const PAGE_FAULT: u8 = 14;
+
+static TSS: Once<TaskStateSegment> = Once::new();
+static GDT: Once<GlobalDescriptorTable> = Once::new();
+static IDT: Once<[Entry<HandlerFunc>; 256]> = Once::new();
+/// The vector of the interrupt just taken, or zero.
+static TAKEN: AtomicU8 = AtomicU8::new(0);
+
+unsafe extern "C" {
+    safe static eyot_stubs: u8;
+}
+
+global_asm!(
+    r#"
+    .pushsection .text.eyot_stubs, "ax"
+    .balign {stub_size}
+    .global eyot_stubs
+eyot_stubs:
+    .set .Lvector, 0
+    .rept 256
+    .balign {stub_size}
+    .if .Lvector < 32
+    .if ({has_error_code} >> .Lvector & 1) == 0
+    push $0
+    .endif
+    mov $.Lvector, %edi
+    jmp .Lexception
+    .else
+    movb $.Lvector, {taken}(%rip)
+    jmp .Linterrupt
+    .endif
+    .set .Lvector, .Lvector + 1
+    .endr
+
+.Linterrupt:
+    andq $~0x200, 16(%rsp)              # The interrupt flag that IRETQ restores.
+    iretq
+.Lexception:
+    pop %rsi
+    pop %rdx
+    and $~15, %rsp
+    cld
+    call {exception}
+    .popsection
+    "#,
+    stub_size = const STUB_SIZE,
+    has_error_code = const HAS_ERROR_CODE,
+    taken = sym TAKEN,
+    exception = sym exception,
+    options(att_syntax)
+);
+
+/// Loads the tables. From here on, an exception is reported rather than resetting the machine.
+pub fn catch_exceptions() {
+    let mut tss: TaskStateSegment = TaskStateSegment::new();
+    tss.interrupt_stack_table[0] = VirtAddr::new(Image::linked().interrupt_stack_top);
+    let mut gdt: GlobalDescriptorTable = GlobalDescriptorTable::new();
+    let code: SegmentSelector = gdt.append(Descriptor::kernel_code_segment());
+    let task: SegmentSelector = gdt.append(Descriptor::tss_segment(TSS.call_once(|| tss)));
+    GDT.call_once(|| gdt).load();
+    // SAFETY: the selectors name these descriptors in the table just loaded.
+    unsafe {
+        CS::set_reg(code);
+        load_tss(task);
+    }
+    let idt: &[Entry<HandlerFunc>; 256] = IDT.call_once(|| core::array::from_fn(gate));
+    let pointer: DescriptorTablePointer = DescriptorTablePointer {
+        limit: (size_of_val(idt) - 1) as u16,
+        base: VirtAddr::from_ptr(idt),
+    };
+    // SAFETY: the table is static, and each gate leads to a stub.
+    unsafe { lidt(&pointer) };
+}
+
+fn gate(vector: usize) -> Entry<HandlerFunc> {
+    let stub: VirtAddr = VirtAddr::from_ptr(&raw const eyot_stubs) + vector as u64 * STUB_SIZE;
+    let mut entry: Entry<HandlerFunc> = Entry::missing();
+    // SAFETY: the stub is this vector's. Sharing a stack is sound because interrupts never nest
+    // and an exception never returns.
+    unsafe { entry.set_handler_addr(stub).set_stack_index(0) };
+    entry
+}
+
+/// Halts until there is an interrupt, and gives its vector. STI takes effect one instruction
+/// late, so an interrupt that is already pending ends the halt rather than slipping in before it.
+pub fn halt() -> Option<u8> {
+    // SAFETY: a stub changes no register, and no memory but its own stack and `TAKEN`.
+    unsafe { asm!("sti", "hlt", "cli", options(nostack)) };
+    taken()
+}
+
+/// Takes one pending interrupt, if there is any, and gives its vector.
+pub fn poll() -> Option<u8> {
+    // SAFETY: as in `halt`.
+    unsafe { asm!("sti", "nop", "cli", options(nostack)) };
+    taken()
+}
+
+fn taken() -> Option<u8> {
+    let vector: u8 = TAKEN.load(Relaxed);
+    TAKEN.store(0, Relaxed);
+    (vector != 0).then_some(vector)
+}
+
+extern "C" fn exception(vector: u8, error_code: u64, instruction: u64) -> ! {
+    if vector == PAGE_FAULT {
+        let address: u64 = Cr2::read_raw();
+        let cause: &str = page_fault_cause(address, error_code);
+        power::crash(format_args!(
+            "page fault: {cause} at {address:#x}, by the instruction at {instruction:#x}"
+        ));
+    }
+    let name: &str = match vector {
+        0 => "division error",
+        2 => "non-maskable interrupt",
+        3 => "breakpoint",
+        6 => "invalid instruction",
+        8 => "double fault",
+        13 => "general protection fault",
+        18 => "machine check",
+        _ => "CPU exception",
+    };
+    power::crash(format_args!(
+        "{name} (vector {vector}, error code {error_code:#x}) at {instruction:#x}"
+    ))
+}
+
+fn page_fault_cause(address: u64, error_code: u64) -> &'static str {
+    const PRESENT: u64 = 1 << 0;
+    const WRITE: u64 = 1 << 1;
+    const FETCH: u64 = 1 << 4;
+    if Image::linked()
+        .guards
+        .iter()
+        .any(|guard| guard.contains(&address))
+    {
+        "stack overflow"
+    } else if error_code & PRESENT == 0 {
+        "use of unmapped memory"
+    } else if error_code & FETCH != 0 {
+        "execution of data"
+    } else if error_code & WRITE != 0 {
+        "write to read-only memory"
+    } else {
+        "malformed page table"
+    }
+}
