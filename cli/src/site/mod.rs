@@ -74,3 +74,6 @@ impl Source {
         pack::pack(self, out)
     }
 }
+
+#[cfg(test)]
+mod tests;

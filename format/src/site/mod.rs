@@ -21,7 +21,7 @@ mod read;
 mod write;
 
 pub use date::Date;
-pub use field::{check_field, check_field_value};
+pub(crate) use field::is_reserved_field;
 pub use read::{Entry, Error, File, Representation, Site};
 pub use write::{Description, Record, Sink, Writer};
 

@@ -196,3 +196,24 @@ impl<S: Sink> Writer<S> {
         table
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A miss walks to the end of its run of full slots, so the longest run bounds every lookup.
+    #[test]
+    fn names_that_are_much_alike_do_not_crowd_the_table() {
+        let mut archive = Vec::new();
+        let Ok(mut writer) = Writer::new(&mut archive);
+        for number in 0..65_536 {
+            let path = format!("/photos/{:03}/{number}.jpg", number / 200);
+            writer.add_file(path.as_bytes(), &Record::new(None));
+        }
+        let table = writer.table();
+        let runs = || table.split(|slot| *slot == [0; 4]).map(<[_]>::len);
+        assert!(runs().max().unwrap() < 64);
+        let probes: usize = runs().map(|run| (run + 1) * (run + 2) / 2).sum();
+        assert!(probes < 3 * table.len());
+    }
+}

@@ -1,0 +1,65 @@
+//! Once its buffers have grown, the server allocates nothing.
+
+use crate::client::{Client, request};
+use crate::site::server;
+use eyot_http::Wait;
+
+#[test]
+fn no_kind_of_request_allocates_in_steady_state() {
+    let requests = [
+        request("GET /", &[]),
+        request(
+            "HEAD /all",
+            &["Accept-Encoding: gzip;q=0.5, br", "User-Agent: \"x\""],
+        ),
+        request("GET /a%20b+c%23d%25.txt", &[]),
+        request("GET /digits", &["If-None-Match: *"]),
+        request("GET /digits", &["Range: bytes=1-2"]),
+        request("GET /digits", &["Range: bytes=1-2,4-5"]),
+        request("GET /docs?query", &[]),
+        request("GET /missing", &[]),
+        request("POST /", &["Transfer-Encoding: chunked"]) + "1\r\nx\r\n0\r\n\r\n",
+    ];
+    let bytes: &'static [u8] = requests.concat().leak().as_bytes();
+    // Whole and unhindered; then split, with a socket that keeps filling up.
+    for (piece, room) in [(bytes.len(), None), (7, Some(50))] {
+        let server = &mut server(&["http.access_log=on", "http.header=X: y"]);
+        let mut client = Client::new(server);
+        let mut round = || {
+            client.socket.output.clear();
+            client.socket.log.clear();
+            client.socket.replies.clear();
+            client.sleep(server, 1.0);
+            client
+                .socket
+                .input
+                .extend(bytes.chunks(piece).map(eyot_net::Chunk::from));
+            client.socket.room = room;
+            while client.poll(server) == Wait::Room {
+                client.socket.room = room;
+            }
+            assert_eq!(client.socket.replies.len(), requests.len());
+        };
+        (0..5).for_each(|_| round());
+        let counted = allocation_counter::measure(|| (0..20).for_each(|_| round()));
+        assert_eq!(counted.count_total, 0);
+    }
+}
+
+#[test]
+fn memory_returns_when_dripping_clients_leave() {
+    let server = &mut server(&[]);
+    let start = format!("GET /{}", "x".repeat(100)).leak().as_bytes();
+    let counted = allocation_counter::measure(|| {
+        let mut clients: Vec<Client> = (0..5000).map(|_| Client::new(server)).collect();
+        for client in &mut clients {
+            client.socket.input.push_back(start.into());
+            client.poll(server);
+        }
+        for client in &mut clients {
+            client.socket.input_ended = true;
+            assert_eq!(client.poll(server), Wait::Finished);
+        }
+    });
+    assert!(counted.bytes_current <= 80 << 10, "{counted:?}");
+}

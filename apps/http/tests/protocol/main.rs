@@ -1,0 +1,11 @@
+//! The server, driven through a pretend socket in virtual time.
+
+mod allocation;
+mod client;
+mod framing;
+mod lifetime;
+mod properties;
+mod representations;
+mod response;
+mod routes;
+mod site;
