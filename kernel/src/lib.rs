@@ -10,3 +10,5 @@ extern crate alloc;
 extern crate std;
 
 mod machine;
+mod pci;
+mod virtio;

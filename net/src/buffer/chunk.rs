@@ -45,7 +45,7 @@ impl Chunk {
     }
 
     /// Whether the bytes are drawn from the memory budget.
-    pub(crate) fn is_pooled(&self) -> bool {
+    pub fn is_pooled(&self) -> bool {
         matches!(self.0, Source::Pooled { .. })
     }
 

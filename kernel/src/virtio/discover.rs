@@ -1,0 +1,103 @@
+//! Finding a device of some kind, on whichever transport the machine has.
+
+use super::interrupt::{self, Cause, Signals};
+use super::transport::{LegacyPci, Mmio, ModernPci, Transport};
+use super::{Error, command_line};
+use crate::machine::{self, Line, MmioDevice};
+use crate::pci::{self, Function, MessageTable, PortRange, Reach, Window};
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use virtio_drivers::transport::DeviceType;
+use virtio_drivers::transport::pci::VIRTIO_VENDOR_ID;
+
+/// Device IDs below this one leave the kind to the subsystem ID (virtio 1.2 §4.1.2).
+const FIRST_MODERN_ID: u16 = 0x1040;
+const FIRST_LEGACY_ID: u16 = 0x1000;
+
+/// The first device of a kind. Its interrupts go to `signals`; without those it is polled.
+pub fn open(
+    kind: DeviceType,
+    signals: Option<&'static Signals>,
+) -> Result<Option<Box<dyn Transport>>, Error> {
+    if let Some((transport, line)) = find_mmio(kind) {
+        if let Some(signals) = signals {
+            interrupt::use_line(line, transport.cause().ok_or(Error::BadRegisters)?, signals)?;
+        }
+        return Ok(Some(Box::new(transport)));
+    }
+    // Firecracker says this, has an MCFG table even so, and logs each access to the absent bus.
+    if machine::command_line()
+        .split_ascii_whitespace()
+        .any(|word| word == "pci=off")
+    {
+        return Ok(None);
+    }
+    // Only a device that the guest cannot do without is worth the long search.
+    let reaches: &[Reach] = match kind {
+        DeviceType::Network => &[Reach::Bridges, Reach::Everywhere],
+        _ => &[Reach::Bridges],
+    };
+    for &reach in reaches {
+        let all: Vec<Function> = pci::scan(reach);
+        if let Some(&function) = all.iter().find(|&&function| is_of_kind(function, kind)) {
+            return open_pci(function, &all, signals).map(Some);
+        }
+    }
+    Ok(None)
+}
+
+/// Firecracker lists each device twice. ACPI comes first, as it also says how the line is triggered.
+fn find_mmio(kind: DeviceType) -> Option<(Mmio, Line)> {
+    let listed = machine::virtio_devices()
+        .iter()
+        .map(|device: &MmioDevice| (device.address, device.size, device.line));
+    let named = command_line::devices(machine::command_line())
+        .map(|device| (device.address, device.size, Line::isa(device.interrupt)));
+    listed.chain(named).find_map(|(address, size, line)| {
+        Some((Mmio::open(Window::map(address, size)?, kind)?, line))
+    })
+}
+
+fn is_of_kind(function: Function, kind: DeviceType) -> bool {
+    function.vendor == VIRTIO_VENDOR_ID
+        && match function.device {
+            FIRST_LEGACY_ID..FIRST_MODERN_ID => function.subsystem() == kind as u16,
+            device => device == FIRST_MODERN_ID + kind as u16,
+        }
+}
+
+fn open_pci(
+    function: Function,
+    all: &[Function],
+    signals: Option<&'static Signals>,
+) -> Result<Box<dyn Transport>, Error> {
+    all.iter().for_each(|bridge| bridge.enable_forwarding());
+    function.enable();
+    let table: Option<MessageTable> =
+        signals.and_then(|_| MessageTable::of(function, interrupt::MESSAGES));
+    let (transport, cause): (Box<dyn Transport>, Cause) = if ModernPci::is_offered(function) {
+        let modern: ModernPci =
+            ModernPci::open(function, table.is_some()).ok_or(Error::BadRegisters)?;
+        let cause: Cause = modern.cause();
+        (Box::new(modern), cause)
+    } else {
+        let ports: PortRange = function.ports(0).ok_or(Error::BadRegisters)?;
+        (
+            Box::new(LegacyPci::new(ports, table.is_some())),
+            Cause::LegacyPci(ports),
+        )
+    };
+    match (signals, table) {
+        (None, _) => {}
+        (Some(signals), Some(table)) => interrupt::use_messages(&table, signals)?,
+        (Some(signals), None) => {
+            let line: u8 = function.interrupt_line().ok_or(Error::NoInterrupt)?;
+            // The line may be shared, and nothing would quiet a device that has no driver.
+            all.iter()
+                .for_each(|other| other.allow_interrupt_line(false));
+            interrupt::use_line(Line::pci(line.into()), cause, signals)?;
+            function.allow_interrupt_line(true);
+        }
+    }
+    Ok(transport)
+}

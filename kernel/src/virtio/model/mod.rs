@@ -1,0 +1,102 @@
+//! A virtio device for tests, written from the specification. It is as strict as the strictest VMM,
+//! and panics if the driver breaks a rule or points it at memory that was not set aside for it.
+
+mod queue;
+mod registers;
+
+pub use queue::{Chain, is_shared, share, unshare};
+
+use super::transport::{EVENT_INDEX, LegacyPci, Transport, VERSION_1};
+use alloc::boxed::Box;
+use alloc::rc::Rc;
+use core::cell::{RefCell, RefMut};
+use queue::Queue;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Interface {
+    #[default]
+    Modern,
+    Legacy {
+        msix: bool,
+    },
+}
+
+#[derive(Default)]
+pub struct State {
+    interface: Interface,
+    offered: u64,
+    queue_size: u16,
+    selected: usize,
+    queues: [Option<Queue>; 3],
+    /// For the configuration, then for each queue.
+    pub vectors: [Option<u16>; 4],
+    pub accepted: u64,
+    pub status: u8,
+    pub config: [u8; 12],
+    pub refuses_features: bool,
+    pub kicks: [usize; 3],
+    pub interrupts: [usize; 3],
+}
+
+#[derive(Clone)]
+pub struct Model(Rc<RefCell<State>>);
+
+impl Model {
+    /// A virtio 1.0 device whose queues have at most `queue_size` entries.
+    pub fn modern(offered: u64, queue_size: u16) -> Self {
+        Self::new(Interface::Modern, offered | VERSION_1, queue_size)
+    }
+
+    /// A legacy PCI device, modelled port by port, whose queues have exactly `queue_size` entries.
+    pub fn legacy(offered: u64, queue_size: u16, msix: bool) -> Self {
+        Self::new(Interface::Legacy { msix }, offered, queue_size)
+    }
+
+    fn new(interface: Interface, offered: u64, queue_size: u16) -> Self {
+        Self(Rc::new(RefCell::new(State {
+            interface,
+            offered,
+            queue_size,
+            ..State::default()
+        })))
+    }
+
+    pub fn state(&self) -> RefMut<'_, State> {
+        self.0.borrow_mut()
+    }
+
+    pub fn accepted(&self, features: u64) -> bool {
+        self.state().accepted & features != 0
+    }
+
+    pub fn transport(&self) -> Box<dyn Transport> {
+        match self.state().interface {
+            Interface::Modern => Box::new(self.clone()),
+            Interface::Legacy { msix } => Box::new(LegacyPci::new(self.clone(), msix)),
+        }
+    }
+
+    fn queue(&self, queue: usize) -> RefMut<'_, Queue> {
+        RefMut::map(self.state(), |state| {
+            state.queues[queue].as_mut().expect("a queue in use")
+        })
+    }
+
+    /// The next chain on offer. Once it has found none, the device sleeps until it is kicked.
+    pub fn pop(&self, queue: usize) -> Option<Chain> {
+        let event_index = self.accepted(EVENT_INDEX);
+        self.queue(queue).pop(event_index)
+    }
+
+    /// Puts any entry in the used ring, and interrupts if the driver has asked.
+    pub fn complete(&self, queue: usize, head: u32, length: u32) {
+        let event_index = self.accepted(EVENT_INDEX);
+        let interrupt = self.queue(queue).complete(head, length, event_index);
+        self.state().interrupts[queue] += usize::from(interrupt);
+    }
+
+    /// Moves the used index on without taking any chains or writing any entries.
+    pub fn skip_used(&self, queue: usize, count: u16) {
+        self.queue(queue).skip_used(count);
+    }
+}

@@ -1,0 +1,175 @@
+//! The receive queue.
+//!
+//! The buffers lie end to end in one block, and go back to the device in the order in which they
+//! came. A frame that fills several is therefore in one piece, and is copied only when it runs off
+//! the end of the block or the device takes buffers out of order.
+
+use super::features::{Features, MERGED_BUFFERS};
+use super::sizes::{COALESCED_BUFFER, Sizes};
+use super::{Broken, header};
+use crate::virtio::Error;
+use crate::virtio::dma::Dma;
+use crate::virtio::ring::{NEXT, Ring, Used, WRITE};
+use eyot_net::Received;
+
+pub struct Receiver {
+    pub ring: Ring,
+    buffers: Dma,
+    buffer_size: usize,
+    count: u16,
+    /// 1 if each buffer has two descriptors, the first for the header alone; otherwise 0.
+    shift: u16,
+    /// Where a frame in scattered buffers is put together.
+    joined: Dma,
+    features: Features,
+    pub frames: u64,
+    pub malformed: u64,
+}
+
+/// A run of bytes in `buffers`.
+#[derive(Clone, Copy)]
+struct Piece {
+    start: usize,
+    length: usize,
+}
+
+impl Receiver {
+    /// Offers every buffer to the device.
+    pub fn new(mut ring: Ring, sizes: &Sizes, features: Features) -> Result<Self, Error> {
+        let merged: bool = features.has(MERGED_BUFFERS);
+        let shift: u16 = u16::from(features.separate_header() && !merged);
+        let count: u16 = sizes.buffers.min(ring.size() >> shift);
+        let buffers: Dma = Dma::new(usize::from(count) * sizes.buffer_size)?;
+        for buffer in 0..count {
+            let (head, start): (u16, usize) =
+                (buffer << shift, usize::from(buffer) * sizes.buffer_size);
+            let apart: usize = usize::from(shift) * features.header_length();
+            if apart != 0 {
+                ring.describe(head, buffers.address(start), apart, WRITE | NEXT);
+            }
+            ring.describe(
+                head + shift,
+                buffers.address(start + apart),
+                sizes.buffer_size - apart,
+                WRITE,
+            );
+            ring.offer(head);
+        }
+        ring.publish();
+        Ok(Self {
+            ring,
+            buffers,
+            buffer_size: sizes.buffer_size,
+            count,
+            shift,
+            joined: Dma::new(if merged { COALESCED_BUFFER } else { 0 })?,
+            features,
+            frames: 0,
+            malformed: 0,
+        })
+    }
+
+    /// Hands up to `budget` frames to `deliver`, and their buffers back to the device. Returns how
+    /// many frames it took, malformed ones included.
+    #[inline]
+    pub fn receive(
+        &mut self,
+        budget: usize,
+        mut deliver: impl FnMut(&[u8], Received),
+    ) -> Result<usize, Broken> {
+        let mut pending: u16 = self.ring.pending();
+        if pending == 0 {
+            return Ok(0);
+        }
+        if pending > self.count {
+            return Err(Broken);
+        }
+        let mut taken: usize = 0;
+        while pending != 0 && taken < budget {
+            match self.next_frame(&mut pending)? {
+                Some((frame, received)) => deliver(frame, received),
+                None => self.malformed += 1,
+            }
+            taken += 1;
+        }
+        self.frames += taken as u64;
+        self.ring.publish();
+        Ok(taken)
+    }
+
+    /// The next frame, or `None` if the device's account of it makes no sense.
+    #[inline]
+    fn next_frame(&mut self, pending: &mut u16) -> Result<Option<(&[u8], Received)>, Broken> {
+        *pending -= 1;
+        let first: Piece = self.next_buffer()?;
+        let header_length: usize = self.features.header_length();
+        if !(header_length..=self.buffer_size).contains(&first.length) {
+            return Ok(None);
+        }
+        let mut header: [u8; header::LONGEST] = [0; header::LONGEST];
+        header.copy_from_slice(self.buffers.bytes(first.start, header::LONGEST));
+        let count: u16 = if self.features.has(MERGED_BUFFERS) {
+            header::buffer_count(&header)
+        } else {
+            1
+        };
+        let received: Received = header::decode(&header, self.features);
+        let bytes: Option<&[u8]> = if count == 1 {
+            Some(self.buffers.bytes(first.start, first.length))
+        } else if count != 0 && count - 1 <= *pending {
+            *pending -= count - 1;
+            self.merge(first, count - 1)?
+        } else {
+            None
+        };
+        Ok(bytes.map(|bytes| (&bytes[header_length..], received)))
+    }
+
+    /// Takes a buffer and queues it for reuse; the device cannot see it until the batch is over.
+    /// The piece's length is still to be checked.
+    #[inline]
+    fn next_buffer(&mut self) -> Result<Piece, Broken> {
+        let Used { head, length } = self.ring.take();
+        let buffer: u32 = head >> self.shift;
+        if buffer >= u32::from(self.count) || buffer << self.shift != head {
+            return Err(Broken);
+        }
+        self.ring.offer(head as u16);
+        Ok(Piece {
+            start: buffer as usize * self.buffer_size,
+            length: length as usize,
+        })
+    }
+
+    /// The bytes of `first` and of the next `more` buffers, all of which it takes in any case.
+    fn merge(&mut self, first: Piece, more: u16) -> Result<Option<&[u8]>, Broken> {
+        let mut run: Piece = first;
+        let mut copied: usize = 0;
+        let mut sound: bool = true;
+        for _ in 0..more {
+            let piece: Piece = self.next_buffer()?;
+            sound &= piece.length <= self.buffer_size
+                && copied + run.length + piece.length <= COALESCED_BUFFER;
+            if !sound {
+                continue;
+            }
+            if piece.start == run.start + run.length {
+                run.length += piece.length;
+            } else {
+                self.joined
+                    .write(copied, self.buffers.bytes(run.start, run.length));
+                copied += run.length;
+                run = piece;
+            }
+        }
+        if !sound {
+            return Ok(None);
+        }
+        let last: &[u8] = self.buffers.bytes(run.start, run.length);
+        if copied == 0 {
+            return Ok(Some(last));
+        }
+        self.joined.write(copied, last);
+        Ok(Some(self.joined.bytes(0, copied + run.length)))
+    }
+}

@@ -1,0 +1,192 @@
+//! The driver against a model of the device.
+
+mod data;
+mod misbehaviour;
+mod setup;
+
+use super::features::*;
+use super::{Nic, NicEvent};
+use crate::virtio::Error;
+use crate::virtio::dma::device_address;
+use crate::virtio::interrupt::Signals;
+use crate::virtio::model::{Chain, Model, is_shared, share};
+use crate::virtio::transport::{ANY_LAYOUT, EVENT_INDEX, VERSION_1};
+use alloc::boxed::Box;
+use alloc::vec;
+use alloc::vec::Vec;
+use eyot_net::{Chunk, Device, Frame, Received};
+
+const RECEIVE: usize = 0;
+const TRANSMIT: usize = 1;
+const CONTROL: usize = 2;
+
+const ADDRESS: [u8; 6] = [0x52, 0x54, 0, 1, 2, 3];
+const SMALL_HEAP: usize = 6 << 20;
+const LARGE_HEAP: usize = 128 << 20;
+
+const OFFLOADS: u64 = CHECKSUM | GUEST_CHECKSUM | GUEST_TSO4 | GUEST_TSO6 | HOST_TSO4 | HOST_TSO6;
+const ANNOUNCING: u64 = STATUS | CONTROL_QUEUE | GUEST_ANNOUNCE;
+const FIRECRACKER: u64 = OFFLOADS | EVENT_INDEX | MERGED_BUFFERS;
+const CLOUD_HYPERVISOR: u64 = OFFLOADS | GUEST_ECN | HOST_ECN | EVENT_INDEX | MAC | ANNOUNCING;
+const GOOGLE: u64 = CHECKSUM | GUEST_CHECKSUM | GUEST_TSO4 | HOST_TSO4 | MAC | STATUS;
+
+/// Every shape of ring and header that the driver tells apart.
+fn models() -> [Model; 6] {
+    [
+        Model::modern(FIRECRACKER, 256),
+        Model::modern(CLOUD_HYPERVISOR, 256),
+        Model::modern(0, 32),
+        Model::legacy(GOOGLE, 4096, true),
+        Model::legacy(GOOGLE | MERGED_BUFFERS, 8192, true),
+        Model::legacy(MAC | ANY_LAYOUT | EVENT_INDEX, 256, false),
+    ]
+}
+
+fn start(model: &Model, heap: usize) -> Result<Nic, Error> {
+    model.state().config[..6].copy_from_slice(&ADDRESS);
+    model.state().config[6] = 1;
+    Nic::start(model.transport(), Box::leak(Box::new(Signals::new())), heap)
+}
+
+/// A card and its device.
+struct Rig {
+    model: Model,
+    nic: Nic,
+    /// Bytes that the device may read in place.
+    image: &'static [u8],
+}
+
+impl Rig {
+    fn new(model: Model) -> Self {
+        Self::with_heap(model, SMALL_HEAP)
+    }
+
+    fn with_heap(model: Model, heap: usize) -> Self {
+        let image = pattern(1, 1 << 16).leak();
+        share(device_address(image.as_ptr()), image.len());
+        Self {
+            nic: start(&model, heap).unwrap(),
+            model,
+            image,
+        }
+    }
+
+    fn header_length(&self) -> usize {
+        if self.model.accepted(VERSION_1 | MERGED_BUFFERS) {
+            12
+        } else {
+            10
+        }
+    }
+
+    fn check_framing(&self, chain: &Chain) {
+        if !self.model.accepted(VERSION_1 | ANY_LAYOUT) {
+            assert_eq!(
+                chain.parts[0].length,
+                self.header_length(),
+                "a descriptor for the header"
+            );
+        }
+    }
+
+    /// The device receives a frame.
+    fn arrive(&self, frame: &[u8]) {
+        self.arrive_with([0; 10], frame, |_| ());
+    }
+
+    /// The same, with a header, and a chance to change the order in which buffers are filled.
+    fn arrive_with(&self, header: [u8; 10], frame: &[u8], arrange: impl FnOnce(&mut [Chain])) {
+        let mut chains = Vec::new();
+        while chains.iter().map(Chain::capacity).sum::<usize>() < self.header_length() + frame.len()
+        {
+            chains.push(self.model.pop(RECEIVE).expect("a receive buffer"));
+        }
+        if !self.model.accepted(MERGED_BUFFERS) {
+            assert_eq!(chains.len(), 1, "the frame does not fit a buffer");
+            self.check_framing(&chains[0]);
+        }
+        arrange(&mut chains);
+        let count = (chains.len() as u16).to_le_bytes();
+        let bytes = [&header, &count[..self.header_length() - 10], frame].concat();
+        let mut written = 0;
+        for chain in chains {
+            let length = chain.write(&bytes[written..]);
+            self.model
+                .complete(RECEIVE, chain.head.into(), length as u32);
+            written += length;
+        }
+    }
+
+    fn receive_all(&mut self) -> Vec<(Vec<u8>, Received)> {
+        let mut frames = Vec::new();
+        self.nic.receive(usize::MAX, |frame, received| {
+            frames.push((frame.to_vec(), received))
+        });
+        self.nic.kick();
+        frames
+    }
+
+    fn frames(&mut self) -> Vec<Vec<u8>> {
+        self.receive_all()
+            .into_iter()
+            .map(|(frame, _)| frame)
+            .collect()
+    }
+
+    fn send(&mut self, header: &[u8], payload: &[Chunk]) -> Vec<u8> {
+        assert!(self.nic.has_room());
+        let frame = Frame::new(header, payload);
+        self.nic.transmit(&frame);
+        frame.to_vec()
+    }
+
+    /// The device sends one frame; this is it, without its header.
+    fn finish(&self, chain: &Chain) -> Vec<u8> {
+        self.check_framing(chain);
+        self.model.complete(TRANSMIT, chain.head.into(), 0);
+        chain.read().split_off(self.header_length())
+    }
+
+    /// The device sends all that it knows of.
+    fn depart(&self) -> Vec<Vec<u8>> {
+        core::iter::from_fn(|| self.model.pop(TRANSMIT))
+            .map(|chain| self.finish(&chain))
+            .collect()
+    }
+
+    fn set_status(&self, status: u8) {
+        self.model.state().config[6] = status;
+        self.nic.signals.raise_change();
+    }
+
+    fn events(&mut self) -> Vec<NicEvent> {
+        core::iter::from_fn(|| self.nic.next_event())
+            .take(10)
+            .collect()
+    }
+
+    fn dropped(&self) -> u64 {
+        self.nic.drops().map(|(_, count)| count).sum()
+    }
+}
+
+/// A xorshift generator.
+struct Random(u64);
+
+impl Random {
+    fn new(seed: usize) -> Self {
+        Self((seed as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15))
+    }
+
+    fn below(&mut self, limit: usize) -> usize {
+        self.0 ^= self.0 << 13;
+        self.0 ^= self.0 >> 7;
+        self.0 ^= self.0 << 17;
+        (self.0 >> 16) as usize % limit
+    }
+}
+
+fn pattern(seed: usize, length: usize) -> Vec<u8> {
+    let mut random = Random::new(seed);
+    (0..length).map(|_| random.below(256) as u8).collect()
+}

@@ -1,0 +1,240 @@
+//! A split virtqueue (virtio 1.2 §2.7): descriptors, the available ring and the used ring.
+//!
+//! The device is not trusted. Every index is masked before use, descriptors are never read back,
+//! and what the used ring says is handed to the caller as a claim to be checked.
+#![allow(unsafe_code)]
+
+use super::Error;
+use super::dma::{Dma, PAGE_SIZE};
+use core::sync::atomic::{AtomicU16, Ordering};
+
+/// A descriptor flag: the chain goes on.
+pub const NEXT: u16 = 1;
+/// A descriptor flag: the device writes this buffer, instead of reading it.
+pub const WRITE: u16 = 2;
+
+const NO_INTERRUPT: u16 = 1;
+const NO_NOTIFY: u16 = 1;
+
+#[repr(C)]
+struct Descriptor {
+    address: u64,
+    /// The length, the flags and the next descriptor, as one store.
+    rest: u64,
+}
+
+/// The device's claim that it is done with the chain at `head`, and wrote `length` bytes to it.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Used {
+    pub head: u32,
+    pub length: u32,
+}
+
+/// Where a ring's parts are, for the transport to tell the device.
+pub struct Addresses {
+    pub size: u16,
+    pub descriptors: u64,
+    pub available: u64,
+    pub used: u64,
+}
+
+/// One side's part of the ring: flags, an index, entries, then an event index.
+struct Half<T> {
+    start: *mut u16,
+    entries: *mut T,
+    event: *mut u16,
+}
+
+impl<T> Half<T> {
+    fn length(size: usize) -> usize {
+        6 + size * size_of::<T>()
+    }
+
+    fn new(memory: &Dma, offset: usize, size: usize) -> Self {
+        let start: *mut u16 = memory.pointer(offset, Self::length(size)).cast();
+        let entries: *mut T = start.wrapping_add(2).cast();
+        let event: *mut u16 = entries.wrapping_add(size).cast();
+        Self {
+            start,
+            entries,
+            event,
+        }
+    }
+
+    fn flags(&self) -> &AtomicU16 {
+        // SAFETY: `new` checked that the field lies in the ring's memory, which outlives `self`.
+        unsafe { AtomicU16::from_ptr(self.start) }
+    }
+
+    fn index(&self) -> &AtomicU16 {
+        // SAFETY: As for `flags`.
+        unsafe { AtomicU16::from_ptr(self.start.add(1)) }
+    }
+
+    fn event(&self) -> &AtomicU16 {
+        // SAFETY: As for `flags`.
+        unsafe { AtomicU16::from_ptr(self.event) }
+    }
+}
+
+pub struct Ring {
+    memory: Dma,
+    descriptors: *mut Descriptor,
+    available: Half<u16>,
+    used: Half<Used>,
+    mask: u16,
+    event_index: bool,
+    /// Chains offered so far; like the next two it wraps at 65,536.
+    offered: u16,
+    /// Chains that the device has been told of, or has said that it will find by itself.
+    notified: u16,
+    taken: u16,
+}
+
+impl Ring {
+    /// An empty ring with interrupts off, in the one-block layout that legacy devices need.
+    pub fn new(size: u16, event_index: bool) -> Result<Self, Error> {
+        assert!(size.is_power_of_two());
+        let entries: usize = usize::from(size);
+        let available: usize = entries * size_of::<Descriptor>();
+        let used: usize = (available + Half::<u16>::length(entries)).next_multiple_of(PAGE_SIZE);
+        let memory: Dma = Dma::zeroed(used + Half::<Used>::length(entries))?;
+        let mut ring: Self = Self {
+            descriptors: memory.pointer(0, available).cast(),
+            available: Half::new(&memory, available, entries),
+            used: Half::new(&memory, used, entries),
+            memory,
+            mask: size - 1,
+            event_index,
+            offered: 0,
+            notified: 0,
+            taken: 0,
+        };
+        ring.disarm();
+        Ok(ring)
+    }
+
+    pub fn size(&self) -> u16 {
+        self.mask + 1
+    }
+
+    pub fn addresses(&self) -> Addresses {
+        Addresses {
+            size: self.size(),
+            descriptors: self.memory.address(0),
+            available: self.available.start.addr() as u64,
+            used: self.used.start.addr() as u64,
+        }
+    }
+
+    /// Fills in a descriptor. With [`NEXT`], its chain goes on at the one after it.
+    #[inline]
+    pub fn describe(&mut self, index: u16, address: u64, length: usize, flags: u16) {
+        let next: u16 = index.wrapping_add(1) & self.mask;
+        let rest: u64 = u64::from(length as u32) | u64::from(flags) << 32 | u64::from(next) << 48;
+        // SAFETY: The mask keeps the index within the table.
+        unsafe {
+            let descriptor: *mut Descriptor = self.descriptors.add(usize::from(index & self.mask));
+            descriptor.write(Descriptor { address, rest });
+        }
+    }
+
+    /// Queues the chain at `head`; the device sees it after [`publish`](Self::publish).
+    #[inline]
+    pub fn offer(&mut self, head: u16) {
+        let slot: usize = usize::from(self.offered & self.mask);
+        // SAFETY: The mask keeps the slot within the ring.
+        unsafe { self.available.entries.add(slot).write(head & self.mask) };
+        self.offered = self.offered.wrapping_add(1);
+    }
+
+    #[inline]
+    pub fn publish(&mut self) {
+        self.available
+            .index()
+            .store(self.offered, Ordering::Release);
+    }
+
+    /// Whether the device must be told of the chains published since the last call.
+    #[inline]
+    pub fn needs_kick(&mut self) -> bool {
+        let fresh: u16 = self.offered.wrapping_sub(self.notified);
+        if fresh == 0 {
+            return false;
+        }
+        let first: u16 = core::mem::replace(&mut self.notified, self.offered);
+        store_before_load();
+        if self.event_index {
+            self.used
+                .event()
+                .load(Ordering::Relaxed)
+                .wrapping_sub(first)
+                < fresh
+        } else {
+            self.used.flags().load(Ordering::Relaxed) & NO_NOTIFY == 0
+        }
+    }
+
+    /// How many chains the device holds.
+    #[inline]
+    pub fn outstanding(&self) -> u16 {
+        self.offered.wrapping_sub(self.taken)
+    }
+
+    /// How many chains the device claims to have handed back.
+    #[inline]
+    pub fn pending(&self) -> u16 {
+        self.used
+            .index()
+            .load(Ordering::Acquire)
+            .wrapping_sub(self.taken)
+    }
+
+    /// The next entry of the used ring, which means something only if one is pending.
+    #[inline]
+    pub fn take(&mut self) -> Used {
+        let slot: usize = usize::from(self.taken & self.mask);
+        self.taken = self.taken.wrapping_add(1);
+        // SAFETY: The mask keeps the slot within the ring, and any bits are a valid `Used`.
+        unsafe { self.used.entries.add(slot).read_volatile() }
+    }
+
+    /// Asks for an interrupt once `count` chains are pending. Returns whether some already are,
+    /// in which case it may never come.
+    #[inline]
+    pub fn arm(&mut self, count: u16) -> bool {
+        if self.event_index {
+            let last: u16 = self.taken.wrapping_add(count).wrapping_sub(1);
+            self.available.event().store(last, Ordering::Relaxed);
+        } else {
+            self.available.flags().store(0, Ordering::Relaxed);
+        }
+        store_before_load();
+        self.pending() != 0
+    }
+
+    #[inline]
+    pub fn disarm(&mut self) {
+        if self.event_index {
+            // An index that the device has passed; it comes round again once in 65,536 chains.
+            self.available
+                .event()
+                .store(self.taken.wrapping_sub(1), Ordering::Relaxed);
+        } else {
+            self.available
+                .flags()
+                .store(NO_INTERRUPT, Ordering::Relaxed);
+        }
+    }
+}
+
+/// Keeps each side from going to sleep on a stale view of the other.
+///
+/// `fence(SeqCst)` may compile to a locked instruction, which QEMU emulates without a barrier when
+/// the guest has one CPU, although its device runs on another thread.
+#[inline]
+fn store_before_load() {
+    // SAFETY: Every x86-64 processor has the instruction, and it only orders memory accesses.
+    unsafe { core::arch::asm!("mfence", options(nostack, preserves_flags)) };
+}
