@@ -16,6 +16,8 @@ pub mod local;
 mod memory;
 mod port;
 mod power;
+#[cfg(test)]
+mod random;
 mod resume;
 mod time;
 

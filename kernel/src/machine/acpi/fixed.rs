@@ -54,13 +54,16 @@ impl Fadt {
         let with_enable = |status: u16| -> Option<(u16, u16)> {
             Some((status, status.checked_add((table.u8_at(88)? / 2).into())?))
         };
+        // Cloud Hypervisor names PM1 ports that lead nowhere; this flag says to pass them over.
+        let reduced: bool = table.u32_at(112).unwrap_or(0) & 1 << 20 != 0;
+        let pm1 = |offset: usize, wide: usize| port(offset, wide).filter(|_| !reduced);
         let dsdt: [Option<u64>; 2] = [table.u64_at(140), table.u32_at(40).map(u64::from)];
         Self {
             dsdt: dsdt.into_iter().flatten().find(|&address| address != 0),
             interrupt: table.u16_at(46).unwrap_or(0).into(),
             take_over: short(48).zip(table.u8_at(52).filter(|&command| command != 0)),
-            pm1_event: port(56, 148).and_then(with_enable),
-            pm1_control: port(64, 172),
+            pm1_event: pm1(56, 148).and_then(with_enable),
+            pm1_control: pm1(64, 172),
             pm_timer: port(76, 208),
             sleep_control: Register::parse(table, 244),
             is_firecracker: table.array_at(10) == Some(*b"FIRECK"),

@@ -5,6 +5,8 @@
 mod aml;
 mod devices;
 mod fixed;
+#[cfg(test)]
+pub mod tests;
 
 use arrayvec::ArrayVec;
 use spin::Once;

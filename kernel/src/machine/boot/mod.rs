@@ -4,6 +4,8 @@
 
 mod entry;
 pub mod info;
+#[cfg(test)]
+pub mod tests;
 
 use core::ops::Range;
 

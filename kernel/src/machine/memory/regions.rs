@@ -64,3 +64,51 @@ impl Regions {
             .any(|range| range.start < other.end && other.start < range.end)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::machine::random::Random;
+
+    #[test]
+    fn it_agrees_with_a_bit_for_each_address() {
+        for seed in 0..300 {
+            let mut random = Random::new(seed);
+            let (mut regions, mut model) = (Regions::default(), [false; 60]);
+            for _ in 0..40 {
+                let start = random.below(50);
+                let range = start..start + random.below(10);
+                let addresses = &mut model[range.start as usize..range.end as usize];
+                if !range.is_empty() {
+                    assert_eq!(regions.contains(&range), !addresses.contains(&false));
+                    assert_eq!(regions.overlaps(&range), addresses.contains(&true));
+                }
+                let adding = random.below(2) == 0;
+                addresses.fill(adding);
+                if adding {
+                    regions.add(range)
+                } else {
+                    regions.remove(range)
+                }
+                assert_eq!(
+                    regions.size(),
+                    model.iter().map(|&bit| u64::from(bit)).sum()
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn the_smallest_ranges_are_the_ones_forgotten() {
+        let mut regions = Regions::default();
+        for size in (1..=40).map(|step| step * 7 % 41) {
+            regions.add(size * 100..size * 101);
+        }
+        assert!(
+            regions
+                .iter()
+                .map(|range| range.end - range.start)
+                .eq((9..=40).rev())
+        );
+    }
+}

@@ -84,7 +84,7 @@ mod tests {
     use core::cell::RefCell;
 
     use super::*;
-    use crate::machine::fuzz::Random;
+    use crate::machine::random::Random;
 
     const PIT_RATE: u64 = 1_193_182;
 
