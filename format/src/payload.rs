@@ -104,6 +104,14 @@ impl Header {
         self.site_offset().saturating_add(self.site_length)
     }
 
+    /// The settings, from the bytes that start with this header. The site need not be among them.
+    pub fn settings<'a>(&self, bytes: &'a [u8]) -> Result<&'a str, Error> {
+        let text: &[u8] = bytes
+            .get(Self::SIZE..self.settings_end() as usize)
+            .ok_or(Error::Truncated)?;
+        str::from_utf8(text).map_err(|_| Error::SettingsNotText)
+    }
+
     fn settings_end(&self) -> u64 {
         Self::SIZE as u64 + u64::from(self.settings_length)
     }
@@ -132,9 +140,8 @@ impl<'a> Payload<'a> {
         if (bytes.len() as u64) < header.total_length() {
             return Err(Error::Truncated);
         }
-        let settings: &[u8] = &bytes[Header::SIZE..header.settings_end() as usize];
         Ok(Self {
-            settings: str::from_utf8(settings).map_err(|_| Error::SettingsNotText)?,
+            settings: header.settings(bytes)?,
             site: &bytes[header.site_offset() as usize..header.total_length() as usize],
         })
     }

@@ -47,9 +47,11 @@ pub fn eyot_path() -> &'static Path {
     })
 }
 
-/// An `eyot` command with no arguments yet.
+/// An `eyot` command with no arguments yet. Its guests can reach nothing by user networking.
 pub fn eyot() -> Command {
-    Command::new(eyot_path())
+    let mut command: Command = Command::new(eyot_path());
+    command.env("EYOT_ISOLATE", "1");
+    command
 }
 
 /// An image file, removed on drop. A VM that has started no longer needs it.

@@ -50,7 +50,7 @@ pub struct Network {
 
 impl Network {
     /// Makes the namespace and enters it. Without root, it runs the calling test again under
-    /// `unshare -rn`, so call it first. A program that is no test must start under `unshare -r`.
+    /// `unshare`, so call it first. A program that is no test must start under `unshare -r`.
     pub fn new() -> Result<Self, Skip> {
         tool("ip")?;
         let tun = OpenOptions::new()
@@ -183,8 +183,9 @@ fn run_again_unshared() -> Skip {
         return Skip::Because("a network namespace needs root or `unshare -rn`".to_owned());
     }
     let mut command: Command = Command::new("unshare");
+    // The network part of `unshare -rn` is left to the child, so that `outside` works there too.
     command
-        .arg("-rn")
+        .arg("-r")
         .arg(env::current_exe().expect("the test knows its own path"));
     command
         .args(["--exact", &name, "--include-ignored"])

@@ -66,10 +66,12 @@ fn fetch(packages: &[String], root: &Path) -> Result<(), Skip> {
         .flatten()
         .collect::<Vec<_>>()
     {
-        run(Command::new("dpkg-deb")
-            .arg("--extract")
-            .arg(archive.path())
-            .arg(&files));
+        // Under `unshare -r` no file can be given to another owner.
+        let script: &str =
+            r#"mkdir -p "$1"; dpkg-deb --fsys-tarfile "$0" | tar -x --no-same-owner -C "$1""#;
+        run(Command::new("sh")
+            .args(["-ec", script])
+            .args([&archive.path(), &files]));
     }
     fs::rename(files, root).expect("target/ is writable");
     let _ = fs::remove_dir_all(&staging);
@@ -79,7 +81,7 @@ fn fetch(packages: &[String], root: &Path) -> Result<(), Skip> {
 fn download(packages: &[String], folder: &Path) -> Result<(), Skip> {
     let mut command: Command = Command::new("apt-get");
     command
-        .arg("download")
+        .args(["download", "-o", "APT::Sandbox::User=root"])
         .args(packages)
         .args(missing_libraries(packages));
     let result: Output = output(command.current_dir(folder));

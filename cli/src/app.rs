@@ -1,0 +1,189 @@
+//! What `APP [DIR]` and `--set` name: a kernel, and the site and settings that go with it.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use eyot_format::payload::Header;
+
+use crate::compile::Build;
+use crate::image::elf::{Image, Kernel};
+use crate::say;
+use crate::settings::Checked;
+use crate::site::Source;
+
+const ECHO: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/echo.elf"));
+const HTTP: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/http.elf"));
+
+/// The user's words for an app.
+#[derive(Debug)]
+pub struct Request {
+    /// `http`, `echo`, an image, or a crate's folder.
+    pub name: PathBuf,
+    pub site: Option<PathBuf>,
+    pub settings: Checked,
+}
+
+/// What an app is known to speak.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Protocol {
+    Http,
+    Echo,
+    Unknown,
+}
+
+enum Site {
+    None,
+    Files(Source),
+    /// An archive that is already in an image.
+    Packed(File, Range<u64>),
+}
+
+/// Everything that goes into an image.
+pub struct App {
+    pub kernel: Kernel,
+    pub protocol: Protocol,
+    pub settings: Checked,
+    site: Site,
+}
+
+impl Request {
+    /// Whether the name is a path, and not that of a bundled app.
+    pub fn is_path(&self) -> bool {
+        !matches!(self.name.to_str(), Some("http" | "echo"))
+    }
+
+    /// Finds the kernel, compiling it if need be, and looks through the site's folder.
+    pub fn resolve(&self) -> Result<App> {
+        let given: Option<Source> = self.site.as_deref().map(Source::folder).transpose()?;
+        let (kernel, protocol, site): (&[u8], Protocol, Site) = match self.name.to_str() {
+            Some("http") => (
+                HTTP,
+                Protocol::Http,
+                Site::Files(given.unwrap_or_else(Source::welcome)),
+            ),
+            Some("echo") => {
+                ensure!(
+                    given.is_none(),
+                    "echo serves no folder; did you mean `http`?"
+                );
+                (ECHO, Protocol::Echo, Site::None)
+            }
+            _ => return self.resolve_path(given),
+        };
+        let kernel: Kernel = Kernel::new(kernel.to_vec()).context("the bundled app is damaged")?;
+        Ok(App {
+            kernel,
+            protocol,
+            settings: self.settings.clone(),
+            site,
+        })
+    }
+
+    fn resolve_path(&self, given: Option<Source>) -> Result<App> {
+        let name: std::path::Display<'_> = self.name.display();
+        ensure!(
+            self.name.exists(),
+            "{name} does not exist; name http, echo, an image or an app's folder"
+        );
+        let path: PathBuf = if self.name.is_dir() {
+            compile(&self.name)?
+        } else {
+            self.name.clone()
+        };
+        ensure!(path.is_file(), "{name} is not a regular file");
+        let file: File = File::open(&path).with_context(|| format!("cannot open {name}"))?;
+        let image: Image =
+            Image::read(&file).with_context(|| format!("{name} is not an Eyot ELF image"))?;
+        let site: Site = match given {
+            Some(source) => Site::Files(source),
+            None if image.site.is_empty() => Site::None,
+            None => Site::Packed(file, image.site),
+        };
+        let settings: Checked = self
+            .settings
+            .over(&image.settings)
+            .with_context(|| format!("in {name}"))?;
+        Ok(App {
+            kernel: image.kernel,
+            protocol: Protocol::Unknown,
+            settings,
+            site,
+        })
+    }
+}
+
+fn compile(folder: &Path) -> Result<PathBuf> {
+    let name: std::path::Display<'_> = folder.display();
+    ensure!(
+        folder.join("Cargo.toml").is_file(),
+        "{name} has no Cargo.toml; to serve its files, put `http` before it"
+    );
+    match &Build::new(folder).run()?[..] {
+        [image] => Ok(image.clone()),
+        images => bail!(
+            "{name} has {} binaries; an app's crate needs exactly one",
+            images.len()
+        ),
+    }
+}
+
+impl App {
+    pub fn has_site(&self) -> bool {
+        !matches!(self.site, Site::None)
+    }
+
+    /// Keeps an earlier image out of the site, if it was written into the site's folder.
+    pub fn leave_out(&mut self, output: &Path) {
+        if let Site::Files(source) = &mut self.site {
+            source.leave_out(output);
+        }
+    }
+
+    /// Writes a self-contained ELF image to an empty file, and returns the address where it ends.
+    pub fn write_elf(&self, file: &File) -> Result<u64> {
+        let length: u64 = self.write_payload(file, self.kernel.payload_offset())?;
+        file.write_all_at(&self.kernel.with_payload(length), 0)?;
+        Ok(self.kernel.payload_address() + length)
+    }
+
+    /// Writes the payload at `offset`, past the end of `file`, and returns its length.
+    pub fn write_payload(&self, mut file: &File, offset: u64) -> Result<u64> {
+        let settings: &[u8] = self.settings.text.as_bytes();
+        let settings_length: u32 = settings
+            .len()
+            .try_into()
+            .context("the settings are too long")?;
+        file.seek(SeekFrom::Start(
+            offset + Header::new(settings_length, 0).site_offset(),
+        ))?;
+        let header: Header = Header::new(settings_length, self.write_site(file)?);
+        file.write_all_at(&[&header.encode(), settings].concat(), offset)?;
+        file.set_len(offset + header.total_length())?;
+        Ok(header.total_length())
+    }
+
+    fn write_site(&self, mut file: &File) -> Result<u64> {
+        match &self.site {
+            Site::None => Ok(0),
+            Site::Files(source) => {
+                source.notes().iter().for_each(say);
+                let mut writer: BufWriter<&File> = BufWriter::with_capacity(1 << 20, file);
+                let length: u64 = source.pack(&mut writer)?;
+                writer.flush()?;
+                Ok(length)
+            }
+            Site::Packed(image, range) => {
+                let mut image: &File = image;
+                image.seek(SeekFrom::Start(range.start))?;
+                Ok(io::copy(
+                    &mut image.take(range.end - range.start),
+                    &mut file,
+                )?)
+            }
+        }
+    }
+}

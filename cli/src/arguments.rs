@@ -1,0 +1,309 @@
+//! The command line: its grammar, its help, and what it asks for.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::{
+    Arg, ArgAction, ArgMatches, Command, ValueHint, builder::FalseyValueParser, value_parser,
+};
+use clap_complete::Shell;
+use eyot_format::settings::{KEYS, parse_size};
+
+use crate::app::Request;
+use crate::image::{self, Format};
+use crate::run::{self, Accelerator};
+use crate::settings::Checked;
+
+const EXAMPLES: &str = "\
+Examples:
+  eyot run http                          Serve the welcome site at http://127.0.0.1:8080
+  eyot run http ./site -p 8081           Serve a folder, on another port
+  eyot image http ./site -o site.qcow2   Make a disk for a cloud
+  eyot new my-app && eyot run ./my-app   Write an app of your own";
+
+const RUN_EXAMPLES: &str = "\
+Examples:
+  eyot run http ./site -p 0.0.0.0:8080
+  eyot run http --set metrics.port=9100 -p 9100:9100
+  eyot run echo --tap tap0 --set ip=192.0.2.2/24 --pcap echo.pcap
+  eyot run site.elf -p 0 --exec 'curl --fail $EYOT_URL/index.html'";
+
+const IMAGE_EXAMPLES: &str = "\
+Examples:
+  eyot image http ./site --format elf -o site.elf
+  eyot image http ./site --format gce -o site.tar.gz --set metrics.port=9100
+  eyot image ./my-app --format qcow2 -o my-app.qcow2";
+
+#[derive(Debug)]
+pub enum Action {
+    Run(Box<run::Options>),
+    Image(Box<image::Options>),
+    New(PathBuf),
+    Completions(Shell),
+}
+
+pub fn command() -> Command {
+    let folder: Arg = path(
+        "name",
+        "NAME",
+        "The folder to make; the crate is named after it",
+    );
+    let shell: Arg = Arg::new("shell")
+        .value_name("SHELL")
+        .value_parser(value_parser!(Shell));
+    Command::new("eyot")
+        .about("Packs Eyot unikernel images and starts them in VMs")
+        .version(env!("CARGO_PKG_VERSION"))
+        .after_help(EXAMPLES)
+        .subcommand_required(true)
+        .arg_required_else_help(true)
+        .subcommand(run_command())
+        .subcommand(image_command())
+        .subcommand(
+            Command::new("new")
+                .about("Write the crate of a new app")
+                .arg(folder.required(true))
+                .after_help("Example:\n  eyot new my-app && eyot run ./my-app"),
+        )
+        .subcommand(
+            Command::new("completions")
+                .about("Print a shell's completion script")
+                .arg(shell.required(true))
+                .after_help("Example:\n  source <(eyot completions bash)"),
+        )
+}
+
+fn run_command() -> Command {
+    let tap: Arg = option(
+        "tap",
+        "NAME",
+        "Use this tap device instead of forwarded ports",
+    );
+    let isolate: Arg = flag(
+        "isolate",
+        "Let the guest reach nothing; it only answers on forwarded TCP ports",
+    );
+    let script: Arg = option(
+        "exec",
+        "COMMAND",
+        "Once the app answers, run this with $EYOT_URL set, then stop and exit with its status",
+    );
+    let extra: Arg = Arg::new("extra")
+        .value_name("QEMU ARGS")
+        .help("More arguments for QEMU");
+    app_command("run", "Boot an app under QEMU", RUN_EXAMPLES).args([
+        option(
+            "port",
+            "[ADDR:]HOST[:GUEST]",
+            "Forward a host port; 0 picks a free one [default: 8080, or 7007 for echo]",
+        )
+        .short('p')
+        .action(ArgAction::Append),
+        tap.conflicts_with("port"),
+        isolate
+            .env("EYOT_ISOLATE")
+            .value_parser(FalseyValueParser::new()),
+        option(
+            "memory",
+            "SIZE",
+            "The VM's memory, such as 64m [default: enough for the image]",
+        )
+        .short('m'),
+        option(
+            "machine",
+            "MACHINE",
+            "QEMU's machine [default: microvm, or q35 for a disk]",
+        )
+        .value_parser(["microvm", "q35", "pc"]),
+        option("accel", "ACCEL", "How to run the guest's code")
+            .value_parser(["auto", "kvm", "tcg"])
+            .default_value("auto"),
+        path("pcap", "FILE", "Record the guest's frames, for Wireshark").long("pcap"),
+        script
+            .value_parser(value_parser!(OsString))
+            .value_hint(ValueHint::CommandString),
+        flag("dry-run", "Print the QEMU command instead of running it"),
+        extra
+            .last(true)
+            .num_args(0..)
+            .value_parser(value_parser!(OsString)),
+    ])
+}
+
+fn image_command() -> Command {
+    app_command(
+        "image",
+        "Write an app, its site and its settings as one bootable file",
+        IMAGE_EXAMPLES,
+    )
+    .args([
+        option(
+            "format",
+            "FORMAT",
+            "The kind of file [default: by FILE's extension, or elf]",
+        )
+        .value_parser(["elf", "raw", "qcow2", "gce"]),
+        path("output", "FILE", "The file to write")
+            .short('o')
+            .long("output")
+            .required(true),
+    ])
+}
+
+/// A subcommand that takes `APP [DIR]` and settings.
+fn app_command(name: &'static str, about: &'static str, examples: &'static str) -> Command {
+    let keys: String = KEYS
+        .iter()
+        .map(|key| {
+            format!(
+                "  {:<30}{}\n",
+                format!("{}={}", key.name, key.default),
+                key.help
+            )
+        })
+        .collect();
+    Command::new(name)
+        .about(about)
+        .after_help(examples)
+        .after_long_help(format!(
+            "Settings, with their defaults:\n{keys}\n{examples}"
+        ))
+        .args([
+            path(
+                "app",
+                "APP",
+                "http, echo, an image, or the folder of an app's crate",
+            )
+            .required(true),
+            path(
+                "site",
+                "DIR",
+                "The folder to serve [default: the welcome site]",
+            )
+            .value_hint(ValueHint::DirPath),
+            option("set", "KEY=VALUE", "Change a setting; --help lists them")
+                .action(ArgAction::Append),
+        ])
+}
+
+fn option(name: &'static str, value: &'static str, help: &'static str) -> Arg {
+    Arg::new(name).long(name).value_name(value).help(help)
+}
+
+fn flag(name: &'static str, help: &'static str) -> Arg {
+    Arg::new(name)
+        .long(name)
+        .action(ArgAction::SetTrue)
+        .help(help)
+}
+
+fn path(name: &'static str, value: &'static str, help: &'static str) -> Arg {
+    Arg::new(name)
+        .value_name(value)
+        .value_parser(value_parser!(PathBuf))
+        .help(help)
+}
+
+/// Reads this process's arguments. Help and mistakes of grammar end the process here.
+pub fn parse() -> Result<Action> {
+    let matches: ArgMatches = command().get_matches();
+    let (name, matches): (&str, &ArgMatches) = matches.subcommand().expect("one is required");
+    Ok(match name {
+        "run" => Action::Run(run_options(matches)?.into()),
+        "image" => Action::Image(image_options(matches)?.into()),
+        "new" => Action::New(required(matches, "name")),
+        _ => Action::Completions(required(matches, "shell")),
+    })
+}
+
+fn run_options(matches: &ArgMatches) -> Result<run::Options> {
+    let forwards = matches.get_many::<String>("port").unwrap_or_default();
+    Ok(run::Options {
+        app: request(matches)?,
+        forwards: forwards.map(|text| text.parse()).collect::<Result<_>>()?,
+        tap: matches.get_one("tap").cloned(),
+        isolated: matches.get_flag("isolate"),
+        memory: text(matches, "memory").map(parse_memory).transpose()?,
+        machine: matches.get_one("machine").cloned(),
+        accelerator: match text(matches, "accel") {
+            Some("kvm") => Some(Accelerator::Kvm),
+            Some("tcg") => Some(Accelerator::Tcg),
+            _ => None,
+        },
+        pcap: matches.get_one("pcap").cloned(),
+        script: matches.get_one("exec").cloned(),
+        dry_run: matches.get_flag("dry-run"),
+        extra: matches
+            .get_many("extra")
+            .unwrap_or_default()
+            .cloned()
+            .collect(),
+    })
+}
+
+fn image_options(matches: &ArgMatches) -> Result<image::Options> {
+    let output: PathBuf = required(matches, "output");
+    let format: Format = match text(matches, "format") {
+        Some("raw") => Format::Raw,
+        Some("qcow2") => Format::Qcow2,
+        Some("gce") => Format::Gce,
+        Some(_) => Format::Elf,
+        None => Format::of(&output),
+    };
+    Ok(image::Options {
+        app: request(matches)?,
+        format,
+        output,
+    })
+}
+
+fn request(matches: &ArgMatches) -> Result<Request> {
+    Ok(Request {
+        name: required(matches, "app"),
+        site: matches.get_one("site").cloned(),
+        settings: Checked::from_words(matches.get_many::<String>("set").unwrap_or_default())?,
+    })
+}
+
+fn text<'a>(matches: &'a ArgMatches, name: &str) -> Option<&'a str> {
+    matches.get_one::<String>(name).map(String::as_str)
+}
+
+fn required<T: Clone + Send + Sync + 'static>(matches: &ArgMatches, name: &str) -> T {
+    matches
+        .get_one::<T>(name)
+        .expect("the grammar requires it")
+        .clone()
+}
+
+/// A number alone is in MiB, as it is for QEMU.
+fn parse_memory(text: &str) -> Result<u64> {
+    parse_size(&format!("{text}m"))
+        .filter(|_| {
+            text.trim_end()
+                .ends_with(|last: char| last.is_ascii_digit())
+        })
+        .or_else(|| parse_size(text))
+        .with_context(|| format!("-m cannot be `{text}`; it takes a size such as 64m or 1.5GiB"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_grammar_is_consistent() {
+        command().debug_assert();
+    }
+
+    #[test]
+    fn memory_is_taken_as_people_type_it() {
+        for text in ["64", "64m", "64M", "64MiB", "64 mb", "0.0625G", "65536k"] {
+            assert_eq!(parse_memory(text).unwrap(), 64 << 20, "{text}");
+        }
+        for text in ["", "lots", "-1", "64x", "m"] {
+            assert!(parse_memory(text).is_err(), "{text}");
+        }
+    }
+}

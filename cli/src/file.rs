@@ -1,0 +1,103 @@
+//! Files without a name. However `eyot` ends, an unfinished one leaves nothing behind.
+
+use std::fs::{self, File, Metadata, OpenOptions};
+use std::io::{self, Seek};
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+use std::process;
+
+use anyhow::{Context, Result, ensure};
+use nix::fcntl::{AT_FDCWD, AtFlags};
+use nix::libc::O_TMPFILE;
+use nix::sys::signal::{SigSet, SigmaskHow};
+use nix::unistd::linkat;
+
+/// Opens a new file that takes its space from `folder`'s file system, but is in no folder.
+pub fn nameless(folder: &Path) -> Result<File> {
+    let mut options: OpenOptions = OpenOptions::new();
+    options.read(true).write(true);
+    let opened: io::Result<File> = options
+        .clone()
+        .custom_flags(O_TMPFILE)
+        .open(folder)
+        .or_else(|_| {
+            let path: PathBuf = passing_name(folder);
+            let file: File = options.create_new(true).open(&path)?;
+            fs::remove_file(&path).map(|()| file)
+        });
+    opened.with_context(|| format!("cannot write in the folder {}", folder.display()))
+}
+
+/// A path by which another program can open `file`, for as long as it is open here.
+pub fn path_of(file: &File) -> PathBuf {
+    format!("/proc/{}/fd/{}", process::id(), file.as_raw_fd()).into()
+}
+
+fn passing_name(folder: &Path) -> PathBuf {
+    folder.join(format!(".eyot-{}", process::id()))
+}
+
+/// Where a finished file will go. Until then, any file that is there stays as it is.
+#[derive(Debug)]
+pub struct Destination {
+    path: PathBuf,
+    replaced: Option<Metadata>,
+}
+
+impl Destination {
+    /// Checks that `path` can be written. A symbolic link to a file is followed, not replaced.
+    pub fn new(path: &Path) -> Result<Self> {
+        let replaced: Option<Metadata> = path.metadata().ok();
+        let names_folder: bool = path.as_os_str().as_encoded_bytes().ends_with(b"/");
+        ensure!(
+            !names_folder && replaced.as_ref().is_none_or(Metadata::is_file),
+            "{} is not a regular file; give -o the name of a file",
+            path.display()
+        );
+        let path: PathBuf = path.canonicalize().or_else(|_| std::path::absolute(path))?;
+        let destination: Self = Self { path, replaced };
+        nameless(destination.folder())?;
+        Ok(destination)
+    }
+
+    pub fn folder(&self) -> &Path {
+        self.path.parent().unwrap_or(&self.path)
+    }
+
+    /// Gives a [`nameless`] file its name, in one step.
+    pub fn commit(&self, file: &File) -> Result<()> {
+        file.sync_all()?;
+        let passing: PathBuf = passing_name(self.folder());
+        // Ctrl-C has to wait while the file has a name that is not its own.
+        let mask: SigSet = SigSet::all().thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
+        let renamed: io::Result<()> = self.rename_through(file, &passing);
+        if renamed.is_err() {
+            let _ = fs::remove_file(&passing);
+        }
+        mask.thread_set_mask()?;
+        Ok(renamed?)
+    }
+
+    fn rename_through(&self, mut file: &File, passing: &Path) -> io::Result<()> {
+        if linkat(
+            AT_FDCWD,
+            &path_of(file),
+            AT_FDCWD,
+            passing,
+            AtFlags::AT_SYMLINK_FOLLOW,
+        )
+        .is_err()
+        {
+            // Not every file system can give a name to a file that has none.
+            let mut copy: File = File::create_new(passing)?;
+            file.rewind()?;
+            io::copy(&mut file, &mut copy)?;
+            copy.sync_all()?;
+        }
+        if let Some(replaced) = &self.replaced {
+            fs::set_permissions(passing, replaced.permissions())?;
+        }
+        fs::rename(passing, &self.path)
+    }
+}

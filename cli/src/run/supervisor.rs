@@ -1,0 +1,261 @@
+//! Sees a VM from its start to its end: readiness, the user's command, signals and the exit status.
+
+use std::ffi::{OsStr, OsString};
+use std::io::{self, Write};
+use std::net::SocketAddr;
+use std::os::unix::process::ExitStatusExt;
+use std::path::Path;
+use std::process::{Child, ExitCode, ExitStatus};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+use eyot_format::settings::Settings;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
+
+use super::endpoint::Endpoint;
+use super::network::Network;
+use super::vm::Vm;
+use crate::app::Protocol;
+use crate::say;
+
+/// How long `--exec` waits for the app, so that a smoke test cannot hang for ever.
+const BOOT_PATIENCE: Duration = Duration::from_secs(120);
+/// How long a guest may overstay its own `stop.delay` and `stop.timeout`.
+const STOP_MARGIN: Duration = Duration::from_secs(20);
+
+#[derive(Debug)]
+pub enum Event {
+    Listening(Vec<SocketAddr>),
+    Answered(Endpoint),
+    CommandEnded(io::Result<ExitStatus>),
+    Signal(i32),
+    /// With whether the guest has already said what went wrong.
+    VmEnded {
+        explained: bool,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Phase {
+    Booting,
+    Listening,
+    Serving,
+    Stopping,
+    Killed,
+}
+
+/// What there is to know about the guest before it starts.
+#[derive(Debug)]
+pub struct Guest {
+    pub network: Network,
+    pub protocol: Protocol,
+    pub has_site: bool,
+    pub settings: Settings,
+}
+
+struct Supervisor<'a> {
+    vm: Vm,
+    guest: Guest,
+    script: Option<&'a OsStr>,
+    events: Sender<Event>,
+    phase: Phase,
+    deadline: Option<Instant>,
+    /// The user's command, while it runs.
+    command: Option<Pid>,
+    /// The command's exit status, once it has one.
+    verdict: Option<u8>,
+    /// The first signal that came.
+    signal: Option<i32>,
+}
+
+pub fn supervise(
+    program: &Path,
+    arguments: &[OsString],
+    guest: Guest,
+    script: Option<&OsStr>,
+) -> Result<ExitCode> {
+    let (events, inbox): (Sender<Event>, Receiver<Event>) = mpsc::channel();
+    let mut signals: Signals = Signals::new([SIGINT, SIGTERM])?;
+    let sender: Sender<Event> = events.clone();
+    thread::spawn(move || {
+        signals
+            .forever()
+            .try_for_each(|signal| sender.send(Event::Signal(signal)))
+    });
+    let supervisor: Supervisor<'_> = Supervisor {
+        vm: Vm::start(program, arguments, script.is_some(), events.clone())?,
+        guest,
+        script,
+        events,
+        phase: Phase::Booting,
+        deadline: script.map(|_| Instant::now() + BOOT_PATIENCE),
+        command: None,
+        verdict: None,
+        signal: None,
+    };
+    supervisor.run(&inbox).map(ExitCode::from)
+}
+
+impl Supervisor<'_> {
+    fn run(mut self, inbox: &Receiver<Event>) -> Result<u8> {
+        let mut ended: Option<bool> = None;
+        loop {
+            match self.next_event(inbox)? {
+                Event::Listening(addresses) => self.on_listening(&addresses)?,
+                Event::Answered(endpoint) if ended.is_none() => self.on_answered(endpoint)?,
+                Event::Answered(_) => {}
+                Event::CommandEnded(status) => self.on_command_ended(status?),
+                Event::Signal(signal) => self.on_signal(signal),
+                Event::VmEnded { explained } => (ended, self.deadline) = (Some(explained), None),
+            }
+            if let (Some(explained), None) = (ended, self.command) {
+                return self.conclude(explained);
+            }
+        }
+    }
+
+    fn next_event(&mut self, inbox: &Receiver<Event>) -> Result<Event> {
+        let Some(deadline) = self.deadline else {
+            return Ok(inbox.recv()?);
+        };
+        inbox
+            .recv_timeout(deadline.saturating_duration_since(Instant::now()))
+            .or_else(|_| match self.phase {
+                Phase::Stopping => bail!("the guest did not power off in time, and was killed"),
+                _ => bail!(
+                    "the app did not answer in {} s; see its log above",
+                    BOOT_PATIENCE.as_secs()
+                ),
+            })
+    }
+
+    fn on_listening(&mut self, addresses: &[SocketAddr]) -> Result<()> {
+        if self.phase != Phase::Booting {
+            return Ok(());
+        }
+        self.phase = Phase::Listening;
+        let ports: Vec<u16> = addresses.iter().map(SocketAddr::port).collect();
+        let (address, port, probe): (SocketAddr, u16, Protocol) = match &mut self.guest.network {
+            // The tap may be on a bridge where the host has no address, so nothing is sent there.
+            Network::Tap { .. } => (addresses[0], ports[0], Protocol::Unknown),
+            Network::User(user) => {
+                user.redirect(&ports)
+                    .iter()
+                    .try_for_each(|line| self.vm.monitor(line))?;
+                let (address, port): (SocketAddr, u16) = user.entrance(&ports);
+                (address, port, self.guest.protocol)
+            }
+        };
+        let is_web: bool = self.guest.has_site
+            || (self.guest.protocol != Protocol::Echo && matches!(port, 80 | 8080));
+        let endpoint: Endpoint = Endpoint { address, is_web };
+        let events: Sender<Event> = self.events.clone();
+        thread::spawn(move || {
+            endpoint.wait_for_answer(probe);
+            events.send(Event::Answered(endpoint))
+        });
+        Ok(())
+    }
+
+    fn on_answered(&mut self, endpoint: Endpoint) -> Result<()> {
+        if self.phase != Phase::Listening {
+            return Ok(());
+        }
+        (self.phase, self.deadline) = (Phase::Serving, None);
+        let Some(script) = self.script else {
+            let _ = writeln!(
+                io::stdout(),
+                "eyot: serving at {endpoint} (Ctrl-C stops it)"
+            );
+            return Ok(());
+        };
+        let mut child: Child = endpoint
+            .command(script)
+            .spawn()
+            .context("cannot start the command")?;
+        self.command = Some(Pid::from_raw(child.id() as i32));
+        let events: Sender<Event> = self.events.clone();
+        thread::spawn(move || events.send(Event::CommandEnded(child.wait())));
+        Ok(())
+    }
+
+    fn on_command_ended(&mut self, status: ExitStatus) {
+        self.command = None;
+        self.verdict = Some(
+            status
+                .code()
+                .map_or(signalled(status.signal().unwrap_or(0)), |code| code as u8),
+        );
+        self.stop();
+    }
+
+    fn on_signal(&mut self, signal: i32) {
+        let is_first: bool = self.signal.is_none();
+        self.signal.get_or_insert(signal);
+        if let Some(command) = self.command {
+            let _ = kill(
+                command,
+                if is_first {
+                    Signal::SIGTERM
+                } else {
+                    Signal::SIGKILL
+                },
+            );
+        }
+        // A guest that is still booting has no clients to wait for, and may miss the button.
+        if is_first && self.phase != Phase::Booting {
+            say("stopping once replies in flight are done; Ctrl-C again kills the VM");
+            self.stop();
+        } else {
+            self.vm.kill();
+            (self.phase, self.deadline) = (Phase::Killed, None);
+        }
+    }
+
+    fn stop(&mut self) {
+        if matches!(self.phase, Phase::Stopping | Phase::Killed) {
+            return;
+        }
+        let Settings {
+            stop_delay,
+            stop_timeout,
+            ..
+        } = self.guest.settings;
+        self.deadline = Instant::now().checked_add(stop_delay + stop_timeout + STOP_MARGIN);
+        self.phase = Phase::Stopping;
+        // If the monitor is gone then so is QEMU, and that is an event of its own.
+        let _ = self.vm.press_power_button();
+    }
+
+    fn conclude(mut self, explained: bool) -> Result<u8> {
+        let status: ExitStatus = self.vm.wait()?;
+        let was_cut_short: bool = self.phase == Phase::Killed || self.script.is_some();
+        if let Some(signal) = self.signal.filter(|_| was_cut_short) {
+            return Ok(signalled(signal));
+        }
+        let failure: u8 = self.verdict.filter(|&verdict| verdict != 0).unwrap_or(1);
+        if explained {
+            return Ok(failure);
+        }
+        if !status.success() {
+            say(format_args!(
+                "error: QEMU failed ({status}); --dry-run shows its command line"
+            ));
+            return Ok(failure);
+        }
+        if self.script.is_some() && self.verdict.is_none() {
+            bail!("the VM ended before the app answered, so the command did not run");
+        }
+        Ok(self.verdict.unwrap_or(0))
+    }
+}
+
+/// The status that a shell reports for a process that a signal ended.
+fn signalled(signal: i32) -> u8 {
+    128 + signal as u8
+}
