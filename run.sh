@@ -1,0 +1,86 @@
+#!/usr/bin/env bash
+# Installs what is missing, builds, and runs.
+#
+#   ./run.sh                  serve the welcome site at http://127.0.0.1:8080
+#   ./run.sh ARGS...          run `eyot ARGS...`; try --help
+#   ./run.sh test [ARGS...]   run every test; ARGS go to `cargo test`
+#   ./run.sh bench [ARGS...]  run the side-by-side benchmark
+#   ./run.sh dist             write the release archive, and print its path
+#
+# --soft-float, before any of these, builds the guests for x86_64-target.json.
+set -euo pipefail
+
+root=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")
+# shellcheck source=scripts/packages.sh
+source "$root/scripts/packages.sh"
+
+cd "$root"
+target=$(realpath -m "${CARGO_TARGET_DIR:-target}")
+cd "$OLDPWD"
+
+build() {
+    install_missing
+    (cd "$root" && cargo build --release --locked --package "$1")
+}
+
+dist() {
+    local name stage=$target/dist
+    name=eyot-$("$target/release/eyot" --version | cut -d ' ' -f 2)-x86_64-linux
+    rm -rf "${stage:?}/$name"
+    mkdir -p "$stage/$name/source"
+    cd "$root"
+    cp -R "$target/release/eyot" README.md LICENSE-* docs deploy "$stage/$name"
+    strip "$stage/$name/eyot"
+    # `eyot new` points an app at these.
+    cp -R Cargo.toml Cargo.lock format kernel net "$stage/$name/source"
+    tar --create --gzip --sort=name --owner=0 --group=0 --file "$stage/partial" -C "$stage" "$name"
+    mv "$stage/partial" "$stage/$name.tar.gz"
+    rm -r "${stage:?}/$name"
+    echo "$stage/$name.tar.gz"
+}
+
+need_rust
+if [[ ${1-} == --soft-float ]]; then
+    shift
+    need_rust_source
+    export EYOT_TARGET=$root/x86_64-target.json
+fi
+(($#)) || set -- run http
+
+case $1 in
+test)
+    need_qemu
+    need_network_tools
+    need_disk_tools
+    need_rust_source
+    need qemu-img:qemu-utils /usr/share/OVMF:ovmf dnsmasq:dnsmasq-base tshark chromium curl git
+    install_missing
+    cd "$root"
+    exec cargo test --workspace --locked --no-fail-fast "${@:2}"
+    ;;
+bench)
+    need_qemu
+    need_network_tools
+    build eyot
+    build eyot-bench
+    EYOT=$target/release/eyot exec "$target/release/eyot-bench" "${@:2}"
+    ;;
+dist)
+    build eyot
+    dist
+    exit
+    ;;
+run)
+    [[ " $* " =~ \ (--dry-run|--help|-h)\  ]] || need_qemu
+    ;;
+image)
+    # The format is named, or else follows from the output's extension.
+    if [[ " $* " =~ --format[\ =]([a-z0-9]+) || " ${*,,} " =~ (\ -o|\ --output).*\.(raw|img|qcow2|t?gz)\  ]]; then
+        format=${BASH_REMATCH[-1]}
+        [[ $format == elf ]] || need_disk_tools
+        [[ $format != qcow2 ]] || need qemu-img:qemu-utils
+    fi
+    ;;
+esac
+build eyot
+exec "$target/release/eyot" "$@"
