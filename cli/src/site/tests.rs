@@ -255,15 +255,9 @@ fn a_site_past_the_limit_is_refused_before_it_is_read() {
 #[test]
 fn links_cannot_multiply_a_site_without_bound() {
     let folder = Folder::new("many", &[]);
-    for level in 0..6 {
-        fs::create_dir(folder.0.join(level.to_string())).unwrap();
-    }
-    for (level, name) in (1..6).flat_map(|level| (0..20).map(move |name| (level, name))) {
-        symlink(
-            format!("../{}", level - 1),
-            folder.0.join(format!("{level}/{name}")),
-        )
-        .unwrap();
+    for name in 0..450 {
+        folder.write(format!("files/{name}"), b"");
+        symlink("files", folder.0.join(name.to_string())).unwrap();
     }
     assert!(
         folder
