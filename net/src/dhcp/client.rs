@@ -1,0 +1,262 @@
+//! The client's states (RFC 2131 §4.4).
+
+use super::lease::Lease;
+use super::message::{ACK, DISCOVER, NAK, OFFER, REQUEST, Reply, Request, option};
+use crate::ipv4::Binding;
+use crate::link::Mac;
+use crate::secret::Random;
+use crate::statistics::Reason;
+use crate::time::{Instant, Span};
+use alloc::vec::Vec;
+use core::net::Ipv4Addr;
+
+/// Far below the RFC's four seconds, because a new VM's first frames are often lost.
+const FIRST_RETRY: Span = Span::millis(250);
+/// The wait doubles this often, up to 16 s.
+const MOST_DOUBLINGS: u8 = 6;
+/// About half a minute's worth, after which the offer is taken to be void.
+const MOST_REQUESTS: u8 = 7;
+/// About four seconds' worth, after which the lease is taken to stand (§3.7).
+const MOST_RECHECKS: u8 = 4;
+/// The RFC's 60 s would leave a short lease only one try at renewal.
+const LEAST_RENEWAL_RETRY: Span = Span::seconds(4);
+/// The attempt after which the log says why there is no address yet.
+const PATIENCE: u8 = 6;
+
+enum State {
+    Selecting,
+    Requesting(Lease),
+    Bound(Lease),
+    /// Asking the server for more time, and from the rebinding time on asking any server.
+    Renewing(Lease),
+    /// Asking whether the lease holds on this link, as after a reboot, while still using it.
+    Rechecking(Lease),
+}
+
+/// What happened to our address.
+pub(crate) enum Change {
+    Granted(Binding),
+    Lost,
+}
+
+/// A message to send.
+pub(crate) struct Transmission {
+    pub source: Ipv4Addr,
+    pub destination: Ipv4Addr,
+    pub bytes: Vec<u8>,
+}
+
+pub(crate) struct Client {
+    mac: Mac,
+    longest_reply: u16,
+    state: State,
+    transaction: u32,
+    /// The messages sent in this state.
+    attempts: u8,
+    /// The refusals since a lease was last granted.
+    refusals: u8,
+    began: Instant,
+    last_sent: Instant,
+    due: Instant,
+}
+
+impl Client {
+    pub fn new(mac: Mac, mtu: u16, now: Instant) -> Self {
+        Self {
+            mac,
+            longest_reply: mtu.clamp(576, 1500),
+            state: State::Selecting,
+            transaction: 0,
+            attempts: 0,
+            refusals: 0,
+            began: now,
+            last_sent: now,
+            due: now,
+        }
+    }
+
+    pub fn deadline(&self) -> Instant {
+        self.lease()
+            .map_or(self.due, |lease| self.due.min(lease.expires_at))
+    }
+
+    /// Asks again at once, as the link may be another one now.
+    pub fn recheck(&mut self, now: Instant) {
+        self.enter(
+            self.lease()
+                .cloned()
+                .map_or(State::Selecting, State::Rechecking),
+            now,
+        );
+    }
+
+    /// Gives up a lease that has run out.
+    pub fn expire(&mut self, now: Instant) -> Option<Change> {
+        let address: Ipv4Addr = self
+            .lease()
+            .filter(|lease| lease.expires_at <= now)?
+            .address;
+        log::warn!("the DHCP lease of {address} has expired");
+        self.enter(State::Selecting, now);
+        Some(Change::Lost)
+    }
+
+    /// The message that is due, if any.
+    pub fn poll(&mut self, now: Instant, random: &mut Random) -> Option<Transmission> {
+        if now >= self.due {
+            self.on_timeout(now);
+        }
+        if now < self.due {
+            return None;
+        }
+        // A request goes on with its offer's transaction, and a retry with its own, so that a
+        // slow server's answer still counts.
+        if self.attempts == 0 && !matches!(self.state, State::Requesting(_)) {
+            (self.transaction, self.began) = (random.next() as u32, now);
+        }
+        self.due = self.retry_time(now, random);
+        self.attempts = self.attempts.saturating_add(1);
+        self.last_sent = now;
+        Some(self.transmission(now))
+    }
+
+    pub fn receive(&mut self, bytes: &[u8], now: Instant) -> Result<Option<Change>, Reason> {
+        let reply: Reply<'_> = Reply::parse(bytes).ok_or(Reason::DhcpMalformed)?;
+        let [kind] = reply
+            .first(option::MESSAGE_TYPE)
+            .ok_or(Reason::DhcpMalformed)?;
+        if self.attempts == 0 || reply.transaction != self.transaction || reply.mac != self.mac {
+            return Err(Reason::DhcpUnexpected);
+        }
+        let server: Option<Ipv4Addr> = reply.first(option::SERVER).map(Ipv4Addr::from_octets);
+        let read = |earlier: Option<&Lease>| {
+            Lease::read(&reply, earlier, self.last_sent).ok_or(Reason::DhcpMalformed)
+        };
+        let lease: Lease = match (&self.state, kind) {
+            (State::Selecting, OFFER) => {
+                self.enter(State::Requesting(read(None)?), now);
+                return Ok(None);
+            }
+            (State::Selecting, ACK) if reply.value(option::RAPID_COMMIT).is_some() => read(None)?,
+            (State::Requesting(offer), _)
+                if server.is_some_and(|server| server != offer.server) =>
+            {
+                return Err(Reason::DhcpUnexpected);
+            }
+            (State::Requesting(old) | State::Renewing(old) | State::Rechecking(old), ACK) => {
+                read(Some(old))?
+            }
+            (State::Requesting(_) | State::Renewing(_) | State::Rechecking(_), NAK) => {
+                return Ok(self.on_refusal(now));
+            }
+            _ => return Err(Reason::DhcpUnexpected),
+        };
+        let binding: Binding = lease.binding();
+        self.refusals = 0;
+        self.settle(lease);
+        Ok(Some(Change::Granted(binding)))
+    }
+
+    fn lease(&self) -> Option<&Lease> {
+        match &self.state {
+            State::Selecting | State::Requesting(_) => None,
+            State::Bound(lease) | State::Renewing(lease) | State::Rechecking(lease) => Some(lease),
+        }
+    }
+
+    fn enter(&mut self, state: State, due: Instant) {
+        (self.state, self.attempts, self.due) = (state, 0, due);
+    }
+
+    fn settle(&mut self, lease: Lease) {
+        let renew_at: Instant = lease.renew_at;
+        self.enter(State::Bound(lease), renew_at);
+    }
+
+    fn on_timeout(&mut self, now: Instant) {
+        match &self.state {
+            State::Selecting if self.attempts == PATIENCE => {
+                log::warn!("no DHCP server has answered; still asking");
+            }
+            State::Requesting(_) if self.attempts >= MOST_REQUESTS => {
+                self.enter(State::Selecting, now)
+            }
+            State::Rechecking(lease) if self.attempts >= MOST_RECHECKS && now < lease.renew_at => {
+                self.settle(lease.clone());
+            }
+            State::Rechecking(_) if self.attempts < MOST_RECHECKS => {}
+            State::Bound(lease) | State::Rechecking(lease) => {
+                self.enter(State::Renewing(lease.clone()), now)
+            }
+            _ => {}
+        }
+    }
+
+    /// Starts afresh: at once the first time, and ever later if a server refuses its own offers.
+    fn on_refusal(&mut self, now: Instant) -> Option<Change> {
+        let lost: Option<Change> = self.lease().map(|lease| {
+            log::warn!("the DHCP server has taken {} back", lease.address);
+            Change::Lost
+        });
+        self.enter(
+            State::Selecting,
+            now.after(backoff(self.refusals) - FIRST_RETRY),
+        );
+        self.refusals = self.refusals.saturating_add(1);
+        lost
+    }
+
+    fn retry_time(&self, now: Instant, random: &mut Random) -> Instant {
+        if let State::Renewing(lease) = &self.state {
+            let end: Instant = if now < lease.rebind_at {
+                lease.rebind_at
+            } else {
+                lease.expires_at
+            };
+            return now
+                .after((end.since(now) / 2).max(LEAST_RENEWAL_RETRY))
+                .min(end);
+        }
+        // Up to a quarter more, so that VMs that started together drift apart.
+        let wait: Span = backoff(self.attempts);
+        now.after(wait + wait * (random.next() % 256) / 1024)
+    }
+
+    /// Table 5 of the RFC says which state fills in which field.
+    fn transmission(&self, now: Instant) -> Transmission {
+        let mut request: Request = Request {
+            kind: REQUEST,
+            transaction: self.transaction,
+            seconds: u16::try_from((now - self.began).as_secs()).unwrap_or(u16::MAX),
+            mac: self.mac,
+            held: None,
+            requested: None,
+            server: None,
+            longest_reply: self.longest_reply,
+        };
+        let mut destination: Ipv4Addr = Ipv4Addr::BROADCAST;
+        match &self.state {
+            State::Selecting => request.kind = DISCOVER,
+            State::Requesting(offer) => {
+                (request.requested, request.server) = (Some(offer.address), Some(offer.server))
+            }
+            State::Rechecking(lease) => request.requested = Some(lease.address),
+            State::Bound(lease) | State::Renewing(lease) => {
+                request.held = Some(lease.address);
+                if now < lease.rebind_at {
+                    destination = lease.server;
+                }
+            }
+        }
+        let source: Ipv4Addr = request.held.unwrap_or(Ipv4Addr::UNSPECIFIED);
+        Transmission {
+            source,
+            destination,
+            bytes: request.to_bytes(),
+        }
+    }
+}
+
+fn backoff(attempts: u8) -> Span {
+    FIRST_RETRY * (1 << attempts.min(MOST_DOUBLINGS))
+}

@@ -1,0 +1,51 @@
+//! Path MTUs for UDP and ICMPv6 over IPv6, where routers do not fragment (RFC 8201).
+//!
+//! TCP keeps its own, which it can check against its sequence numbers.
+
+use crate::ipv6::LEAST_MTU;
+use crate::time::{Instant, Span};
+use core::net::IpAddr;
+
+const PATHS: usize = 16;
+const LIFETIME: Span = Span::seconds(600);
+
+#[derive(Clone, Copy)]
+struct Path {
+    destination: IpAddr,
+    mtu: u16,
+    until: Instant,
+}
+
+#[derive(Default)]
+pub(crate) struct PathMtus {
+    paths: [Option<Path>; PATHS],
+    oldest: usize,
+}
+
+impl PathMtus {
+    pub fn get(&self, destination: IpAddr, now: Instant) -> u16 {
+        let mut paths = self.paths.iter().flatten();
+        let path: Option<&Path> = paths.find(|path| path.destination == destination);
+        path.filter(|path| now < path.until)
+            .map_or(u16::MAX, |path| path.mtu)
+    }
+
+    pub fn lower(&mut self, destination: IpAddr, mtu: u32, now: Instant) {
+        let mtu: u16 = u16::try_from(mtu).unwrap_or(u16::MAX).max(LEAST_MTU);
+        if mtu >= self.get(destination, now) {
+            return;
+        }
+        let is_same =
+            |path: &Option<Path>| path.is_some_and(|path| path.destination == destination);
+        let index: usize = self.paths.iter().position(is_same).unwrap_or_else(|| {
+            self.oldest = (self.oldest + 1) % PATHS;
+            self.oldest
+        });
+        let until: Instant = now.after(LIFETIME);
+        self.paths[index] = Some(Path {
+            destination,
+            mtu,
+            until,
+        });
+    }
+}

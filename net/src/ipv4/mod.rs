@@ -1,0 +1,13 @@
+//! IPv4 (RFC 791, RFC 1122), with ARP and ICMP.
+
+mod arp;
+pub(crate) mod header;
+mod host;
+pub(crate) mod icmp;
+pub(crate) mod options;
+
+pub(crate) use header::Header;
+pub(crate) use host::{Binding, Host, Route, is_unicast};
+
+/// RFC 791 §3.2: the longest header and eight bytes of data.
+pub(crate) const LEAST_MTU: u16 = 68;

@@ -1,0 +1,202 @@
+//! Our IPv6 addresses: their lifetimes, and duplicate address detection (RFC 4862).
+//!
+//! Detection is optimistic (RFC 4429): an address works at once, and is withdrawn if it is taken.
+
+use crate::Address;
+use crate::link::Mac;
+use crate::time::{Instant, Span};
+use alloc::vec::Vec;
+use core::net::Ipv6Addr;
+
+const MOST_ADDRESSES: usize = 8;
+/// How long another owner has to speak up.
+const DETECTION_TIME: Span = Span::seconds(1);
+/// Nobody will come to restart an appliance, so an address that was taken is tried again.
+const RETRY_TIME: Span = Span::seconds(10);
+/// An advertisement cannot cut a lifetime below this (§5.5.3 e).
+const SAFE_LIFETIME: Span = Span::seconds(2 * 60 * 60);
+
+pub(super) const ALL_NODES: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1);
+pub(super) const LINK_LOCAL_PREFIX: Ipv6Addr = Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 0);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Detection {
+    /// The probe is to be sent at this time.
+    Due(Instant),
+    /// The probe is out, and the address is ours if nobody objects by this time.
+    Waiting(Instant),
+    Done,
+}
+
+struct Entry {
+    ip: Ipv6Addr,
+    prefix: u8,
+    usable: bool,
+    detection: Detection,
+    preferred_until: Instant,
+    valid_until: Instant,
+}
+
+/// What the timer of an address calls for.
+pub(super) enum Step {
+    Probe(Ipv6Addr),
+    /// Nobody else has the address.
+    Confirmed(Ipv6Addr),
+}
+
+#[derive(Default)]
+pub(crate) struct Addresses(Vec<Entry>);
+
+/// The address that `mac` gives within a 64-bit prefix (RFC 4291, Appendix A).
+pub(super) fn from_mac(prefix: Ipv6Addr, mac: Mac) -> Ipv6Addr {
+    let [a, b, c, d, e, f] = mac.0;
+    let identifier: u64 = u64::from_be_bytes([a ^ 2, b, c, 0xff, 0xfe, d, e, f]);
+    Ipv6Addr::from_bits(prefix.to_bits() >> 64 << 64 | u128::from(identifier))
+}
+
+/// The group in which the owner of `address` is asked for (RFC 4291 §2.7.1).
+pub(super) fn solicited_node(address: Ipv6Addr) -> Ipv6Addr {
+    const PREFIX: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 1, 0xff00, 0);
+    Ipv6Addr::from_bits(PREFIX.to_bits() | address.to_bits() & 0xff_ffff)
+}
+
+impl Addresses {
+    pub fn usable(&self) -> impl Iterator<Item = Address> {
+        let usable = self.0.iter().filter(|entry| entry.usable);
+        usable.map(|entry| Address {
+            ip: entry.ip.into(),
+            prefix: entry.prefix,
+        })
+    }
+
+    #[inline]
+    pub fn is_ours(&self, address: Ipv6Addr) -> bool {
+        self.0
+            .iter()
+            .any(|entry| entry.ip == address && entry.usable)
+    }
+
+    pub fn is_member(&self, group: Ipv6Addr) -> bool {
+        self.0
+            .iter()
+            .any(|entry| group == ALL_NODES || group == solicited_node(entry.ip))
+    }
+
+    /// RFC 6724 §5: the right scope, then not deprecated, then the longest common prefix.
+    pub fn source_for(&self, destination: Ipv6Addr, now: Instant) -> Option<Ipv6Addr> {
+        let link_scope: bool = destination.is_unicast_link_local() || destination.is_multicast();
+        let rank = |entry: &&Entry| {
+            let common: u32 = (entry.ip.to_bits() ^ destination.to_bits()).leading_zeros();
+            (
+                entry.ip.is_unicast_link_local() == link_scope,
+                now < entry.preferred_until,
+                common,
+            )
+        };
+        self.0
+            .iter()
+            .filter(|entry| entry.usable)
+            .max_by_key(rank)
+            .map(|entry| entry.ip)
+    }
+
+    /// The groups that MLD reports, each once.
+    pub(super) fn groups(&self) -> Vec<Ipv6Addr> {
+        let mut groups: Vec<Ipv6Addr> = Vec::new();
+        for group in self.0.iter().map(|entry| solicited_node(entry.ip)) {
+            if !groups.contains(&group) {
+                groups.push(group);
+            }
+        }
+        groups
+    }
+
+    pub(super) fn confirmed(&self) -> Vec<Ipv6Addr> {
+        let confirmed = self
+            .0
+            .iter()
+            .filter(|entry| entry.detection == Detection::Done);
+        confirmed.map(|entry| entry.ip).collect()
+    }
+
+    /// Whether `address` is one that we want, and have yet to confirm.
+    pub(super) fn is_unconfirmed(&self, address: Ipv6Addr) -> bool {
+        self.0
+            .iter()
+            .any(|entry| entry.ip == address && entry.detection != Detection::Done)
+    }
+
+    /// Adds an address that never expires.
+    pub(super) fn add_fixed(&mut self, ip: Ipv6Addr, prefix: u8, now: Instant) {
+        self.offer(ip, prefix, Instant::NEVER, Instant::NEVER, now);
+    }
+
+    /// Adds an address or renews it (§5.5.3). Returns false if there is no room.
+    pub(super) fn offer(
+        &mut self,
+        ip: Ipv6Addr,
+        prefix: u8,
+        preferred_until: Instant,
+        valid_until: Instant,
+        now: Instant,
+    ) -> bool {
+        if let Some(entry) = self.0.iter_mut().find(|entry| entry.ip == ip) {
+            entry.preferred_until = preferred_until;
+            entry.valid_until = valid_until.max(entry.valid_until.min(now.after(SAFE_LIFETIME)));
+        } else if self.0.len() >= MOST_ADDRESSES {
+            return false;
+        } else if now < valid_until {
+            let detection: Detection = Detection::Due(now);
+            self.0.push(Entry {
+                ip,
+                prefix,
+                usable: true,
+                detection,
+                preferred_until,
+                valid_until,
+            });
+        }
+        true
+    }
+
+    /// Withdraws an address that another host has. Returns whether it was in use.
+    pub(super) fn withdraw(&mut self, address: Ipv6Addr, now: Instant) -> bool {
+        self.0
+            .iter_mut()
+            .find(|entry| entry.ip == address)
+            .is_some_and(|entry| {
+                entry.detection = Detection::Due(now.after(RETRY_TIME));
+                core::mem::replace(&mut entry.usable, false)
+            })
+    }
+
+    pub fn detect_again(&mut self, now: Instant) {
+        self.0
+            .iter_mut()
+            .for_each(|entry| entry.detection = Detection::Due(now));
+    }
+
+    /// The next thing that a timer calls for. Call it until there is nothing.
+    pub(super) fn next_step(&mut self, now: Instant) -> Option<Step> {
+        self.0.retain(|entry| now < entry.valid_until);
+        self.0.iter_mut().find_map(|entry| match entry.detection {
+            Detection::Due(time) if time <= now => {
+                entry.detection = Detection::Waiting(now.after(DETECTION_TIME));
+                Some(Step::Probe(entry.ip))
+            }
+            Detection::Waiting(time) if time <= now => {
+                (entry.detection, entry.usable) = (Detection::Done, true);
+                Some(Step::Confirmed(entry.ip))
+            }
+            _ => None,
+        })
+    }
+
+    pub(super) fn deadline(&self) -> Instant {
+        let deadlines = self.0.iter().map(|entry| match entry.detection {
+            Detection::Due(time) | Detection::Waiting(time) => time.min(entry.valid_until),
+            Detection::Done => entry.valid_until,
+        });
+        deadlines.fold(Instant::NEVER, Instant::min)
+    }
+}
