@@ -22,7 +22,7 @@ macro_rules! counters {
                 self.0[kind as usize] += 1;
             }
 
-            pub fn iter(&self) -> impl Iterator<Item = (&'static str, u64)> {
+            pub fn iter(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
                 Self::NAMES.iter().copied().zip(self.0)
             }
         }

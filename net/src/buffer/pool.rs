@@ -62,13 +62,20 @@ impl Pool {
         self.0.limit.saturating_sub(self.0.used.get())
     }
 
+    /// Whether the budget has `bytes` left. A no counts as a refused request.
+    pub fn has_spare(&self, bytes: usize) -> bool {
+        let has_spare: bool = bytes <= self.available();
+        if !has_spare {
+            self.0.shortage.set(true);
+        }
+        has_spare
+    }
+
     /// Takes `bytes` from the budget if it has them.
     pub fn reserve(&self, bytes: usize) -> bool {
-        let granted: bool = bytes <= self.available();
+        let granted: bool = self.has_spare(bytes);
         if granted {
             self.charge(bytes);
-        } else {
-            self.0.shortage.set(true);
         }
         granted
     }

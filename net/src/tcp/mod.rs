@@ -1,7 +1,33 @@
-//! TCP (RFC 9293).
+//! TCP (RFC 9293), with modern loss recovery and congestion control.
+//!
+//! Connections come from [`Stack::accept`](crate::Stack::accept) and
+//! [`Stack::connect`](crate::Stack::connect), and are used through a [`Socket`].
+//!
+//! To read the source, follow a segment: `wire` checks its bytes, `endpoint` finds its connection,
+//! and `connection::input` takes the steps of RFC 9293 §3.10.7.4. Its data goes to `stream` and
+//! its acknowledgment to `recovery`, which drives `congestion`. `connection::output` then decides
+//! what to send.
 
 mod config;
+mod congestion;
+mod connection;
+mod counters;
+mod ecn;
+mod endpoint;
+mod extension;
+mod host;
+mod path_mtu;
+mod peers;
+mod position;
+mod ranges;
+mod recovery;
 mod status;
+mod stream;
+mod timestamps;
+mod tuple;
+mod wire;
 
 pub use config::{Config, Congestion, Extension, KeepAlive, Options};
+pub use endpoint::Socket;
+pub(crate) use endpoint::Tcp;
 pub use status::{ListenerId, Ready, Report, SendFlags, SocketId, State, Status};

@@ -20,7 +20,7 @@ impl SocketId {
 
 /// Names a listener until it is closed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct ListenerId(pub(super) u64);
+pub struct ListenerId(pub(super) u32);
 
 /// The states of RFC 9293 §3.3.2.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -1,0 +1,94 @@
+//! When to acknowledge (RFC 9293 §3.8.6.3, RFC 5681 §4.2).
+
+use crate::tcp::position::Position;
+use crate::time::{Instant, Span};
+
+const DELAY: Span = Span::millis(40);
+/// Enough duplicates from one batch of arrivals for a fast retransmit and its limited transmit.
+const MOST_OWED: u8 = 16;
+/// RFC 5961 §7. The limit is the connection's own: a shared one would leak (CVE-2016-5696).
+const CHALLENGES_PER_PERIOD: u8 = 10;
+const CHALLENGE_PERIOD_MILLIS: u32 = 5_000;
+
+pub(super) struct AckSchedule {
+    /// Last.ACK.sent (RFC 7323 §4.3).
+    pub last_sent: Position,
+    pub delayed_until: Instant,
+    challenge_period_start: u32,
+    /// The largest segment that the peer has sent, but at least the default MSS.
+    full_size: u16,
+    owed: u8,
+    challenges: u8,
+}
+
+impl AckSchedule {
+    pub fn new() -> Self {
+        Self {
+            last_sent: Position::SYN,
+            delayed_until: Instant::NEVER,
+            challenge_period_start: 0,
+            full_size: 536,
+            owed: 0,
+            challenges: 0,
+        }
+    }
+
+    pub fn is_owed(&self) -> bool {
+        self.owed > 0
+    }
+
+    /// Whether a segment with data cannot stand in for the acknowledgments that are owed.
+    pub fn owes_duplicates(&self) -> bool {
+        self.owed > 1
+    }
+
+    pub fn full_size(&self) -> u64 {
+        self.full_size.into()
+    }
+
+    /// Acknowledges at the next poll, once for all that has arrived by then (MUST-58, MUST-59).
+    pub fn now(&mut self) {
+        self.owed = self.owed.max(1);
+        self.delayed_until = Instant::NEVER;
+    }
+
+    /// A sender without SACK counts duplicates, so these are not merged.
+    pub fn duplicate(&mut self, nxt: Position) {
+        if self.last_sent < nxt {
+            self.now();
+        }
+        self.owed = (self.owed + 1).min(MOST_OWED);
+    }
+
+    /// Data arrived in order, in segments of `size`. Every second full one is answered (SHLD-19).
+    pub fn on_data(&mut self, nxt: Position, size: usize, now: Instant) {
+        self.full_size = self.full_size.max(size.try_into().unwrap_or(u16::MAX));
+        if nxt - self.last_sent > self.full_size() {
+            self.now();
+        } else {
+            self.delayed_until = self.delayed_until.min(now.after(DELAY));
+        }
+    }
+
+    /// Answers a suspect segment, unless too many have been of late. Returns whether it will.
+    pub fn challenge(&mut self, now: Instant) -> bool {
+        let millis: u32 = (now.as_micros() / 1000) as u32;
+        if self.challenges == 0
+            || millis.wrapping_sub(self.challenge_period_start) >= CHALLENGE_PERIOD_MILLIS
+        {
+            (self.challenge_period_start, self.challenges) = (millis, 0);
+        }
+        let is_allowed: bool = self.challenges < CHALLENGES_PER_PERIOD;
+        if is_allowed {
+            self.challenges += 1;
+            self.now();
+        }
+        is_allowed
+    }
+
+    pub fn on_sent(&mut self, ack: Position) {
+        self.last_sent = ack;
+        self.owed = self.owed.saturating_sub(1);
+        self.delayed_until = Instant::NEVER;
+    }
+}

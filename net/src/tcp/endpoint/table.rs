@@ -1,0 +1,170 @@
+//! Where connections live, and how they are found: by handle, or by their tuple.
+
+use crate::buffer::Pool;
+use crate::secret::Secret;
+use crate::tcp::connection::Connection;
+use crate::tcp::status::{SocketId, State};
+use crate::tcp::tuple::Tuple;
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use core::net::IpAddr;
+use hashbrown::HashTable;
+
+/// What a connection takes in this table, the timer wheel and the queues.
+const INDEX_BYTES: usize = 64;
+/// The share of the budget that connections must leave for their data.
+const BUFFER_SHARE: usize = 16;
+const MOST_CONNECTIONS: usize = 1 << 20;
+
+/// A connection, and what the endpoint knows about it.
+#[derive(Default)]
+pub(super) struct Slot {
+    pub connection: Option<Box<Connection>>,
+    generation: u32,
+    /// The bytes charged to the budget for the connection's lists.
+    pub footprint: u32,
+    /// The state in which the connection is counted, while its tuple leads to it.
+    pub counted_as: Option<State>,
+    pub awaits_output: bool,
+    pub awaits_event: bool,
+    pub awaits_memory: bool,
+}
+
+pub(super) struct Table {
+    slots: Vec<Slot>,
+    vacant: Vec<u32>,
+    by_tuple: HashTable<u32>,
+    /// Keyed, so that a peer cannot choose tuples that collide.
+    key: Secret,
+    pool: Pool,
+    cost: usize,
+    capacity: usize,
+}
+
+impl Table {
+    /// `overhead` is what the caller spends on each connection.
+    pub fn new(pool: Pool, overhead: usize, key: Secret) -> Self {
+        let (budget, cost): (usize, usize) = (
+            pool.usage().limit,
+            size_of::<Connection>() + INDEX_BYTES + overhead,
+        );
+        let capacity: usize = ((budget - budget / BUFFER_SHARE) / cost).min(MOST_CONNECTIONS);
+        Self {
+            // Growing a large array needs room for two, which a full heap would not have.
+            slots: Vec::with_capacity(capacity),
+            vacant: Vec::with_capacity(capacity),
+            by_tuple: HashTable::new(),
+            key,
+            pool,
+            cost,
+            capacity,
+        }
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    /// Whether one more connection fits, and leaves the others their share for data.
+    pub fn has_room(&self) -> bool {
+        self.slots.len() - self.vacant.len() < self.capacity
+            && self.pool.available() >= self.cost + self.pool.usage().limit / BUFFER_SHARE / 2
+    }
+
+    #[inline]
+    pub fn hash(&self, tuple: &Tuple) -> u64 {
+        hash(self.key, tuple)
+    }
+
+    #[inline]
+    pub fn find(&self, hash: u64, tuple: &Tuple) -> Option<u32> {
+        let matches = |&index: &u32| tuple_at(&self.slots, index) == Some(tuple);
+        self.by_tuple.find(hash, matches).copied()
+    }
+
+    /// Returns `None` if there is no room.
+    pub fn insert(&mut self, connection: Connection) -> Option<u32> {
+        let (key, slots): (Secret, &[Slot]) = (self.key, &self.slots);
+        let rehash = |&index: &u32| tuple_at(slots, index).map_or(0, |tuple| hash(key, tuple));
+        if !self.has_room() || self.by_tuple.try_reserve(1, rehash).is_err() {
+            return None;
+        }
+        self.pool.charge(self.cost);
+        let index: u32 = self.vacant.pop().unwrap_or(self.slots.len() as u32);
+        self.by_tuple
+            .insert_unique(hash(key, &connection.tuple), index, rehash);
+        if index as usize == self.slots.len() {
+            self.slots.push(Slot::default());
+        }
+        self.slots[index as usize].connection = Some(Box::new(connection));
+        Some(index)
+    }
+
+    /// Frees the tuple for another connection. The handle stays good.
+    pub fn unlink(&mut self, index: u32, tuple: &Tuple) {
+        if let Ok(entry) = self
+            .by_tuple
+            .find_entry(self.hash(tuple), |&other| other == index)
+        {
+            entry.remove();
+        }
+    }
+
+    /// Frees a connection that has been unlinked.
+    pub fn remove(&mut self, index: u32) {
+        let slot: &mut Slot = self.slot(index);
+        slot.connection = None;
+        let footprint: usize = core::mem::take(&mut slot.footprint) as usize;
+        self.revoke(index);
+        self.pool.release(self.cost + footprint);
+        self.vacant.push(index);
+    }
+
+    /// Makes the connection's handle invalid.
+    pub fn revoke(&mut self, index: u32) {
+        let slot: &mut Slot = self.slot(index);
+        slot.generation = slot.generation.wrapping_add(1);
+    }
+
+    pub fn slot(&mut self, index: u32) -> &mut Slot {
+        &mut self.slots[index as usize]
+    }
+
+    pub fn get(&self, index: u32) -> Option<&Connection> {
+        self.slots.get(index as usize)?.connection.as_deref()
+    }
+
+    pub fn get_mut(&mut self, index: u32) -> Option<&mut Connection> {
+        self.slots
+            .get_mut(index as usize)?
+            .connection
+            .as_deref_mut()
+    }
+
+    pub fn id(&self, index: u32) -> SocketId {
+        let generation: u32 = self.slots[index as usize].generation;
+        SocketId { index, generation }
+    }
+
+    pub fn is_valid(&self, id: SocketId) -> bool {
+        self.get(id.index).is_some() && self.id(id.index) == id
+    }
+
+    /// Every index that may hold a connection. Only events that touch them all use this.
+    pub fn indices(&self) -> core::ops::Range<u32> {
+        0..self.slots.len() as u32
+    }
+}
+
+fn tuple_at(slots: &[Slot], index: u32) -> Option<&Tuple> {
+    Some(&slots.get(index as usize)?.connection.as_ref()?.tuple)
+}
+
+/// Leaves out our own address, of which there are few, to keep the input short.
+#[inline]
+pub(super) fn hash(key: Secret, tuple: &Tuple) -> u64 {
+    match tuple.remote {
+        IpAddr::V4(remote) => key.hash(&[u64::from(remote.to_bits()) << 32 | tuple.ports()]),
+        IpAddr::V6(_) => key.hash(&tuple.words()[2..]),
+    }
+}

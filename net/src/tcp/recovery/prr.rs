@@ -1,0 +1,44 @@
+//! Proportional rate reduction (RFC 6937): brings the window down over a round trip of fast
+//! recovery, with neither a pause nor a burst.
+
+pub(super) struct Prr {
+    /// RecoverFS: the bytes that are expected to be delivered during this recovery.
+    flight: u64,
+    delivered: u64,
+    sent: u64,
+}
+
+impl Prr {
+    pub fn new(flight: u64) -> Self {
+        Self {
+            flight: flight.max(1),
+            delivered: 0,
+            sent: 0,
+        }
+    }
+
+    pub fn on_sent(&mut self, bytes: u64) {
+        self.sent += bytes;
+    }
+
+    /// The bytes that may be sent for `delivered` more. `is_progress` says that the ACK moved
+    /// SND.UNA and showed no new loss, so that it is safe to climb back towards `ssthresh`.
+    pub fn allowance(
+        &mut self,
+        delivered: u64,
+        is_progress: bool,
+        in_flight: u64,
+        (ssthresh, mss): (u64, u64),
+    ) -> u64 {
+        self.delivered += delivered;
+        if in_flight > ssthresh {
+            let due: u64 = self
+                .delivered
+                .saturating_mul(ssthresh)
+                .div_ceil(self.flight);
+            return due.saturating_sub(self.sent).next_multiple_of(mss);
+        }
+        let conserved: u64 = self.delivered.saturating_sub(self.sent).max(delivered);
+        (conserved + if is_progress { mss } else { 0 }).min(ssthresh - in_flight)
+    }
+}

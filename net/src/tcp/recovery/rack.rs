@@ -1,0 +1,138 @@
+//! RACK (RFC 8985 §6): data is lost if data sent after it has arrived, and it has had time to.
+
+use super::rtt::RttEstimator;
+use super::scoreboard::{Delivery, Scoreboard, Sent};
+use crate::tcp::position::Position;
+use crate::tcp::ranges::Extent;
+use crate::tcp::timestamps::Echo;
+use crate::time::{Instant, Span};
+
+/// The recoveries without a D-SACK after which the reordering window shrinks back.
+const PERSISTENCE: u8 = 16;
+
+pub(super) struct Rack {
+    /// RACK.segment: the most recently sent data that has been delivered.
+    segment: Sent,
+    /// RACK.rtt: its round trip.
+    rtt: Span,
+    /// RACK.fack: the end of the highest data delivered.
+    fack: Position,
+    /// RACK.dsack_round: a D-SACK has widened the window in the round that ends here.
+    dsack_round: Position,
+    reordering_seen: bool,
+    multiplier: u8,
+    persistence: u8,
+}
+
+/// What one pass of loss detection found.
+#[derive(Default)]
+pub(super) struct Verdict {
+    /// When the latest of the retransmissions that were lost was sent.
+    pub lost_retransmission: Option<Instant>,
+    /// When the next suspect runs out of time.
+    pub look_again_at: Option<Instant>,
+}
+
+impl Rack {
+    pub fn new() -> Self {
+        Self {
+            segment: Sent {
+                at: Instant::ZERO,
+                end: Position::SYN,
+            },
+            rtt: Span::ZERO,
+            fack: Position::SYN,
+            dsack_round: Position::SYN,
+            reordering_seen: false,
+            multiplier: 1,
+            persistence: 0,
+        }
+    }
+
+    /// §6.2, steps 2 and 3.
+    pub fn on_delivery(
+        &mut self,
+        delivery: &Delivery,
+        echo: Option<Echo>,
+        min_rtt: Span,
+        now: Instant,
+    ) {
+        // An ACK that comes too soon after a retransmission, or echoes an older timestamp, was
+        // caused by the original.
+        let resent: Option<Sent> = delivery.latest_resent.filter(|resent| {
+            now.since(resent.at) >= min_rtt && !echo.is_some_and(|echo| echo.predates(resent.at))
+        });
+        if let Some(latest) = delivery.latest.max(resent)
+            && latest > self.segment
+        {
+            self.segment = latest;
+            self.rtt = now.since(latest.at);
+        }
+        self.reordering_seen |= delivery
+            .earliest
+            .is_some_and(|earliest| earliest.end < self.fack);
+        self.fack = self.fack.max(delivery.highest.unwrap_or(self.fack));
+    }
+
+    /// Step 4: a retransmission was needless, so wait longer. At most once a round trip.
+    pub fn on_duplicate_report(&mut self, outstanding: Extent) {
+        if outstanding.start >= self.dsack_round {
+            self.dsack_round = outstanding.end;
+            self.multiplier = self.multiplier.saturating_add(1);
+            self.persistence = PERSISTENCE;
+        }
+    }
+
+    /// A whole recovery was needless: the data was only late.
+    pub fn on_spurious_recovery(&mut self) {
+        self.reordering_seen = true;
+    }
+
+    pub fn on_recovery_end(&mut self) {
+        self.persistence = self.persistence.saturating_sub(1);
+        if self.persistence == 0 {
+            self.multiplier = 1;
+        }
+    }
+
+    /// Step 4: RACK.reo_wnd. `is_sure` says that counting duplicates would declare a loss, which
+    /// is good enough on a path that has never reordered.
+    pub fn reordering_window(&self, is_sure: bool, rtt: &RttEstimator) -> Span {
+        if is_sure && !self.reordering_seen {
+            return Span::ZERO;
+        }
+        (rtt.min() * self.multiplier.into() / 4).min(rtt.srtt().unwrap_or_default())
+    }
+
+    /// Step 5.
+    pub fn detect(&self, scoreboard: &mut Scoreboard, window: Span, now: Instant) -> Verdict {
+        let overdue: Option<Sent> = self.overdue(window, now);
+        let lost_retransmission: Option<Instant> =
+            overdue.and_then(|overdue| scoreboard.mark_sent_until(overdue.min(self.segment)));
+        let suspect: Option<Sent> = scoreboard
+            .oldest_unjudged()
+            .filter(|oldest| *oldest < self.segment);
+        Verdict {
+            lost_retransmission,
+            look_again_at: suspect.map(|suspect| suspect.at.after(self.rtt + window)),
+        }
+    }
+
+    /// §6.3: a timeout condemns only what has had time to arrive.
+    pub fn on_timeout(&self, scoreboard: &mut Scoreboard, window: Span, now: Instant) {
+        if let Some(overdue) = self.overdue(window, now) {
+            scoreboard.mark_sent_until(overdue);
+        }
+    }
+
+    /// The last transmission that should have been acknowledged by now.
+    fn overdue(&self, window: Span, now: Instant) -> Option<Sent> {
+        let at: u64 = now
+            .as_micros()
+            .checked_sub((self.rtt + window).as_micros())?;
+        Some(Sent {
+            at: Instant::from_micros(at),
+            end: Position::END,
+        })
+    }
+}

@@ -1,0 +1,52 @@
+//! The SACK blocks of an incoming segment, as positions (RFC 2018, 2883).
+
+use crate::tcp::position::{Numbering, Position, high_half, join};
+use crate::tcp::ranges::Extent;
+
+#[derive(Clone, Copy)]
+pub(in crate::tcp) struct SackBlocks<'a> {
+    pub narrow: &'a [[u8; 8]],
+    /// Blocks in the 64-bit form. They come first.
+    pub wide: &'a [[u8; 16]],
+    pub numbering: Numbering,
+    pub ack: Position,
+    pub seq64: bool,
+}
+
+impl SackBlocks<'_> {
+    pub fn is_empty(&self) -> bool {
+        self.narrow.is_empty() && self.wide.is_empty()
+    }
+
+    /// RFC 2883 §5: a first block that lies below the acknowledgment, or within the second
+    /// block, reports data that arrived twice.
+    pub fn duplicate(mut self) -> Option<Extent> {
+        let first: Extent = self.next().filter(|first| !first.is_empty())?;
+        let is_within = |second: Extent| second.start <= first.start && first.end <= second.end;
+        (first.end <= self.ack || self.next().is_some_and(is_within)).then_some(first)
+    }
+
+    /// With 64-bit numbers, a 32-bit edge takes its high half from the acknowledgment.
+    fn narrow_edge(&self, edge: u32) -> Position {
+        if !self.seq64 {
+            return self.numbering.nearest(edge, self.ack);
+        }
+        let high: u32 = high_half(self.numbering.number(self.ack));
+        self.numbering.exact(join(high, edge))
+    }
+}
+
+impl Iterator for SackBlocks<'_> {
+    type Item = Extent;
+
+    fn next(&mut self) -> Option<Extent> {
+        if let Some(&block) = self.wide.split_off_first() {
+            let edges: u128 = u128::from_be_bytes(block);
+            return Some(
+                self.numbering.exact((edges >> 64) as u64)..self.numbering.exact(edges as u64),
+            );
+        }
+        let edges: u64 = u64::from_be_bytes(*self.narrow.split_off_first()?);
+        Some(self.narrow_edge(high_half(edges))..self.narrow_edge(edges as u32))
+    }
+}

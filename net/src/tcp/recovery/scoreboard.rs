@@ -1,0 +1,380 @@
+//! What became of each byte that is outstanding: when it was sent, and whether it has been
+//! selectively acknowledged, judged lost or sent again.
+//!
+//! Transmissions are kept in time order, in two lists. First transmissions are also in sequence
+//! order, so a binary search finds one by either. A record covers a whole burst; the range sets
+//! split it as finely as the peer's SACK blocks ask for.
+
+use crate::tcp::position::Position;
+use crate::tcp::ranges::{Extent, RangeMap, RangeSet};
+use crate::time::Instant;
+use alloc::boxed::Box;
+use alloc::collections::VecDeque;
+
+/// About what one range costs in a tree whose nodes are half full.
+const RANGE_FOOTPRINT: usize = 56;
+
+/// When some data was sent, and where it ends. The order of these is the order of sending.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Sent {
+    pub at: Instant,
+    pub end: Position,
+}
+
+/// What one acknowledgment showed to have arrived, for the first time.
+#[derive(Default)]
+pub(super) struct Delivery {
+    pub bytes: u64,
+    /// The first and the last of the data that was sent only once.
+    pub earliest: Option<Sent>,
+    pub latest: Option<Sent>,
+    /// The last of the data that was sent again.
+    pub latest_resent: Option<Sent>,
+    /// The end of the highest data.
+    pub highest: Option<Position>,
+}
+
+pub(super) struct Scoreboard {
+    /// SND.UNA.
+    start: Position,
+    originals: VecDeque<Sent>,
+    repair: Option<Box<Repair>>,
+}
+
+/// The part of the scoreboard that a connection needs only around a loss.
+struct Repair {
+    sacked: RangeSet,
+    /// Waiting to be sent again.
+    lost: RangeSet,
+    /// The latest retransmission of each byte that is still undelivered.
+    resent: RangeMap<Instant>,
+    /// Retransmissions that have not been judged, oldest first.
+    resent_order: VecDeque<(Extent, Instant)>,
+    /// First transmissions before this have been judged.
+    judged: Position,
+}
+
+impl Scoreboard {
+    pub fn new() -> Self {
+        Self {
+            start: Position::FIRST,
+            originals: VecDeque::new(),
+            repair: None,
+        }
+    }
+
+    /// SND.UNA to SND.NXT.
+    pub fn outstanding(&self) -> Extent {
+        self.start..self.originals.back().map_or(self.start, |last| last.end)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.originals.is_empty()
+    }
+
+    /// "Pipe" (RFC 6675): the bytes that are thought to be in the network.
+    pub fn in_flight(&self) -> u64 {
+        let Extent { start, end } = self.outstanding();
+        end - start - self.sacked_bytes() - self.lost_bytes()
+    }
+
+    pub fn sacked_bytes(&self) -> u64 {
+        self.repair
+            .as_ref()
+            .map_or(0, |repair| repair.sacked.bytes())
+    }
+
+    pub fn lost_bytes(&self) -> u64 {
+        self.repair.as_ref().map_or(0, |repair| repair.lost.bytes())
+    }
+
+    pub fn first_lost(&self) -> Option<Extent> {
+        self.repair.as_ref()?.lost.iter().next()
+    }
+
+    /// Whether nothing outstanding has been sacked, lost or sent again.
+    pub fn is_in_order(&self) -> bool {
+        self.repair.is_none()
+    }
+
+    /// The position below which `segments` segments have been sacked (RFC 6675, IsLost).
+    pub fn below_sacked(&self, segments: u64, mss: u64) -> Option<Position> {
+        let mut seen: u64 = 0;
+        let found: Option<Extent> = self.repair.as_ref()?.sacked.iter().rev().find(|range| {
+            seen += (range.end - range.start).div_ceil(mss);
+            seen >= segments
+        });
+        found.map(|range| range.start)
+    }
+
+    pub fn record(&mut self, sent: Sent) {
+        match self.originals.back_mut() {
+            Some(last) if last.at == sent.at => last.end = sent.end,
+            _ => self.originals.push_back(sent),
+        }
+    }
+
+    pub fn record_retransmission(&mut self, range: Extent, now: Instant) {
+        let repair: &mut Repair = self.repair();
+        repair.lost.remove(range.clone());
+        // A probe may cover sacked data, which must not be counted twice.
+        for_each_gap(&repair.sacked, range.clone(), |gap| {
+            repair.resent.insert(gap, now)
+        });
+        repair.resent_order.push_back((range, now));
+    }
+
+    /// Takes in a cumulative acknowledgment.
+    pub fn acknowledge(&mut self, ack: Position, delivery: &mut Delivery) {
+        if ack <= self.start {
+            return;
+        }
+        match &mut self.repair {
+            None => delivery.add_original(self.start..ack, &self.originals),
+            Some(repair) => repair.acknowledge(self.start..ack, &self.originals, delivery),
+        }
+        self.start = ack;
+        while self
+            .originals
+            .pop_front_if(|first| first.end <= ack)
+            .is_some()
+        {}
+        self.repair.take_if(|repair| repair.is_done());
+    }
+
+    /// Takes in a SACK block. Returns false for one that is nonsense, or that would cut the
+    /// scoreboard into more ranges than there were segments.
+    pub fn sack(
+        &mut self,
+        block: Extent,
+        (mss, may_grow): (u64, bool),
+        delivery: &mut Delivery,
+    ) -> bool {
+        let Extent { start, end } = self.outstanding();
+        if block.is_empty() || block.end > end {
+            return false;
+        }
+        let block: Extent = block.start.max(start)..block.end;
+        if block.is_empty() {
+            return true;
+        }
+        let segments: usize = self.originals.len().max(((end - start) / mss) as usize);
+        let most_ranges: usize = 4 + if may_grow { segments } else { 0 };
+        let repair: &mut Repair = self.repair.get_or_insert_with(Repair::new);
+        let adjoins: bool = repair
+            .sacked
+            .first_overlap(block.start - 1..block.end + 1)
+            .is_some();
+        if !adjoins && repair.sacked.count() >= most_ranges {
+            return false;
+        }
+        repair.deliver(block.clone(), &self.originals, delivery);
+        repair.sacked.insert(block, ());
+        true
+    }
+
+    /// Marks as lost all that was last sent no later than `limit`. Returns when the latest
+    /// retransmission among it was sent.
+    pub fn mark_sent_until(&mut self, limit: Sent) -> Option<Instant> {
+        let whole: usize = self
+            .originals
+            .partition_point(|original| *original <= limit);
+        let start: Position = whole
+            .checked_sub(1)
+            .map_or(self.start, |last| self.originals[last].end);
+        let is_cut: bool = self
+            .originals
+            .get(whole)
+            .is_some_and(|next| next.at == limit.at);
+        self.mark_originals_before(if is_cut { start.max(limit.end) } else { start });
+        self.repair().mark_resent_until(limit)
+    }
+
+    /// Marks as lost the data before `end` that was sent only once.
+    pub fn mark_originals_before(&mut self, end: Position) {
+        let start: Position = self.start;
+        let repair: &mut Repair = self.repair();
+        for_each_gap(&repair.sacked, repair.judged.max(start)..end, |unsacked| {
+            for_each_gap(&repair.resent, unsacked, |gap| repair.lost.insert(gap, ()));
+        });
+        repair.judged = repair.judged.max(end);
+    }
+
+    /// Marks the first `bytes` as lost, however they were sent.
+    pub fn mark_first(&mut self, bytes: u64) {
+        let Extent { start, end } = self.outstanding();
+        let repair: &mut Repair = self.repair();
+        for_each_gap(&repair.sacked, start..end.min(start + bytes), |gap| {
+            repair.lost.insert(gap, ())
+        });
+    }
+
+    pub fn mark_all(&mut self) {
+        let Extent { start, end } = self.outstanding();
+        if start < end {
+            self.mark_first(end - start);
+            self.repair().judged = end;
+            self.repair().resent_order.clear();
+        }
+    }
+
+    /// Takes back the marks, so that the data is judged afresh.
+    pub fn unmark(&mut self) {
+        if let Some(repair) = &mut self.repair {
+            repair.lost = RangeSet::default();
+            repair.judged = Position::FIRST;
+        }
+    }
+
+    /// RFC 2018 §8: a peer that asks for data that it sacked has thrown it away.
+    pub fn forget_if_reneged(&mut self) -> bool {
+        let start: Position = self.start;
+        let repair: Option<&mut Repair> = self.repair.as_deref_mut();
+        let reneged: Option<&mut Repair> =
+            repair.filter(|repair| repair.sacked.containing(start).is_some());
+        reneged
+            .map(|repair| repair.sacked = RangeSet::default())
+            .is_some()
+    }
+
+    /// The first byte, in the order of sending, that is undelivered and not yet judged.
+    pub fn oldest_unjudged(&self) -> Option<Sent> {
+        let repair: &Repair = self.repair.as_ref()?;
+        let unjudged: Extent = repair.judged.max(self.start)..self.outstanding().end;
+        let original: Option<Sent> = repair
+            .sacked
+            .first_gap(unjudged)
+            .map(|gap| first_sent(gap.start + 1, &self.originals));
+        let resent: Option<Sent> = repair.resent_order.front().map(|(range, at)| Sent {
+            at: *at,
+            end: range.start + 1,
+        });
+        original.into_iter().chain(resent).min()
+    }
+
+    pub fn footprint(&self) -> usize {
+        let repair: usize = self.repair.as_ref().map_or(0, |repair| {
+            let ranges: usize = repair.sacked.count() + repair.lost.count() + repair.resent.count();
+            size_of::<Repair>() + (ranges + repair.resent_order.capacity()) * RANGE_FOOTPRINT
+        });
+        self.originals.capacity() * size_of::<Sent>() + repair
+    }
+
+    /// Forgets everything outstanding, and frees the lists.
+    pub fn clear(&mut self) {
+        *self = Self {
+            start: self.outstanding().end,
+            ..Self::new()
+        };
+    }
+
+    fn repair(&mut self) -> &mut Repair {
+        self.repair.get_or_insert_with(Repair::new)
+    }
+}
+
+impl Repair {
+    fn new() -> Box<Self> {
+        Box::new(Self {
+            sacked: RangeSet::default(),
+            lost: RangeSet::default(),
+            resent: RangeMap::default(),
+            resent_order: VecDeque::new(),
+            judged: Position::FIRST,
+        })
+    }
+
+    fn is_done(&self) -> bool {
+        self.sacked.is_empty() && self.lost.is_empty() && self.resent.is_empty()
+    }
+
+    fn acknowledge(&mut self, range: Extent, originals: &VecDeque<Sent>, delivery: &mut Delivery) {
+        self.deliver(range.clone(), originals, delivery);
+        self.sacked.remove(range);
+    }
+
+    /// Adds the parts of `range` that were not known to have arrived to `delivery`.
+    fn deliver(&mut self, range: Extent, originals: &VecDeque<Sent>, delivery: &mut Delivery) {
+        for_each_gap(&self.sacked, range.clone(), |new| {
+            for_each_gap(&self.resent, new.clone(), |gap| {
+                delivery.add_original(gap, originals)
+            });
+            while let Some((resent, at)) = self.resent.first_overlap(new.clone()) {
+                self.resent.remove(resent.clone());
+                delivery.add_resent(resent, at);
+            }
+        });
+        self.lost.remove(range);
+        let is_delivered =
+            |(range, _): &mut (Extent, Instant)| self.resent.first_overlap(range.clone()).is_none();
+        while self.resent_order.pop_front_if(is_delivered).is_some() {}
+    }
+
+    fn mark_resent_until(&mut self, limit: Sent) -> Option<Instant> {
+        let mut latest: Option<Instant> = None;
+        while let Some((range, at)) = self.resent_order.front().cloned()
+            && (Sent {
+                at,
+                end: range.start,
+            }) < limit
+        {
+            let end: Position = if at == limit.at {
+                range.end.min(limit.end)
+            } else {
+                range.end
+            };
+            let mut rest: Extent = range.start..end;
+            while let Some((part, resent_at)) = self.resent.first_overlap(rest.clone()) {
+                rest.start = part.end;
+                if resent_at == at {
+                    self.lost.insert(part, ());
+                    latest = Some(at);
+                }
+            }
+            self.resent_order.pop_front();
+            if end < range.end {
+                self.resent_order.push_front((end..range.end, at));
+            }
+        }
+        latest
+    }
+}
+
+impl Delivery {
+    fn add_original(&mut self, range: Extent, originals: &VecDeque<Sent>) {
+        let first: Sent = first_sent(range.start + 1, originals);
+        self.earliest = Some(self.earliest.map_or(first, |earliest| earliest.min(first)));
+        self.latest = self.latest.max(Some(first_sent(range.end, originals)));
+        self.add(range);
+    }
+
+    fn add_resent(&mut self, range: Extent, at: Instant) {
+        self.latest_resent = self.latest_resent.max(Some(Sent { at, end: range.end }));
+        self.add(range);
+    }
+
+    fn add(&mut self, range: Extent) {
+        self.bytes += range.end - range.start;
+        self.highest = self.highest.max(Some(range.end));
+    }
+}
+
+/// The first transmission of the byte before `end`, which must be outstanding.
+fn first_sent(end: Position, originals: &VecDeque<Sent>) -> Sent {
+    let index: usize = originals.partition_point(|original| original.end < end);
+    let at: Instant = originals
+        .get(index)
+        .map_or(Instant::ZERO, |original| original.at);
+    Sent { at, end }
+}
+
+fn for_each_gap<T: Copy + PartialEq>(
+    map: &RangeMap<T>,
+    mut within: Extent,
+    mut visit: impl FnMut(Extent),
+) {
+    while let Some(gap) = map.first_gap(within.clone()) {
+        within.start = gap.end;
+        visit(gap);
+    }
+}

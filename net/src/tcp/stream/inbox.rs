@@ -1,0 +1,68 @@
+//! Data that has arrived in order and waits for the user.
+
+use crate::buffer::{Chunk, Pool};
+use alloc::collections::VecDeque;
+
+#[derive(Default)]
+pub(in crate::tcp) struct Inbox {
+    chunks: VecDeque<Chunk>,
+    length: u64,
+}
+
+impl Inbox {
+    pub fn len(&self) -> u64 {
+        self.length
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.length == 0
+    }
+
+    /// Copies as much of `bytes` as memory allows, and returns how much.
+    pub fn write(&mut self, bytes: &[u8], pool: &Pool) -> usize {
+        let mut taken: usize = self.chunks.back_mut().map_or(0, |last| last.append(bytes));
+        // What is already waiting hints at how much more will come before the user reads.
+        let expected: usize = self.length as usize + bytes.len();
+        while taken < bytes.len()
+            && let Some(chunk) = Chunk::copy(&bytes[taken..], expected, pool)
+        {
+            taken += chunk.len();
+            self.chunks.push_back(chunk);
+        }
+        self.length += taken as u64;
+        taken
+    }
+
+    pub fn push(&mut self, chunk: Chunk) {
+        self.length += chunk.len() as u64;
+        self.chunks.push_back(chunk);
+    }
+
+    pub fn pop(&mut self) -> Option<Chunk> {
+        let chunk: Chunk = self.chunks.pop_front()?;
+        self.length -= chunk.len() as u64;
+        Some(chunk)
+    }
+
+    pub fn read(&mut self, buffer: &mut [u8]) -> usize {
+        let mut filled: usize = 0;
+        while filled < buffer.len()
+            && let Some(first) = self.chunks.front_mut()
+        {
+            let length: usize = first.len().min(buffer.len() - filled);
+            buffer[filled..filled + length].copy_from_slice(&first[..length]);
+            filled += length;
+            first.advance(length);
+            if first.is_empty() {
+                self.chunks.pop_front();
+            }
+        }
+        self.length -= filled as u64;
+        filled
+    }
+
+    /// The memory taken by the list itself.
+    pub fn footprint(&self) -> usize {
+        self.chunks.capacity() * size_of::<Chunk>()
+    }
+}

@@ -1,0 +1,162 @@
+//! Data that arrived out of order, and the SACK blocks that tell of it (RFC 2018, 2883).
+
+use super::Inbox;
+use crate::buffer::{Chunk, Pool};
+use crate::tcp::counters::Rejected;
+use crate::tcp::position::Position;
+use crate::tcp::ranges::{Extent, RangeSet};
+use alloc::collections::{BTreeMap, VecDeque};
+
+/// The ranges whose order of arrival is remembered.
+const MOST_RECENT: usize = 32;
+/// Pieces are limited to one for each of these in the window, however small the peer makes them.
+const WINDOW_PER_PIECE: u64 = 1024;
+/// The share of the budget that is kept for data in order, without which nothing would drain.
+const RESERVED_SHARE: usize = 32;
+
+#[derive(Default)]
+pub(in crate::tcp) struct Reassembly {
+    pieces: BTreeMap<Position, Chunk>,
+    /// What is held, the FIN included.
+    held: RangeSet,
+    fin: Option<Position>,
+    /// A position in each of the ranges that changed last, newest first.
+    recent: VecDeque<Position>,
+    /// How many of `recent` no acknowledgment has told of yet.
+    unreported: usize,
+    duplicate: Option<Extent>,
+}
+
+impl Reassembly {
+    pub fn has_gaps(&self) -> bool {
+        !self.held.is_empty()
+    }
+
+    /// Whether there is nothing to hold or report.
+    pub fn is_idle(&self) -> bool {
+        !self.has_gaps() && self.duplicate.is_none()
+    }
+
+    pub fn has_unreported(&self) -> bool {
+        self.unreported > 0
+    }
+
+    pub fn fin(&self) -> Option<Position> {
+        self.fin
+    }
+
+    /// Notes data that arrived twice, for a D-SACK block.
+    pub fn note_duplicate(&mut self, range: Extent) {
+        self.duplicate = Some(range);
+    }
+
+    /// Notes the first part of `range` that is already held.
+    pub fn note_overlap(&mut self, range: Extent) {
+        if let Some((overlap, ())) = self.held.first_overlap(range) {
+            self.note_duplicate(overlap);
+        }
+    }
+
+    /// Keeps the parts of `data` that are new.
+    pub fn insert(
+        &mut self,
+        start: Position,
+        data: &[u8],
+        window: u64,
+        pool: &Pool,
+    ) -> Result<(), Rejected> {
+        let end: Position = start + data.len() as u64;
+        let mut outcome: Result<(), Rejected> = Ok(());
+        while outcome.is_ok()
+            && let Some(gap) = self.held.first_gap(start..end)
+        {
+            let bytes: &[u8] = &data[(gap.start - start) as usize..(gap.end - start) as usize];
+            outcome = self
+                .store(gap.start, bytes, window, pool)
+                .map(|stored| self.held.insert(gap.start..gap.start + stored as u64, ()));
+        }
+        self.note_arrival(start);
+        outcome
+    }
+
+    pub fn insert_fin(&mut self, position: Position) {
+        if *self.fin.get_or_insert(position) == position {
+            self.held.insert(position..position + 1, ());
+            self.note_arrival(position);
+        }
+    }
+
+    /// Stores the start of `bytes`, and returns how much.
+    fn store(
+        &mut self,
+        start: Position,
+        bytes: &[u8],
+        window: u64,
+        pool: &Pool,
+    ) -> Result<usize, Rejected> {
+        if let Some((&before, piece)) = self.pieces.range_mut(..start).next_back()
+            && before + piece.len() as u64 == start
+            && let stored @ 1.. = piece.append(bytes)
+        {
+            return Ok(stored);
+        }
+        if self.pieces.len() as u64 > 8 + window / WINDOW_PER_PIECE {
+            return Err(Rejected::ReassemblyFull);
+        }
+        if !pool.has_spare(pool.usage().limit / RESERVED_SHARE) {
+            return Err(Rejected::NoMemory);
+        }
+        let piece: Chunk = Chunk::copy(bytes, bytes.len(), pool).ok_or(Rejected::NoMemory)?;
+        let stored: usize = piece.len();
+        self.pieces.insert(start, piece);
+        Ok(stored)
+    }
+
+    /// Moves the range that holds `position` to the front of `recent`.
+    fn note_arrival(&mut self, position: Position) {
+        if let Some((range, ())) = self.held.containing(position) {
+            self.forget(&range);
+            self.recent.truncate(MOST_RECENT - 1);
+            self.recent.push_front(position);
+            self.unreported = (self.unreported + 1).min(MOST_RECENT);
+        }
+    }
+
+    fn forget(&mut self, range: &Extent) {
+        let unreported = self.recent.iter().take(self.unreported);
+        self.unreported = unreported
+            .filter(|position| !range.contains(position))
+            .count();
+        self.recent.retain(|position| !range.contains(position));
+    }
+
+    /// Moves what now follows on from `next` into `inbox`, and returns the position after it.
+    pub fn drain(&mut self, mut next: Position, inbox: &mut Inbox) -> Position {
+        while let Some(entry) = self.pieces.first_entry()
+            && *entry.key() <= next
+        {
+            let (start, mut piece) = entry.remove_entry();
+            piece.advance((next - start) as usize);
+            next += piece.len() as u64;
+            if !piece.is_empty() {
+                inbox.push(piece);
+            }
+        }
+        self.held.remove(Position::SYN..next);
+        self.forget(&(Position::SYN..next));
+        next
+    }
+
+    /// Gives the blocks for one acknowledgment, newest first, after any D-SACK block.
+    ///
+    /// If a batch of arrivals changed more ranges than fit, the oldest are reported now and
+    /// [`has_unreported`](Self::has_unreported) calls for another acknowledgment.
+    pub fn report(&mut self, capacity: usize) -> impl Iterator<Item = Extent> {
+        let has_room: bool = self.unreported < capacity || (capacity == 1 && self.unreported == 1);
+        let duplicate: Option<Extent> = self.duplicate.take_if(|_| has_room);
+        self.unreported = self.unreported.saturating_sub(capacity);
+        let recent = self.recent.iter().skip(self.unreported);
+        let blocks = recent.filter_map(|&position| Some(self.held.containing(position)?.0));
+        duplicate.into_iter().chain(blocks).take(capacity)
+    }
+}
