@@ -165,7 +165,7 @@ pub(super) const SITE_PATH: Kind<Option<String>> =
 
 /// Each word adds a header; `none` removes those so far.
 pub(super) const HEADERS: Kind<Vec<String>> = Kind {
-    expects: "a header such as \"X-Frame-Options: DENY\", or none",
+    expects: "a header that the server does not set itself, such as \"X-Frame-Options: DENY\", or none",
     parse: |text| optional(text, "none off", parse_header).map(Vec::from_iter),
     merge: |headers, later| {
         if later.is_empty() {
@@ -221,5 +221,6 @@ fn parse_header(text: &str) -> Option<String> {
     let (name, value) = text.split_once(':')?;
     let is_token = |byte: u8| byte.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(&byte);
     let valid: bool = !name.is_empty() && name.bytes().all(is_token) && is_one_line(value);
-    valid.then(|| [name, ": ", value.trim_ascii()].concat())
+    (valid && !crate::site::is_reserved_field(name))
+        .then(|| [name, ": ", value.trim_ascii()].concat())
 }

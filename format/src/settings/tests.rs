@@ -43,7 +43,8 @@ fn values_out_of_range_are_refused() {
         tcp.ttl=0 tcp.rto_min=0 tcp.rto_min=61s tcp.keepalive_interval=0s tcp.send_buffer=1 \
         tcp.ecn= ip=192.0.2.2 ip=192.0.2.2/33 ip=224.0.0.1/24 ip=192.0.2.2/255.0.255.0 ip=::1 \
         ip=2001:db8::2/64 ip=192.0.2.2::nowhere: ip=::::::bootp ip6=ff02::1/64 \
-        ip6=2001:db8::2/129 ip6=192.0.2.2 gateway=0.0.0.0 http.header=NoColon http.header=a(b:c";
+        ip6=2001:db8::2/129 ip6=192.0.2.2 gateway=0.0.0.0 http.header=NoColon \
+        http.header=content-length:1 http.header=a(b:c";
     for word in words.split(' ') {
         assert!(complaint(word).contains("cannot be"), "{word}");
     }

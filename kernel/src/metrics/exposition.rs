@@ -1,0 +1,69 @@
+//! Prometheus's text format, version 0.0.4.
+
+use alloc::string::{String, ToString};
+
+pub(super) const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
+
+pub(super) type Labels<'a> = [(&'a str, &'a str)];
+
+#[derive(Clone, Copy)]
+pub(super) enum Kind {
+    Counter,
+    Gauge,
+}
+
+#[derive(Default)]
+pub(super) struct Exposition {
+    text: String,
+    /// The family that samples now belong to.
+    name: &'static str,
+}
+
+impl Exposition {
+    pub fn family(&mut self, name: &'static str, kind: Kind, help: &str) -> &mut Self {
+        let kind: &str = match kind {
+            Kind::Counter => " counter\n",
+            Kind::Gauge => " gauge\n",
+        };
+        self.name = name;
+        self.push(&["# HELP ", name, " "]);
+        self.push_escaped(help, &['\\']);
+        self.push(&["\n# TYPE ", name, kind]);
+        self
+    }
+
+    pub fn sample(&mut self, labels: &Labels<'_>, value: u64) {
+        self.push(&[self.name]);
+        for (place, (label, text)) in labels.iter().enumerate() {
+            self.push(&[if place == 0 { "{" } else { "," }, label, "=\""]);
+            self.push_escaped(text, &['\\', '"']);
+            self.push(&["\""]);
+        }
+        let end: &str = if labels.is_empty() { " " } else { "} " };
+        self.push(&[end, &value.to_string(), "\n"]);
+    }
+
+    pub fn finish(self) -> String {
+        self.text
+    }
+
+    fn push(&mut self, pieces: &[&str]) {
+        self.text.extend(pieces.iter().copied());
+    }
+
+    fn push_escaped(&mut self, text: &str, special: &[char]) {
+        for character in text.chars() {
+            if character == '\n' || special.contains(&character) {
+                self.text.push('\\');
+            }
+            self.text
+                .push(if character == '\n' { 'n' } else { character });
+        }
+    }
+}
+
+pub(super) fn is_name(name: &str) -> bool {
+    name.bytes()
+        .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+        && name.starts_with(|first: char| !first.is_ascii_digit())
+}

@@ -1,0 +1,53 @@
+//! Telling the operator where the app can be reached.
+
+use super::interface::{self, Interface};
+use super::waiters::Source;
+use crate::time::{self, Duration, timeout};
+use crate::{settings, spawn};
+use core::future::poll_fn;
+use core::net::{IpAddr, SocketAddr};
+use eyot_format::settings::{Ipv4Setting, Ipv6Setting};
+use eyot_net::Error;
+
+/// How long a guest is without an address before it says so.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+/// Logs the `ready` line for the app's first port, as soon as the guest has an address.
+pub(super) fn listening(bound: Option<IpAddr>, port: u16) {
+    if interface::with(|interface| core::mem::replace(&mut interface.announced, true)) {
+        return;
+    }
+    spawn(async move {
+        let wanted =
+            move |address: IpAddr| bound.map_or(is_routable(address), |own| own == address);
+        if timeout(PATIENCE, address(wanted)).await.is_err() {
+            log::warn!("no address yet; without a DHCP server, set one: ip=192.0.2.2/24");
+        }
+        if let Ok(address) = address(wanted).await {
+            log::info!("started in {} us", time::now().as_micros());
+            log::info!("ready: listening on {}", SocketAddr::new(address, port));
+        }
+    });
+}
+
+/// The link-local IPv6 address is always there, so it counts only if it was asked for.
+pub(super) fn is_routable(address: IpAddr) -> bool {
+    match address {
+        IpAddr::V6(address) if address.is_unicast_link_local() => {
+            let is_set = matches!(settings().ip6, Ipv6Setting::Static { address: set, .. } if set == address);
+            is_set && settings().ip == Ipv4Setting::Off
+        }
+        _ => true,
+    }
+}
+
+/// Waits until the guest has an address that is `wanted`.
+pub(super) async fn address(wanted: impl Fn(IpAddr) -> bool) -> crate::Result<IpAddr> {
+    let find = |interface: &mut Interface| {
+        let mut addresses = interface.stack.addresses().map(|address| address.ip);
+        addresses
+            .find(|address| wanted(*address))
+            .ok_or(Error::WouldBlock)
+    };
+    poll_fn(|context| interface::poll(Source::Addresses, context, find)).await
+}

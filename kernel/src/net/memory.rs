@@ -1,0 +1,70 @@
+//! The stack's share of the heap.
+//!
+//! The stack sheds load when its budget is spent, but cannot see what tasks and the app allocate.
+//! So whenever the heap has less to give than the budget has left, the difference is charged to
+//! the budget. The stack then runs out first, and an allocation that cannot fail finds room.
+
+use crate::machine;
+use eyot_net::{MemoryUse, Stack};
+
+/// What a connection costs outside the stack: its task, a small future, a waker and an alarm.
+pub(super) const CONNECTION_OVERHEAD: usize = 350;
+
+/// The part of the heap that is kept free, for what one turn of the loop may allocate.
+const RESERVE_SHARE: usize = 32;
+const LEAST_RESERVE: usize = 384 << 10;
+const LEAST_BUDGET: usize = 256 << 10;
+
+pub(super) struct Budget {
+    limit: usize,
+    reserve: usize,
+    /// What is charged to the stack's budget on top of its own use.
+    withheld: usize,
+}
+
+impl Budget {
+    /// Divides up what is free now.
+    pub fn new() -> Self {
+        let free: usize = free_heap();
+        let reserve: usize = (free / RESERVE_SHARE).max(LEAST_RESERVE);
+        if free < reserve + LEAST_BUDGET {
+            machine::fail("too little memory is left for the network; give the VM more with -m");
+        }
+        // The gap keeps small allocations from changing what is withheld in every turn.
+        let limit: usize = (free - reserve) / 32 * 31;
+        Self {
+            limit,
+            reserve,
+            withheld: 0,
+        }
+    }
+
+    pub fn limit(&self) -> usize {
+        self.limit
+    }
+
+    /// What the stack itself has taken.
+    pub fn used(&self, stack: &Stack) -> usize {
+        let MemoryUse { used, .. } = stack.memory();
+        used - self.withheld
+    }
+
+    /// Whether the heap can take another task.
+    pub fn has_room(&self) -> bool {
+        free_heap() >= self.reserve / 2
+    }
+
+    pub fn balance(&mut self, stack: &mut Stack) {
+        let promised: usize = self.limit.saturating_sub(self.used(stack)) + self.reserve;
+        let missing: usize = promised.saturating_sub(free_heap());
+        if missing > 0 || self.withheld > 0 {
+            stack.refund(self.withheld);
+            stack.charge(missing);
+            self.withheld = missing;
+        }
+    }
+}
+
+fn free_heap() -> usize {
+    machine::memory().available
+}

@@ -1,0 +1,53 @@
+//! Async sockets.
+
+mod announce;
+mod embedded;
+mod interface;
+mod listener;
+mod memory;
+mod options;
+mod stream;
+mod udp;
+mod waiters;
+
+pub use eyot_net::tcp::{Congestion, Extension, KeepAlive, Options, Report, State, Status};
+pub use eyot_net::{Datagram, Error as NetworkError, IcmpError, SourceRoute};
+pub use listener::TcpListener;
+pub use options::default_options;
+pub use stream::TcpStream;
+pub use udp::UdpSocket;
+
+pub(crate) use interface::{Interface, start, with};
+pub(crate) use listener::stop_listening;
+
+use alloc::vec::Vec;
+use core::net::IpAddr;
+
+/// The guest's addresses at this moment, IPv4 first.
+pub fn addresses() -> Vec<IpAddr> {
+    with(|interface| {
+        interface
+            .stack
+            .addresses()
+            .map(|address| address.ip)
+            .collect()
+    })
+}
+
+/// Whether the app holds no connection, and the peers have acknowledged all that it sent.
+pub(crate) fn is_drained() -> bool {
+    let owes_nothing = |(state, count): (State, usize)| {
+        use State::{CloseWait, Closing, Established, FinWait1, LastAck};
+        count == 0
+            || !matches!(
+                state,
+                Established | CloseWait | FinWait1 | Closing | LastAck
+            )
+    };
+    with(|interface| interface.streams == 0 && interface.stack.connections().all(owes_nothing))
+}
+
+/// From now on, dropping a stream resets it: the peer must not take a cut-off reply for whole.
+pub(crate) fn reset_dropped_streams() {
+    with(|interface| interface.reset_on_drop = true);
+}

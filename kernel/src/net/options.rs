@@ -1,0 +1,121 @@
+//! From settings to the stack's configuration.
+
+use super::memory::CONNECTION_OVERHEAD;
+use crate::virtio::Nic;
+use crate::{Settings, machine, settings};
+use eyot_format::settings::{self as format, Ipv4Setting, Ipv6Setting, Negotiation};
+use eyot_net::tcp::{self, Congestion, Extension, KeepAlive, Options};
+use eyot_net::{Config, Ipv4Config, Ipv6Config};
+
+const ETHERNET_MTU: u16 = 1500;
+/// RFC 8200 §5.
+const LEAST_IPV6_MTU: u16 = 1280;
+
+/// The options that the `tcp.` settings ask for. `bind` and `connect` use these.
+pub fn default_options() -> Options {
+    let settings: &Settings = settings();
+    let mut options: Options = Options::default();
+    options.no_delay = settings.tcp_nodelay;
+    options.keep_alive = settings.tcp_keepalive.map(|idle| KeepAlive {
+        idle,
+        interval: settings.tcp_keepalive_interval,
+        probes: settings.tcp_keepalive_probes,
+    });
+    options.ttl = settings.tcp_ttl;
+    options.dscp = settings.tcp_dscp;
+    options.r2 = settings.tcp_retry_timeout;
+    options.r2_syn = settings.tcp_connect_timeout;
+    options.user_timeout = settings.tcp_user_timeout;
+    options.receive_buffer = settings.tcp_receive_buffer;
+    options.send_buffer = settings.tcp_send_buffer;
+    options.congestion = match settings.tcp_congestion {
+        format::Congestion::Cubic => Congestion::Cubic,
+        format::Congestion::NewReno => Congestion::NewReno,
+    };
+    options.edo = settings.tcp_edo;
+    options.seq64 = match settings.tcp_seq64 {
+        Negotiation::Off => Extension::Off,
+        Negotiation::On => Extension::Offer,
+        Negotiation::Require => Extension::Require,
+    };
+    options
+}
+
+pub(super) fn stack_config(nic: &Nic, mac: [u8; 6], memory: usize) -> Config {
+    let settings: &Settings = settings();
+    let mut config: Config = Config::new(mac);
+    config.mtu = settings.mtu.or(nic.mtu()).unwrap_or(ETHERNET_MTU);
+    config.max_mtu = settings.mtu.unwrap_or(nic.max_mtu());
+    config.offloads = nic.offloads();
+    config.memory = memory;
+    config.ipv4 = ipv4_config(settings);
+    config.ipv6 = ipv6_config(settings, config.mtu);
+    config.source_routes = settings.ip_source_routes;
+    config.tcp = tcp_config(settings);
+    if config.max_mtu > nic.max_mtu() {
+        let most: u16 = nic.max_mtu();
+        machine::fail(format_args!(
+            "setting `mtu` is more than this NIC takes; use at most {most}"
+        ));
+    }
+    if matches!(
+        (config.ipv4, config.ipv6),
+        (Ipv4Config::Off, Ipv6Config::Off)
+    ) {
+        machine::fail("settings `ip` and `ip6` leave the guest with no address; turn one on");
+    }
+    config
+}
+
+fn ipv4_config(settings: &Settings) -> Ipv4Config {
+    // Not an error: the command line may have overridden a packed static address.
+    if settings.gateway.is_some() && !matches!(settings.ip, Ipv4Setting::Static { .. }) {
+        log::warn!("setting `gateway` is ignored without a static `ip`");
+    }
+    match settings.ip {
+        Ipv4Setting::Off => Ipv4Config::Off,
+        Ipv4Setting::Dhcp => Ipv4Config::Dhcp,
+        Ipv4Setting::Static { address, prefix } => Ipv4Config::Static {
+            address,
+            prefix,
+            gateway: settings.gateway,
+        },
+    }
+}
+
+fn ipv6_config(settings: &Settings, mtu: u16) -> Ipv6Config {
+    if settings.gateway6.is_some() && !matches!(settings.ip6, Ipv6Setting::Static { .. }) {
+        log::warn!("setting `gateway6` is ignored without a static `ip6`");
+    }
+    match settings.ip6 {
+        Ipv6Setting::Off => Ipv6Config::Off,
+        Ipv6Setting::Auto if mtu < LEAST_IPV6_MTU => Ipv6Config::Off,
+        Ipv6Setting::Auto => Ipv6Config::Auto,
+        Ipv6Setting::Static { .. } if mtu < LEAST_IPV6_MTU => {
+            machine::fail("setting `ip6` needs an `mtu` of at least 1280")
+        }
+        Ipv6Setting::Static { address, prefix } => Ipv6Config::Static {
+            address,
+            prefix,
+            gateway: settings.gateway6,
+        },
+    }
+}
+
+fn tcp_config(settings: &Settings) -> tcp::Config {
+    let mut config: tcp::Config = tcp::Config::default();
+    config.rto_min = settings.tcp_rto_min;
+    config.segment_lifetime = settings.tcp_msl;
+    config.quiet_time = settings.tcp_quiet_time;
+    config.orphan_timeout = settings.tcp_orphan_timeout;
+    config.timestamps = settings.tcp_timestamps;
+    config.sack = settings.tcp_sack;
+    config.rack = settings.tcp_rack;
+    config.ecn = settings.tcp_ecn;
+    config.abe = settings.tcp_abe;
+    config.pacing = settings.tcp_pacing;
+    config.sharing = settings.tcp_sharing;
+    config.syn_cookies = settings.tcp_syn_cookies;
+    config.connection_overhead = CONNECTION_OVERHEAD;
+    config
+}

@@ -1,0 +1,24 @@
+//! Where the stack's secrets come from.
+
+use crate::{machine, virtio};
+use spin::Once;
+
+/// A fresh seed: from the CPU, else from a virtio-rng device, else from timing jitter.
+pub(crate) fn seed() -> [u8; 32] {
+    machine::cpu_entropy()
+        .or_else(from_device)
+        .unwrap_or_else(from_jitter)
+}
+
+fn from_device() -> Option<[u8; 32]> {
+    let mut seed: [u8; 32] = [0; 32];
+    virtio::entropy(&mut seed).then_some(seed)
+}
+
+fn from_jitter() -> [u8; 32] {
+    static WARNED: Once = Once::new();
+    WARNED.call_once(|| {
+        log::warn!("no RDRAND and no virtio-rng device, so secrets come from timing jitter");
+    });
+    machine::jitter_entropy()
+}

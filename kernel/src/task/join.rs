@@ -1,0 +1,113 @@
+//! Starting a task, and collecting its result.
+
+use super::scheduler::TaskId;
+use super::with_scheduler;
+use crate::machine::local::local;
+use crate::{Error, Result};
+use alloc::boxed::Box;
+use alloc::collections::BTreeMap;
+use core::any::Any;
+use core::cell::RefCell;
+use core::marker::PhantomData;
+use core::pin::Pin;
+use core::task::{Context, Poll, Waker, ready};
+
+/// What passes between a task and its handle. Most tasks are detached, and never have one.
+#[derive(Default)]
+struct Handover {
+    output: Option<Box<dyn Any>>,
+    waiter: Option<Waker>,
+}
+
+local! {
+    static HANDOVERS: RefCell<BTreeMap<TaskId, Handover>> = RefCell::new(BTreeMap::new());
+}
+
+fn with_handover<R>(id: TaskId, action: impl FnOnce(&mut Handover) -> R) -> R {
+    HANDOVERS.with(|handovers| action(handovers.borrow_mut().entry(id).or_default()))
+}
+
+/// A future of any output. Wrapping it in an `async` block instead would double its size.
+pub(super) trait Task {
+    fn poll(self: Pin<&mut Self>, id: TaskId, waker: &Waker) -> Poll<()>;
+}
+
+impl<F: Future<Output: 'static>> Task for F {
+    fn poll(self: Pin<&mut Self>, id: TaskId, waker: &Waker) -> Poll<()> {
+        let output: F::Output = ready!(Future::poll(self, &mut Context::from_waker(waker)));
+        if with_scheduler(|scheduler| scheduler.is_held(id)) {
+            keep_output(id, Box::new(output));
+        }
+        Poll::Ready(())
+    }
+}
+
+fn keep_output(id: TaskId, output: Box<dyn Any>) {
+    with_handover(id, |handover| handover.output = Some(output));
+}
+
+/// Records that a task has ended and been dropped, and tells whoever waits for that.
+pub(super) fn finish(id: TaskId, own_waker: Waker) {
+    let held: bool = with_scheduler(|scheduler| {
+        scheduler.finish(id, own_waker);
+        scheduler.is_held(id)
+    });
+    if held && let Some(waiter) = with_handover(id, |handover| handover.waiter.take()) {
+        waiter.wake();
+    }
+}
+
+/// Runs `future` as a task of its own. Dropping the handle lets the task run on.
+pub fn spawn<F: Future + 'static>(future: F) -> JoinHandle<F::Output> {
+    let task: Pin<Box<dyn Task>> = Box::pin(future);
+    JoinHandle {
+        id: with_scheduler(|scheduler| scheduler.insert(task)),
+        output: PhantomData,
+    }
+}
+
+/// Await this for a task's output, or [`Error::Cancelled`] if it was aborted.
+#[derive(Debug)]
+pub struct JoinHandle<T> {
+    id: TaskId,
+    output: PhantomData<*const T>,
+}
+
+impl<T> JoinHandle<T> {
+    /// Drops the task instead of running it again, unless it has finished.
+    pub fn abort(&self) {
+        with_scheduler(|scheduler| scheduler.abort(self.id));
+    }
+
+    /// Whether the task has ended.
+    pub fn is_finished(&self) -> bool {
+        with_scheduler(|scheduler| scheduler.is_finished(self.id))
+    }
+}
+
+impl<T: 'static> Future for JoinHandle<T> {
+    type Output = Result<T>;
+
+    fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<T>> {
+        if !self.is_finished() {
+            let waiter: Waker = context.waker().clone();
+            with_handover(self.id, |handover| handover.waiter.replace(waiter));
+            return Poll::Pending;
+        }
+        let output: Option<Box<T>> = with_handover(self.id, |handover| handover.output.take())
+            .and_then(|output| output.downcast().ok());
+        Poll::Ready(output.map(|output| *output).ok_or(Error::Cancelled))
+    }
+}
+
+impl<T> Drop for JoinHandle<T> {
+    fn drop(&mut self) {
+        release(self.id);
+    }
+}
+
+fn release(id: TaskId) {
+    with_scheduler(|scheduler| scheduler.release(id));
+    // Dropped only after the borrow has ended: an output may hold handles of its own.
+    let _unclaimed: Option<Handover> = HANDOVERS.with(|all| all.borrow_mut().remove(&id));
+}

@@ -1,0 +1,199 @@
+//! The executor: tasks, the order in which they run, and their timers.
+
+mod alarms;
+mod join;
+mod scheduler;
+#[cfg(test)]
+mod tests;
+
+pub use join::{JoinHandle, spawn};
+
+use crate::machine::local::local;
+use alarms::Alarms;
+use core::cell::{Cell, RefCell};
+use core::future::poll_fn;
+use core::task::{Context, Poll, Waker};
+use eyot_net::Instant;
+use scheduler::{Scheduler, TaskId};
+
+/// The most tasks that run, or are woken by timers, before the NIC gets its turn again.
+const TASKS_PER_TURN: usize = 256;
+/// The socket calls that a task may make before it must let the others run.
+const CALLS_PER_POLL: u8 = 64;
+
+/// No borrow here is held while a task runs or is dropped, since either may call back in.
+struct Executor {
+    scheduler: RefCell<Scheduler>,
+    alarms: RefCell<Alarms>,
+    /// The running task, and the address that identifies its waker.
+    current: Cell<Option<(TaskId, *const ())>>,
+    calls_left: Cell<u8>,
+    turn_began: Cell<Instant>,
+}
+
+local! {
+    static EXECUTOR: Executor = Executor {
+        scheduler: RefCell::new(Scheduler::new()),
+        alarms: RefCell::new(Alarms::new()),
+        current: Cell::new(None),
+        calls_left: Cell::new(0),
+        turn_began: Cell::new(Instant::ZERO),
+    };
+}
+
+#[inline]
+fn with_scheduler<R>(action: impl FnOnce(&mut Scheduler) -> R) -> R {
+    EXECUTOR.with(|executor| action(&mut executor.scheduler.borrow_mut()))
+}
+
+/// Fires the timers that are due, and runs each woken task once. Returns whether any ran.
+///
+/// A task that is woken meanwhile waits for the next turn.
+pub(crate) fn run_turn(now: Instant) -> bool {
+    EXECUTOR.with(|executor| {
+        executor.turn_began.set(now);
+        executor.fire_alarms(now);
+        let count: usize = executor.scheduler.borrow().ready().min(TASKS_PER_TURN);
+        (0..count).for_each(|_| executor.run_next());
+        count > 0
+    })
+}
+
+impl Executor {
+    fn fire_alarms(&self, now: Instant) {
+        for _ in 0..TASKS_PER_TURN {
+            let Some(task) = self.alarms.borrow_mut().take_due(now) else {
+                break;
+            };
+            self.scheduler.borrow_mut().wake(task);
+        }
+        for _ in 0..TASKS_PER_TURN {
+            let Some(waker) = self.alarms.borrow_mut().take_due_nested(now) else {
+                break;
+            };
+            waker.wake();
+        }
+    }
+
+    fn run_next(&self) {
+        let Some(mut turn) = self.scheduler.borrow_mut().take_next() else {
+            return;
+        };
+        self.current.set(Some((turn.id, turn.waker.data())));
+        self.calls_left.set(CALLS_PER_POLL);
+        if turn.aborted || turn.task.as_mut().poll(turn.id, &turn.waker).is_ready() {
+            drop(turn.task);
+            join::finish(turn.id, turn.waker);
+        } else {
+            self.scheduler.borrow_mut().put_back(turn);
+        }
+    }
+}
+
+/// Whether a task is waiting for its turn.
+pub(crate) fn is_ready() -> bool {
+    with_scheduler(|scheduler| scheduler.ready() > 0)
+}
+
+pub(crate) fn count() -> usize {
+    with_scheduler(|scheduler| scheduler.count())
+}
+
+pub(crate) fn next_deadline() -> Option<Instant> {
+    EXECUTOR.with(|executor| executor.alarms.borrow().next_deadline())
+}
+
+#[inline]
+pub(crate) fn turn_began() -> Instant {
+    EXECUTOR.with(|executor| executor.turn_began.get())
+}
+
+/// Wakes every task, and every part of one that waits for a timer.
+pub(crate) fn wake_all() {
+    with_scheduler(Scheduler::wake_all);
+    let nested = EXECUTOR.with(|executor| executor.alarms.borrow_mut().take_all_nested());
+    nested.for_each(Waker::wake);
+}
+
+/// Has every task but the running one dropped at its next turn.
+pub(crate) fn abort_others() {
+    let current: Option<TaskId> = EXECUTOR.with(|executor| Some(executor.current.get()?.0));
+    with_scheduler(|scheduler| scheduler.abort_all_but(current));
+}
+
+/// Counts a socket call, and makes the task yield if it has had its share.
+#[inline]
+pub(crate) fn spend_call(context: &Context<'_>) -> Poll<()> {
+    EXECUTOR.with(|executor| match executor.calls_left.get().checked_sub(1) {
+        Some(left) => {
+            executor.calls_left.set(left);
+            Poll::Ready(())
+        }
+        None => {
+            context.waker().wake_by_ref();
+            Poll::Pending
+        }
+    })
+}
+
+/// Lets other tasks and the network run, then goes on.
+pub fn yield_now() -> impl Future<Output = ()> {
+    let mut yielded: bool = false;
+    poll_fn(move |context| {
+        if core::mem::replace(&mut yielded, true) {
+            return Poll::Ready(());
+        }
+        context.waker().wake_by_ref();
+        Poll::Pending
+    })
+}
+
+/// A wish to be woken at a deadline.
+///
+/// With the task's own waker it costs no record: the task has one alarm, which is set to the
+/// earliest wish, and each poll wishes anew. Only a waker made by a combinator needs a `ticket`.
+#[derive(Debug)]
+pub(crate) struct Alarm {
+    deadline: Instant,
+    ticket: Option<alarms::Ticket>,
+}
+
+impl Alarm {
+    pub const fn new(deadline: Instant) -> Self {
+        let ticket: Option<alarms::Ticket> = None;
+        Self { deadline, ticket }
+    }
+
+    pub const fn deadline(&self) -> Instant {
+        self.deadline
+    }
+
+    #[inline]
+    pub fn set(&mut self, waker: &Waker) {
+        if let Some(task) = self.set_if_nested(waker) {
+            EXECUTOR.with(|executor| executor.alarms.borrow_mut().set(task, self.deadline));
+        }
+    }
+
+    /// Sets the alarm if `waker` is a combinator's. Otherwise returns the task whose waker it is.
+    #[inline]
+    pub fn set_if_nested(&mut self, waker: &Waker) -> Option<TaskId> {
+        EXECUTOR.with(|executor| match executor.current.get() {
+            Some((task, own)) if own == waker.data() => Some(task),
+            _ => {
+                let alarms: &mut Alarms = &mut executor.alarms.borrow_mut();
+                self.ticket = Some(alarms.set_nested(self.ticket, self.deadline, waker));
+                None
+            }
+        })
+    }
+}
+
+impl Drop for Alarm {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(ticket) = self.ticket {
+            EXECUTOR.with(|executor| executor.alarms.borrow_mut().cancel(ticket, self.deadline));
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! Where tasks are kept, and the queue of those that are ready.
+
+use super::join::Task;
+use crate::table::Table;
+use alloc::boxed::Box;
+use alloc::sync::Arc;
+use alloc::task::Wake;
+use core::pin::Pin;
+use core::task::Waker;
+
+/// A task's slot. Slots are reused, so an old waker may wake a new task, which does no harm.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct TaskId(pub u32);
+
+impl TaskId {
+    pub const fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+impl Wake for TaskId {
+    fn wake(self: Arc<Self>) {
+        self.wake_by_ref();
+    }
+
+    fn wake_by_ref(self: &Arc<Self>) {
+        super::with_scheduler(|scheduler| scheduler.wake(**self));
+    }
+}
+
+/// A slot is free once its task is not `unfinished`, `queued`, or `held` by a `JoinHandle`.
+#[derive(Default)]
+struct Slot {
+    task: Option<Pin<Box<dyn Task>>>,
+    /// Made once, and kept for the slot's later tasks.
+    waker: Option<Waker>,
+    /// The slot behind this one, in the queue or among the free.
+    next: TaskId,
+    queued: bool,
+    unfinished: bool,
+    held: bool,
+    aborted: bool,
+}
+
+/// A task that is out of its slot to be polled.
+pub(super) struct Turn {
+    pub id: TaskId,
+    pub task: Pin<Box<dyn Task>>,
+    pub waker: Waker,
+    pub aborted: bool,
+}
+
+pub(super) struct Scheduler {
+    slots: Table<Slot>,
+    slot_count: u32,
+    free_count: u32,
+    first_free: TaskId,
+    first: TaskId,
+    last: TaskId,
+    ready: usize,
+}
+
+impl Scheduler {
+    pub const fn new() -> Self {
+        Self {
+            slots: Table::new(),
+            slot_count: 0,
+            free_count: 0,
+            first_free: TaskId(0),
+            first: TaskId(0),
+            last: TaskId(0),
+            ready: 0,
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        (self.slot_count - self.free_count) as usize
+    }
+
+    pub fn ready(&self) -> usize {
+        self.ready
+    }
+
+    pub fn insert(&mut self, task: Pin<Box<dyn Task>>) -> TaskId {
+        let id: TaskId = self.reuse_slot().unwrap_or_else(|| self.add_slot());
+        let slot: &mut Slot = &mut self.slots[id.index()];
+        slot.task = Some(task);
+        (slot.unfinished, slot.held, slot.aborted) = (true, true, false);
+        self.wake(id);
+        id
+    }
+
+    fn reuse_slot(&mut self) -> Option<TaskId> {
+        self.free_count = self.free_count.checked_sub(1)?;
+        let next: TaskId = self.slots[self.first_free.index()].next;
+        Some(core::mem::replace(&mut self.first_free, next))
+    }
+
+    fn free_if_unused(&mut self, id: TaskId) {
+        let slot: &mut Slot = &mut self.slots[id.index()];
+        if !(slot.unfinished || slot.queued || slot.held) {
+            slot.next = core::mem::replace(&mut self.first_free, id);
+            self.free_count += 1;
+        }
+    }
+
+    fn add_slot(&mut self) -> TaskId {
+        let id: TaskId = TaskId(self.slot_count);
+        self.slot_count += 1;
+        self.slots.entry(id.index()).waker = Some(Arc::new(id).into());
+        id
+    }
+
+    pub fn wake(&mut self, id: TaskId) {
+        let slot: &mut Slot = &mut self.slots[id.index()];
+        if slot.queued || !slot.unfinished {
+            return;
+        }
+        slot.queued = true;
+        match self.ready {
+            0 => self.first = id,
+            _ => self.slots[self.last.index()].next = id,
+        }
+        self.last = id;
+        self.ready += 1;
+    }
+
+    pub fn wake_all(&mut self) {
+        (0..self.slot_count).for_each(|slot| self.wake(TaskId(slot)));
+    }
+
+    pub fn abort(&mut self, id: TaskId) {
+        self.slots[id.index()].aborted = true;
+        self.wake(id);
+    }
+
+    pub fn abort_all_but(&mut self, spared: Option<TaskId>) {
+        let others = (0..self.slot_count)
+            .map(TaskId)
+            .filter(|id| Some(*id) != spared);
+        others.for_each(|id| self.abort(id));
+    }
+
+    /// Takes the head of the queue; `None` also if that task has finished since it was woken.
+    pub fn take_next(&mut self) -> Option<Turn> {
+        self.ready = self.ready.checked_sub(1)?;
+        let id: TaskId = self.first;
+        let slot: &mut Slot = &mut self.slots[id.index()];
+        self.first = slot.next;
+        slot.queued = false;
+        if !slot.unfinished {
+            self.free_if_unused(id);
+            return None;
+        }
+        Some(Turn {
+            id,
+            task: slot.task.take()?,
+            waker: slot.waker.take()?,
+            aborted: slot.aborted,
+        })
+    }
+
+    pub fn put_back(&mut self, turn: Turn) {
+        let slot: &mut Slot = &mut self.slots[turn.id.index()];
+        slot.task = Some(turn.task);
+        slot.waker = Some(turn.waker);
+    }
+
+    pub fn finish(&mut self, id: TaskId, waker: Waker) {
+        let slot: &mut Slot = &mut self.slots[id.index()];
+        slot.waker = Some(waker);
+        slot.unfinished = false;
+        self.free_if_unused(id);
+    }
+
+    /// Notes that the task's `JoinHandle` is gone.
+    pub fn release(&mut self, id: TaskId) {
+        self.slots[id.index()].held = false;
+        self.free_if_unused(id);
+    }
+
+    pub fn is_held(&self, id: TaskId) -> bool {
+        self.slots[id.index()].held
+    }
+
+    pub fn is_finished(&self, id: TaskId) -> bool {
+        !self.slots[id.index()].unfinished
+    }
+}

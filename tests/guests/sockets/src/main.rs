@@ -1,0 +1,160 @@
+//! Uses the socket call that the first byte of a connection names, and reports what it saw.
+
+#![no_std]
+#![no_main]
+#![forbid(unsafe_code)]
+
+extern crate alloc;
+
+use alloc::format;
+use core::hint::black_box;
+use core::net::{Ipv4Addr, SocketAddr};
+use embedded_io_async::{Read, Write};
+use eyot_kernel::metrics::{self, Counter};
+use eyot_kernel::net::{Extension, Options, Report, default_options};
+use eyot_kernel::time::{self, Duration, Instant};
+use eyot_kernel::{Chunk, Result, SendFlags, TcpListener, TcpStream, log, spawn, timeout};
+
+static COMMANDS: Counter = Counter::new();
+static FILLER: [u8; 4096] = [b'.'; 4096];
+
+eyot_kernel::main!(main);
+
+async fn main() -> Result<()> {
+    metrics::register(
+        "commands_total",
+        "Commands obeyed.",
+        &[("app", "sockets")],
+        &COMMANDS,
+    );
+    let ipv4_only: TcpListener = TcpListener::bind_with(
+        Some(Ipv4Addr::new(192, 0, 2, 2).into()),
+        2,
+        default_options(),
+    )?;
+    spawn(greet(ipv4_only, b"one address"));
+    spawn(greet(TcpListener::bind(2)?, b"any address"));
+    spawn(hoard(TcpListener::bind(3)?));
+    let listener: TcpListener = TcpListener::bind(1)?;
+    loop {
+        let (stream, _peer) = listener.accept().await?;
+        spawn(async move {
+            if let Err(error) = obey(&stream).await {
+                log::info!("command failed: {error}");
+            }
+        });
+    }
+}
+
+async fn greet(listener: TcpListener, greeting: &[u8]) -> Result<()> {
+    loop {
+        listener.accept().await?.0.write_all(greeting).await?;
+    }
+}
+
+/// Gives each connection a task far larger than the stack allows for.
+async fn hoard(listener: TcpListener) -> Result<()> {
+    loop {
+        let (stream, _peer) = listener.accept().await?;
+        spawn(async move { stream.read(black_box(&mut [0; 32 << 10])).await });
+    }
+}
+
+async fn obey(stream: &TcpStream) -> Result<()> {
+    let mut command: [u8; 1] = [0];
+    stream.read_exact(&mut command).await?;
+    COMMANDS.increment();
+    match command[0] {
+        b'a' => stream.abort(),
+        b'c' => call_back(stream).await?,
+        b'e' => reverse(stream).await?,
+        b'f' => fill_and_discard(stream).await?,
+        b'o' => mark(stream).await?,
+        b'r' => report_stall(stream).await?,
+        b't' => time_out(stream).await?,
+        b'u' => exchange_urgent(stream).await?,
+        _ => log::info!("unknown command"),
+    }
+    Ok(())
+}
+
+/// Connects to the peer's port 4000 from port 5000: once as usual, once requiring 64 bits.
+async fn call_back(stream: &TcpStream) -> Result<()> {
+    let remote: SocketAddr = SocketAddr::new(stream.peer_addr().ip(), 4000);
+    let local: SocketAddr = SocketAddr::new(stream.local_addr().ip(), 5000);
+    let mut options: Options = default_options();
+    TcpStream::connect_with(remote, Some(local), options.clone()).await?;
+    options.seq64 = Extension::Require;
+    let outcome: Result<()> = TcpStream::connect_with(remote, None, options)
+        .await
+        .map(drop);
+    stream.write_all(format!("{outcome:?}").as_bytes()).await
+}
+
+/// Knows the stream only by the traits.
+async fn reverse<S: Read + Write>(mut stream: S) -> Result<(), S::Error> {
+    let mut word: [u8; 4] = [0; 4];
+    if stream.read_exact(&mut word).await.is_ok() {
+        word.reverse();
+        stream.write_all(&word).await?;
+    }
+    stream.flush().await
+}
+
+async fn fill_and_discard(stream: &TcpStream) -> Result<()> {
+    let mut queued: usize = 0;
+    let patience: Duration = Duration::from_millis(500);
+    while let Ok(length) = timeout(
+        patience,
+        stream.send_chunk(&mut Chunk::from(&FILLER[..]), SendFlags::PUSH),
+    )
+    .await
+    {
+        queued += length?;
+    }
+    let discarded: usize = stream.discard_unsent();
+    log::info!("discarded {discarded} and kept {}", queued - discarded);
+    stream.write_all(b"end").await
+}
+
+async fn mark(stream: &TcpStream) -> Result<()> {
+    let mut options: Options = stream.options();
+    (options.ttl, options.dscp) = (9, 46);
+    stream.set_options(options)?;
+    stream.send(b"marked", SendFlags::MORE).await?;
+    stream.flush().await
+}
+
+/// The test loses this data, so R1 and then the user timeout are reached.
+async fn report_stall(stream: &TcpStream) -> Result<()> {
+    let mut options: Options = stream.options();
+    (options.r1, options.user_timeout) = (1, Some(Duration::from_secs(3)));
+    stream.set_options(options)?;
+    stream.write_all(&FILLER[..999]).await?;
+    while let Some(report) = stream.report().await? {
+        log::info!("report: {report:?}");
+    }
+    Ok(())
+}
+
+async fn time_out(stream: &TcpStream) -> Result<()> {
+    let began: Instant = time::now();
+    let outcome = timeout(Duration::from_millis(300), stream.read_chunk())
+        .await
+        .map(drop);
+    let early: bool = time::now() - began < Duration::from_millis(300);
+    stream
+        .write_all(format!("{outcome:?} early={early}").as_bytes())
+        .await
+}
+
+async fn exchange_urgent(stream: &TcpStream) -> Result<()> {
+    stream.send(b"now!", SendFlags::URGENT).await?;
+    while stream
+        .report()
+        .await?
+        .is_some_and(|report| report != Report::Urgent)
+    {}
+    log::info!("urgent bytes ahead: {}", stream.status().urgent);
+    Ok(())
+}
