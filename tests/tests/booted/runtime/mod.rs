@@ -1,0 +1,15 @@
+//! The kernel's event loop, sockets, metrics and stop, and its TCP against that of Linux.
+
+mod client;
+mod echo;
+mod faults;
+mod guide;
+mod metrics;
+mod overload;
+mod peer;
+mod settings;
+mod soak;
+mod sockets;
+mod stop;
+mod support;
+mod timers;
