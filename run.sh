@@ -20,7 +20,7 @@ cd "$OLDPWD"
 
 build() {
     install_missing
-    (cd "$root" && cargo build --release --locked --package "$1")
+    (cd "$root" && cargo build --release --locked --package eyot)
 }
 
 dist() {
@@ -53,7 +53,7 @@ test)
     need_network_tools
     need_disk_tools
     need_rust_source
-    need qemu-img:qemu-utils /usr/share/OVMF:ovmf dnsmasq:dnsmasq-base tshark chromium curl git
+    need qemu-img:qemu-utils /usr/share/OVMF:ovmf tshark chromium curl git
     install_missing
     cd "$root"
     exec cargo test --workspace --locked --no-fail-fast "${@:2}"
@@ -61,12 +61,12 @@ test)
 bench)
     need_qemu
     need_network_tools
-    build eyot
-    build eyot-bench
-    EYOT=$target/release/eyot exec "$target/release/eyot-bench" "${@:2}"
+    need valgrind strip:binutils
+    install_missing
+    exec cargo run --manifest-path "$root/Cargo.toml" --quiet --locked --package eyot-bench -- "${@:2}"
     ;;
 dist)
-    build eyot
+    build
     dist
     exit
     ;;
@@ -82,5 +82,5 @@ image)
     fi
     ;;
 esac
-build eyot
+build
 exec "$target/release/eyot" "$@"

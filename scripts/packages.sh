@@ -36,7 +36,7 @@ need_qemu() {
 }
 
 need_network_tools() {
-    need ip:iproute2 nft:nftables ethtool wrk
+    need ip:iproute2 nft:nftables dnsmasq:dnsmasq-base ethtool wrk
 }
 
 need_disk_tools() {
@@ -51,8 +51,9 @@ as_root() {
 # A backported qemu-utils conflicts with the release's QEMU, and apt would remove it. The version
 # that matches is installed in its place.
 keep_qemu_utils() {
-    local version
-    [[ $(apt-get install --simulate "${missing[@]}" 2>&1) == *"Remv qemu-utils "* ]] || return 0
+    local plan version
+    plan=$(LC_ALL=C apt-get install --simulate --no-install-recommends "${missing[@]}" 2>&1) || true
+    [[ $plan == *"Remv qemu-utils "* || $plan == *" qemu-utils : Breaks"* ]] || return 0
     version=$(LC_ALL=C apt-cache policy qemu-system-x86 | sed -n 's/^ *Candidate: //p')
     echo "run.sh: changing qemu-utils to version $version, to match QEMU" >&2
     missing+=("qemu-utils=$version")
