@@ -21,17 +21,22 @@ pub fn target() -> PathBuf {
     workspace().join(env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()))
 }
 
-/// Cargo, in the checkout. It is not told about the package under test, because build scripts
-/// that watch those variables would run again.
+/// Cargo, in the checkout.
 pub fn cargo() -> Command {
-    let mut command: Command = Command::new("cargo");
+    let mut command: Command = without_package_variables(Command::new("cargo"));
+    command.current_dir(workspace());
+    command
+}
+
+/// Hides what Cargo told the test about its package. Build scripts that watch those variables
+/// would otherwise run again.
+pub fn without_package_variables(mut command: Command) -> Command {
     for (name, _) in env::vars_os() {
         let text = name.to_string_lossy();
         if text.starts_with("CARGO_PKG_") || text.starts_with("CARGO_MANIFEST_") {
             command.env_remove(&name);
         }
     }
-    command.current_dir(workspace());
     command
 }
 

@@ -1,4 +1,9 @@
 //! Tests of booted images and of the `eyot` command. They share one program, which links once.
 
+mod balancer;
+mod command;
+mod disks;
 mod harness;
+mod install;
+mod packages;
 mod runtime;
