@@ -36,7 +36,6 @@ impl AccessLog {
         ));
         self.quote(fields.only(Name::Referer).unwrap_or_default());
         self.quote(fields.only(Name::UserAgent).unwrap_or_default());
-        self.line.push("\n");
         host.log(self.line.text());
     }
 

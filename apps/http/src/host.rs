@@ -30,7 +30,7 @@ pub trait Host {
     fn is_stopping(&self) -> bool;
     /// The time since 1970. It is read about once a second.
     fn wall_clock(&self) -> Duration;
-    /// Takes a line of the access log, with its newline. It must not wait.
+    /// Takes a line of the access log, without a line ending. It must not wait.
     fn log(&mut self, line: &[u8]);
     /// Counts a reply.
     fn count_reply(&mut self, status: Status);

@@ -97,6 +97,7 @@ impl Host for Socket {
 
     fn log(&mut self, line: &[u8]) {
         self.log.extend_from_slice(line);
+        self.log.push(b'\n');
     }
 
     fn count_reply(&mut self, status: Status) {

@@ -1,0 +1,164 @@
+//! The HTTP appliance: joins the protocol in this package's library to the kernel's sockets.
+
+#![no_std]
+#![no_main]
+#![forbid(unsafe_code)]
+
+extern crate alloc;
+
+use alloc::boxed::Box;
+use core::cell::RefCell;
+use core::future::poll_fn;
+use core::net::IpAddr;
+use core::pin::Pin;
+use core::task::{Context, Poll};
+use eyot_format::site::Site;
+use eyot_http::{Connection, Dropped, Host, Server, Status, Wait};
+use eyot_kernel::metrics::{self, Counter};
+use eyot_kernel::net::{self, NetworkError, Options};
+use eyot_kernel::time::{self, Duration, Instant, Sleep};
+use eyot_kernel::{Chunk, Error, SendFlags, TcpListener, TcpStream};
+use eyot_kernel::{console, heap_size, settings, spawn, stop};
+
+const DEFAULT_PORT: u16 = 80;
+/// Unfinished requests and replies may take this share of the heap, or room for a few of the longest.
+const HEAP_SHARE: usize = 32;
+const LEAST_BUDGET: usize = 128 << 10;
+
+static REPLIES: [Counter; Status::ALL.len()] = [const { Counter::new() }; _];
+static DROPS: [Counter; Dropped::ALL.len()] = [const { Counter::new() }; _];
+
+eyot_kernel::main!(main);
+
+async fn main() -> Result<(), Box<dyn core::error::Error>> {
+    let site: Site<'static> = Site::open(eyot_kernel::site())
+        .map_err(|error| alloc::format!("{error}; make the image with `eyot image http`"))?;
+    let budget: usize = (heap_size() / HEAP_SHARE).max(LEAST_BUDGET);
+    let server: Server = Server::new(site, settings(), budget)?;
+    let server: &'static RefCell<Server> = Box::leak(Box::new(RefCell::new(server)));
+    register_metrics();
+
+    let mut options: Options = net::default_options();
+    options.user_timeout = Some(settings().http_send_timeout);
+    let port: u16 = settings().port.unwrap_or(DEFAULT_PORT);
+    let listener: TcpListener = TcpListener::bind_with(None, port, options)?;
+    loop {
+        let (stream, _peer) = listener.accept().await?;
+        spawn(serve(stream, server));
+    }
+}
+
+/// Not an `async fn`, whose future would be twice the size: there is one for each idle client.
+fn serve(stream: TcpStream, server: &'static RefCell<Server>) -> impl Future<Output = ()> {
+    let mut connection: Connection = Connection::new(&server.borrow(), time::recent());
+    let mut alarm: Sleep = time::sleep_until(Instant::ZERO);
+    poll_fn(move |context| {
+        let mut socket: Socket<'_, '_> = Socket {
+            stream: &stream,
+            context,
+        };
+        match connection.poll(&mut server.borrow_mut(), &mut socket, time::recent()) {
+            Wait::Finished => return Poll::Ready(()),
+            Wait::Room => {}
+            Wait::Input(deadline) => {
+                alarm.reset(deadline);
+                if Pin::new(&mut alarm).poll(context).is_ready() {
+                    context.waker().wake_by_ref();
+                }
+            }
+        }
+        Poll::Pending
+    })
+}
+
+fn register_metrics() {
+    for &status in Status::ALL {
+        metrics::register(
+            "eyot_http_requests_total",
+            "HTTP requests, by the status of their reply.",
+            Box::leak(Box::new([("status", status.code())])),
+            &REPLIES[status as usize],
+        );
+    }
+    for &reason in Dropped::ALL {
+        metrics::register(
+            "eyot_http_connections_dropped_total",
+            "HTTP connections that the server gave up, by reason.",
+            Box::leak(Box::new([("reason", reason.label())])),
+            &DROPS[reason as usize],
+        );
+    }
+}
+
+/// A stream during one poll of its task.
+struct Socket<'a, 'b> {
+    stream: &'a TcpStream,
+    context: &'a mut Context<'b>,
+}
+
+impl Host for Socket<'_, '_> {
+    #[inline]
+    fn receive(&mut self) -> Result<Option<Chunk>, NetworkError> {
+        outcome(self.stream.poll_read_chunk(self.context))
+    }
+
+    #[inline]
+    fn send(&mut self, bytes: &[u8], flags: SendFlags) -> Result<usize, NetworkError> {
+        outcome(self.stream.poll_send(self.context, bytes, flags))
+    }
+
+    #[inline]
+    fn send_chunk(&mut self, chunk: &mut Chunk, flags: SendFlags) -> Result<usize, NetworkError> {
+        outcome(self.stream.poll_send_chunk(self.context, chunk, flags))
+    }
+
+    fn shutdown(&mut self) {
+        // If the connection has failed, the next receive says so.
+        let _ = self.stream.close();
+    }
+
+    fn abort(&mut self) {
+        self.stream.abort();
+    }
+
+    fn is_sending(&self) -> bool {
+        self.stream.queued() > 0
+    }
+
+    fn peer(&self) -> IpAddr {
+        self.stream.peer_addr().ip()
+    }
+
+    #[inline]
+    fn is_stopping(&self) -> bool {
+        stop::is_stopping()
+    }
+
+    fn wall_clock(&self) -> Duration {
+        time::wall_clock()
+    }
+
+    fn log(&mut self, line: &[u8]) {
+        // The console counts the lines that it has no room for.
+        console::try_write_line(line);
+    }
+
+    #[inline]
+    fn count_reply(&mut self, status: Status) {
+        REPLIES[status as usize].increment();
+    }
+
+    fn count_drop(&mut self, reason: Dropped) {
+        DROPS[reason as usize].increment();
+    }
+}
+
+#[inline]
+fn outcome<T>(poll: Poll<Result<T, Error>>) -> Result<T, NetworkError> {
+    match poll {
+        Poll::Ready(Ok(value)) => Ok(value),
+        Poll::Ready(Err(Error::Network(error))) => Err(error),
+        Poll::Ready(Err(_)) => Err(NetworkError::ConnectionAborted),
+        Poll::Pending => Err(NetworkError::WouldBlock),
+    }
+}
