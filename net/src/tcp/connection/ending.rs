@@ -41,18 +41,23 @@ impl Connection {
         self.clocks.progress_at = host.now;
     }
 
-    /// What TIME-WAIT needs to know: our last acknowledgment, and the timestamps.
-    pub fn last_words(&mut self, host: &Host) -> (Header, Option<Timestamps>) {
-        (self.header(self.snd.nxt, host), self.features.timestamps)
+    /// What TIME-WAIT needs to know: our last acknowledgment, its window's shift, and the timestamps.
+    pub fn last_words(&mut self, host: &Host) -> (Reply, u8, Option<Timestamps>) {
+        (
+            self.final_ack(host),
+            self.rcv.shift,
+            self.features.timestamps,
+        )
     }
 
     /// The last acknowledgment, if the peer is still waiting for it.
     pub fn take_final_ack(&mut self, host: &Host) -> Option<Reply> {
-        let header: Header = self
-            .acks
-            .is_owed()
-            .then(|| self.header(self.snd.nxt, host))?;
-        Some(Reply::new(self.tuple, header, &self.options, self.route()))
+        self.acks.is_owed().then(|| self.final_ack(host))
+    }
+
+    fn final_ack(&mut self, host: &Host) -> Reply {
+        let header: Header = self.header(self.snd.nxt, host);
+        Reply::new(self.tuple, header, &self.options, self.route())
     }
 
     /// §3.10.5: ends the connection, with a reset if the peer is waiting for anything from us.

@@ -176,10 +176,7 @@ impl Connection {
                 Timer::GiveUp => self.give_up(host),
                 Timer::Recovery => self.on_recovery_timer(network, host),
                 Timer::DelayedAck => self.acks.now(),
-                Timer::Output => {
-                    self.due.small_segment |= self.clocks.is_override;
-                    self.clocks.output_at = Instant::NEVER;
-                }
+                Timer::Output => self.on_output_timer(),
                 Timer::KeepAlive => self.on_keep_alive_timer(host),
                 Timer::Linger if self.state == State::TimeWait => self.state = State::Closed,
                 Timer::Linger => self.give_up(host),
@@ -189,6 +186,15 @@ impl Connection {
                     self.recovery.clear();
                 }
             }
+        }
+    }
+
+    fn on_output_timer(&mut self) {
+        self.clocks.output_at = Instant::NEVER;
+        if self.clocks.is_override {
+            // MUST-60, MUST-61: no more is coming, so what waits counts as pushed.
+            self.snd.push = self.outbox.end();
+            self.due.small_segment = true;
         }
     }
 

@@ -130,6 +130,9 @@ impl Tcp {
         if flags.has(Flags::ACK) {
             return self.on_cookie(id, options, stranger);
         }
+        if options.seq64 == Extension::Require && !Offer::of(stranger.packet, 0).seq64 {
+            return Err(self.refuse(&stranger, Rejected::Seq64Mismatch));
+        }
         if has_room && listener.can_hold_half_open() {
             return self.on_syn(id, options, &stranger);
         }
@@ -152,12 +155,11 @@ impl Tcp {
         syn: &Stranger<'_>,
     ) -> Result<(), Rejected> {
         let (mut numbering, offset): (Numbering, u32) = self.origins(&syn.tuple, &options);
-        if let Some((place, last)) = syn.predecessor {
-            self.time_wait.remove(place);
-            // MAY-2: the clock may have run slower than the old connection's data.
-            if !follows(numbering.0, last) {
-                numbering = Numbering(last.wrapping_add(1 << 16));
-            }
+        // MAY-2: the clock may have run slower than the old connection's data.
+        if let Some((_, last)) = syn.predecessor
+            && !follows(numbering.0, last)
+        {
+            numbering = Numbering(last.wrapping_add(1 << 16));
         }
         let mut connection: Connection = Connection::new(
             syn.tuple,
@@ -168,9 +170,9 @@ impl Tcp {
         );
         connection.on_first_syn(syn.packet, syn.datagram, &mut self.host);
         connection.open(&mut self.host);
-        self.adopt(connection)
-            .map(drop)
-            .ok_or(Rejected::ConnectionLimit)
+        let index: u32 = self.adopt(connection).ok_or(Rejected::ConnectionLimit)?;
+        self.table.slot(index).has_predecessor = syn.predecessor.is_some();
+        Ok(())
     }
 
     /// The half-open connection that a cookie stands for.
@@ -240,7 +242,9 @@ impl Tcp {
             });
         };
         // The peer has proved its address, so it may take the place of a stalled connection.
-        self.make_room();
+        if !self.make_room() {
+            return Err(Rejected::ConnectionLimit);
+        }
         let connection: Connection = self.revive(
             id,
             options,

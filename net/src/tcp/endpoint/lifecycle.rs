@@ -77,6 +77,7 @@ impl Tcp {
     /// A passive open has left SYN-RECEIVED: for its listener's queue, or to be forgotten.
     fn leave_backlog(&mut self, index: u32, id: ListenerId) {
         let socket = self.table.id(index);
+        let has_predecessor: bool = core::mem::take(&mut self.table.slot(index).has_predecessor);
         let Some(connection) = self.table.get_mut(index) else {
             return;
         };
@@ -86,6 +87,9 @@ impl Tcp {
         };
         listener.half_open -= 1;
         if !connection.state.is_over() {
+            if has_predecessor {
+                self.time_wait.forget(&connection.tuple);
+            }
             connection.owner = Owner::User;
             connection.news.ready = Ready::default();
             listener.established.push_back(socket);
@@ -103,7 +107,7 @@ impl Tcp {
             if let Some(ack) = connection.take_final_ack(&self.host) {
                 self.host.reply(ack);
             }
-            let record: Record = Record::new(tuple, connection.last_words(&self.host));
+            let record: Record = Record::new(connection.last_words(&self.host));
             self.time_wait.insert(record, &mut self.host);
         }
         self.table.unlink(index, &tuple);

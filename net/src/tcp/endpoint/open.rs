@@ -61,13 +61,18 @@ impl Tcp {
     ) -> Result<SocketId, Error> {
         self.advance(now);
         self.check(&options)?;
+        if options.source_route.is_some() && remote.is_ipv6() {
+            return Err(Error::InvalidOption);
+        }
         let tuple: Tuple = self.choose_port(Tuple {
             local: local.ip(),
             remote: remote.ip(),
             local_port: local.port(),
             remote_port: remote.port(),
         })?;
-        self.make_room();
+        if !self.make_room() {
+            return Err(Error::OutOfMemory);
+        }
         let origins: (Numbering, u32) = self.origins(&tuple, &options);
         let mut connection: Connection =
             Connection::new(tuple, Rc::new(options), Owner::User, origins, &self.host);

@@ -55,13 +55,9 @@ impl Seniority {
 }
 
 impl Tcp {
-    /// Frees room for one more connection, if it is short.
-    pub(super) fn make_room(&mut self) {
-        for _ in 0..MOST_AT_ONCE {
-            if self.table.has_room() || !self.shed_from(&[HOLDING, EMPTY]) {
-                break;
-            }
-        }
+    /// Whether one more connection may open: in free room, or in the stead of one that is shed.
+    pub(super) fn make_room(&mut self) -> bool {
+        self.table.has_room() || self.shed_from(&[HOLDING, EMPTY])
     }
 
     /// Answers a refused request for memory. Connections with data free the most, so they go first.

@@ -103,7 +103,12 @@ impl Socket<'_> {
 
     /// Where the connection stands.
     pub fn state(&self) -> State {
-        self.connection().state
+        let connection: &Connection = self.connection();
+        match connection.state {
+            // A reset or a new connection may have ended the wait early.
+            State::TimeWait if !self.tcp.time_wait.holds(&connection.tuple) => State::Closed,
+            state => state,
+        }
     }
 
     /// Why the connection ended, unless it closed in good order.
@@ -113,7 +118,10 @@ impl Socket<'_> {
 
     /// A snapshot of the connection.
     pub fn status(&self) -> Status {
-        self.connection().status(&self.tcp.host)
+        Status {
+            state: self.state(),
+            ..self.connection().status(&self.tcp.host)
+        }
     }
 
     /// Our address and port.

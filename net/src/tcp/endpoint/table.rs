@@ -14,6 +14,9 @@ use hashbrown::HashTable;
 const INDEX_BYTES: usize = 64;
 /// The share of the budget that connections must leave for their data.
 const BUFFER_SHARE: usize = 16;
+/// A connection that is shed keeps its place until its user lets go, so its successor needs a spare.
+const SPARE_SHARE: usize = 16;
+const MOST_SPARE: usize = 256;
 const MOST_CONNECTIONS: usize = 1 << 20;
 
 /// A connection, and what the endpoint knows about it.
@@ -25,6 +28,8 @@ pub(super) struct Slot {
     pub footprint: u32,
     /// The state in which the connection is counted, while its tuple leads to it.
     pub counted_as: Option<State>,
+    /// It hides a TIME-WAIT record, which is in force again if the handshake fails (MAY-2).
+    pub has_predecessor: bool,
     pub awaits_output: bool,
     pub awaits_event: bool,
     pub awaits_memory: bool,
@@ -67,8 +72,14 @@ impl Table {
 
     /// Whether one more connection fits, and leaves the others their share for data.
     pub fn has_room(&self) -> bool {
-        self.slots.len() - self.vacant.len() < self.capacity
-            && self.pool.available() >= self.cost + self.pool.usage().limit / BUFFER_SHARE / 2
+        let spare: usize = (self.capacity / SPARE_SHARE).min(MOST_SPARE);
+        self.fits(spare, self.pool.usage().limit / BUFFER_SHARE / 2)
+    }
+
+    /// Whether one more connection fits, and leaves this many places and bytes.
+    fn fits(&self, places: usize, bytes: usize) -> bool {
+        self.slots.len() - self.vacant.len() + places < self.capacity
+            && self.pool.available() >= self.cost + bytes
     }
 
     #[inline]
@@ -82,11 +93,11 @@ impl Table {
         self.by_tuple.find(hash, matches).copied()
     }
 
-    /// Returns `None` if there is no room.
+    /// Returns `None` if not even the spare room will do.
     pub fn insert(&mut self, connection: Connection) -> Option<u32> {
         let (key, slots): (Secret, &[Slot]) = (self.key, &self.slots);
         let rehash = |&index: &u32| tuple_at(slots, index).map_or(0, |tuple| hash(key, tuple));
-        if !self.has_room() || self.by_tuple.try_reserve(1, rehash).is_err() {
+        if !self.fits(0, 0) || self.by_tuple.try_reserve(1, rehash).is_err() {
             return None;
         }
         self.pool.charge(self.cost);

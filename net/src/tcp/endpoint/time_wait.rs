@@ -1,9 +1,9 @@
 //! TIME-WAIT (RFC 9293 §3.6.1), kept as a small record in place of the connection.
 
 use super::table;
+use crate::SourceRoute;
 use crate::buffer::Pool;
 use crate::secret::Secret;
-use crate::tcp::Options;
 use crate::tcp::counters::{Counter, Rejected};
 use crate::tcp::extension::{Agreement, edo, seq64};
 use crate::tcp::host::{Host, Reply};
@@ -12,6 +12,7 @@ use crate::tcp::timestamps::Timestamps;
 use crate::tcp::tuple::Tuple;
 use crate::tcp::wire::{Flags, Header, Packet};
 use crate::time::{Instant, Span};
+use alloc::boxed::Box;
 use alloc::collections::VecDeque;
 use hashbrown::HashTable;
 
@@ -25,7 +26,7 @@ const SWEEP_MICROS: u64 = 100_000;
 /// A duplicate is answered no more often than this, unless it is the FIN.
 const ANSWER_INTERVAL: Span = Span::millis(500);
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(super) struct Record {
     tuple: Tuple,
     /// `ZERO` once the record is gone from the index, and only waits to leave the queue.
@@ -34,6 +35,10 @@ pub(super) struct Record {
     snd_nxt: u64,
     rcv_nxt: u64,
     window: u16,
+    window_shift: u8,
+    ttl: u8,
+    dscp: u8,
+    route: Option<Box<SourceRoute>>,
     timestamps: Option<Timestamps>,
     edo: bool,
     seq64: bool,
@@ -58,14 +63,19 @@ pub(super) struct TimeWait {
 }
 
 impl Record {
-    pub fn new(tuple: Tuple, (last_ack, timestamps): (Header, Option<Timestamps>)) -> Self {
+    pub fn new((last, window_shift, timestamps): (Reply, u8, Option<Timestamps>)) -> Self {
+        let last_ack: Header = last.header;
         Self {
-            tuple,
+            tuple: last.tuple,
             expires_at: Instant::ZERO,
             next_answer_at: Instant::ZERO,
             snd_nxt: last_ack.seq,
             rcv_nxt: last_ack.ack,
             window: last_ack.window,
+            window_shift,
+            ttl: last.ttl,
+            dscp: last.dscp,
+            route: last.route,
             timestamps,
             edo: last_ack.edo,
             seq64: last_ack.seq64,
@@ -87,13 +97,18 @@ impl Record {
         }
     }
 
-    /// Whether the packet's numbers end, or for a reset begin, at RCV.NXT.
-    fn is_at_edge(&self, packet: &Packet<'_>, length: u64) -> bool {
-        match seq64::apply(Agreement::settled(self.seq64), packet) {
-            Ok(Some(numbers)) => numbers.seq.wrapping_add(length) == self.rcv_nxt,
-            Ok(None) => packet.seq.wrapping_add(length as u32) == self.rcv_nxt as u32,
-            Err(_) => false,
-        }
+    /// How far beyond RCV.NXT the packet begins. `None` if its numbers have the wrong width.
+    fn offset_of(&self, packet: &Packet<'_>) -> Option<i64> {
+        Some(
+            match seq64::apply(Agreement::settled(self.seq64), packet).ok()? {
+                Some(numbers) => numbers.seq.wrapping_sub(self.rcv_nxt) as i64,
+                None => (packet.seq.wrapping_sub(self.rcv_nxt as u32) as i32).into(),
+            },
+        )
+    }
+
+    fn is_in_window(&self, offset: i64) -> bool {
+        (0..i64::from(self.window) << self.window_shift).contains(&offset)
     }
 
     fn answer(&self, host: &mut Host) {
@@ -109,7 +124,13 @@ impl Record {
             seq64: self.seq64,
             ..Header::default()
         };
-        host.reply(Reply::new(self.tuple, header, &Options::default(), None));
+        host.reply(Reply {
+            tuple: self.tuple,
+            header,
+            ttl: self.ttl,
+            dscp: self.dscp,
+            route: self.route.clone(),
+        });
     }
 }
 
@@ -139,6 +160,7 @@ impl TimeWait {
         }
         record.expires_at = host.now + host.config.segment_lifetime.saturating_mul(2);
         let serial: u32 = self.first.wrapping_add(self.records.len() as u32);
+        let hash: u64 = table::hash(self.key, &record.tuple);
         self.records.push_back(record);
         self.pool.charge(RECORD_COST);
         let rehash = |&serial: &u32| {
@@ -147,8 +169,7 @@ impl TimeWait {
                 &self.records[serial.wrapping_sub(self.first) as usize].tuple,
             )
         };
-        self.serials
-            .insert_unique(table::hash(self.key, &record.tuple), serial, rehash);
+        self.serials.insert_unique(hash, serial, rehash);
     }
 
     /// The place in the queue of the tuple's record.
@@ -158,8 +179,19 @@ impl TimeWait {
         self.serials.find(hash, matches).copied().map(place)
     }
 
-    pub fn remove(&mut self, place: usize) -> Record {
-        let record: Record = self.records[place];
+    pub fn holds(&self, tuple: &Tuple) -> bool {
+        self.find(table::hash(self.key, tuple), tuple).is_some()
+    }
+
+    /// Ends the tuple's wait, if it has one.
+    pub fn forget(&mut self, tuple: &Tuple) {
+        if let Some(place) = self.find(table::hash(self.key, tuple), tuple) {
+            self.remove(place);
+        }
+    }
+
+    pub fn remove(&mut self, place: usize) {
+        let record: &Record = &self.records[place];
         let serial: u32 = self.first.wrapping_add(place as u32);
         if let Ok(entry) = self
             .serials
@@ -170,7 +202,6 @@ impl TimeWait {
             entry.remove();
         }
         self.records[place].expires_at = Instant::ZERO;
-        record
     }
 
     /// Frees the oldest record. Returns whether it was still in force.
@@ -214,33 +245,54 @@ impl TimeWait {
 
     /// RFC 9293 §3.10.7.4, in TIME-WAIT.
     pub fn on_packet(&mut self, place: usize, packet: &mut Packet<'_>, host: &mut Host) -> Ruling {
-        let record: Record = self.records[place];
-        if let Err(reason) = edo::apply(Agreement::settled(record.edo), packet, None) {
-            return Ruling::Done(Err(reason));
-        }
-        let flags: Flags = packet.flags;
-        if flags.has(Flags::RST) {
-            let is_exact: bool = record.is_at_edge(packet, 0);
-            return Ruling::Done(
-                is_exact
-                    .then(|| _ = self.remove(place))
-                    .ok_or(Rejected::InexactReset),
-            );
-        }
-        if flags.has(Flags::SYN) && !flags.has(Flags::ACK) && record.admits(packet, host) {
+        let (record, flags): (&Record, Flags) = (&self.records[place], packet.flags);
+        if flags.has(Flags::SYN)
+            && !flags.has(Flags::ACK)
+            && !flags.has(Flags::RST)
+            && record.admits(packet, host)
+        {
             return Ruling::Reopen(record.snd_nxt as u32);
         }
-        let is_at_edge: bool = !flags.has(Flags::SYN) && record.is_at_edge(packet, packet.length());
-        if is_at_edge && flags.has(Flags::FIN) {
+        let checked: Result<(), Rejected> =
+            edo::apply(Agreement::settled(record.edo), packet, None);
+        Ruling::Done(checked.and_then(|()| self.on_old_segment(place, packet, host)))
+    }
+
+    fn on_old_segment(
+        &mut self,
+        place: usize,
+        packet: &Packet<'_>,
+        host: &mut Host,
+    ) -> Result<(), Rejected> {
+        let (record, flags): (&Record, Flags) = (&self.records[place], packet.flags);
+        let offset: Option<i64> = record.offset_of(packet);
+        let is_in_window: bool = offset.is_some_and(|offset| record.is_in_window(offset));
+        if flags.has(Flags::RST) {
+            if offset == Some(0) {
+                self.remove(place);
+                return Ok(());
+            }
+            if is_in_window {
+                self.challenge(place, host);
+            }
+            return Err(Rejected::InexactReset);
+        }
+        if is_in_window && !flags.has(Flags::SYN) && !flags.has(Flags::ACK) {
+            return Err(Rejected::UnacceptableAck);
+        }
+        let ends_at_edge: bool =
+            !flags.has(Flags::SYN) && offset == Some(-(packet.length() as i64));
+        if ends_at_edge && flags.has(Flags::FIN) {
             // Our last ACK was lost: send it again, and start the wait afresh.
+            let record: Record = record.clone();
             record.answer(host);
             self.remove(place);
             self.insert(record, host);
-        } else if !is_at_edge || packet.length() > 0 {
+        } else if !ends_at_edge || packet.length() > 0 {
             self.challenge(place, host);
-            return Ruling::Done(Err(Rejected::OutOfWindow));
+            return Err(Rejected::OutOfWindow);
         }
-        Ruling::Done(Ok(()))
+        Ok(())
     }
 
     pub fn challenge(&mut self, place: usize, host: &mut Host) {

@@ -131,7 +131,11 @@ impl Recovery {
         excused: &Option<Extent>,
         host: &mut Host,
     ) -> bool {
-        if self.sack && self.scoreboard.is_in_order() {
+        if self.sack
+            && self.scoreboard.is_in_order()
+            && self.rack.suspect(&self.scoreboard).is_none()
+        {
+            self.timer.expect_reordering(None);
             return false;
         }
         let lost_before: u64 = self.scoreboard.lost_bytes();

@@ -39,6 +39,13 @@ impl Prr {
             return due.saturating_sub(self.sent).next_multiple_of(mss);
         }
         let conserved: u64 = self.delivered.saturating_sub(self.sent).max(delivered);
-        (conserved + if is_progress { mss } else { 0 }).min(ssthresh - in_flight)
+        let bound: u64 = match self.sent {
+            // The delivery that showed the loss counts, even if a timer gave the verdict. With a
+            // second retransmission out, RACK can tell if the first is lost.
+            0 => conserved.max(mss) + mss,
+            _ if is_progress => conserved + mss,
+            _ => conserved,
+        };
+        bound.min(ssthresh - in_flight)
     }
 }

@@ -109,13 +109,18 @@ impl Rack {
         let overdue: Option<Sent> = self.overdue(window, now);
         let lost_retransmission: Option<Instant> =
             overdue.and_then(|overdue| scoreboard.mark_sent_until(overdue.min(self.segment)));
-        let suspect: Option<Sent> = scoreboard
-            .oldest_unjudged()
-            .filter(|oldest| *oldest < self.segment);
+        let suspect: Option<Sent> = self.suspect(scoreboard);
         Verdict {
             lost_retransmission,
             look_again_at: suspect.map(|suspect| suspect.at.after(self.rtt + window)),
         }
+    }
+
+    /// The oldest data that later data has overtaken, and that is not yet judged.
+    pub fn suspect(&self, scoreboard: &Scoreboard) -> Option<Sent> {
+        scoreboard
+            .oldest_unjudged()
+            .filter(|oldest| *oldest < self.segment)
     }
 
     /// §6.3: a timeout condemns only what has had time to arrive.

@@ -239,7 +239,10 @@ impl Scoreboard {
 
     /// The first byte, in the order of sending, that is undelivered and not yet judged.
     pub fn oldest_unjudged(&self) -> Option<Sent> {
-        let repair: &Repair = self.repair.as_ref()?;
+        let Some(repair) = self.repair.as_deref() else {
+            let end: Position = self.start + 1;
+            return self.originals.front().map(|first| Sent { end, ..*first });
+        };
         let unjudged: Extent = repair.judged.max(self.start)..self.outstanding().end;
         let original: Option<Sent> = repair
             .sacked

@@ -50,10 +50,10 @@ impl Reassembly {
         self.duplicate = Some(range);
     }
 
-    /// Notes the first part of `range` that is already held.
+    /// Notes the first part of `range` that is already held, unless an earlier part was old (§4.2).
     pub fn note_overlap(&mut self, range: Extent) {
         if let Some((overlap, ())) = self.held.first_overlap(range) {
-            self.note_duplicate(overlap);
+            self.duplicate.get_or_insert(overlap);
         }
     }
 
