@@ -1,7 +1,7 @@
 //! A stream in which a byte's value follows from its offset, so that a misplaced byte shows.
 
-/// A prime, so that no segment size or power of two maps the stream onto itself.
-const PERIOD: usize = 65_521;
+/// Where the stream repeats: a prime, so that no segment size or power of two maps the stream onto itself.
+pub const PERIOD: usize = 65_521;
 
 /// The most bytes that [`bytes`] can give at once.
 pub const LONGEST: usize = 1 << 17;

@@ -39,6 +39,8 @@ pub struct IpHeader {
     pub dscp: u8,
     /// The ECN field.
     pub ecn: Ecn,
+    /// The IPv4 identification.
+    pub identification: u16,
     /// Whether routers may not fragment. Always true of IPv6.
     pub dont_fragment: bool,
     /// IPv4 options, which building pads to whole words.
@@ -54,6 +56,7 @@ impl IpHeader {
             ttl: 64,
             dscp: 0,
             ecn: Ecn::NotEct,
+            identification: 0,
             dont_fragment: true,
             options: Vec::new(),
         }
@@ -144,6 +147,7 @@ impl Datagram {
         let address = |at: usize| IpAddr::from(array::<4>(bytes, at));
         let mut header: IpHeader = IpHeader::new(address(12), address(16));
         header.set_traffic_class(bytes[1]);
+        header.identification = be16(bytes, 4);
         header.dont_fragment = be16(bytes, 6) & DONT_FRAGMENT != 0;
         header.ttl = bytes[8];
         header.options = bytes[20..length].to_vec();
@@ -193,7 +197,7 @@ impl Datagram {
         if header.source.is_ipv4() {
             bytes.extend([0x40 | (header.length() / 4) as u8, class]);
             bytes.extend(((header.length() + self.payload.len()) as u16).to_be_bytes());
-            bytes.extend([0, 0]);
+            bytes.extend(header.identification.to_be_bytes());
             bytes.extend((u16::from(header.dont_fragment) * DONT_FRAGMENT).to_be_bytes());
             bytes.extend([header.ttl, self.protocol, 0, 0]);
         } else {

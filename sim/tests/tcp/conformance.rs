@@ -1,0 +1,73 @@
+//! docs/conformance.md has a row for each requirement, and names only tests that run.
+
+use std::collections::BTreeSet;
+use std::process::Command;
+
+const PAGE: &str = include_str!("../../../docs/conformance.md");
+
+/// Each family of IDs, and its numbers.
+const REQUIREMENTS: [(&str, u32, u32); 8] = [
+    ("MUST-", 1, 69),
+    ("SHLD-", 1, 31),
+    ("REC-", 1, 1),
+    ("MAY-", 1, 18),
+    ("Figure ", 5, 13),
+    ("RTO-", 1, 4),
+    ("EDO-", 1, 22),
+    ("SEQ64-", 1, 15),
+];
+
+/// The tests that this binary lists with `flags`.
+fn listed(flags: &[&str]) -> BTreeSet<String> {
+    let output = Command::new(std::env::current_exe().unwrap())
+        .arg("--list")
+        .args(flags)
+        .output()
+        .unwrap();
+    let lines = String::from_utf8(output.stdout).unwrap();
+    lines
+        .lines()
+        .filter_map(|line| line.strip_suffix(": test"))
+        .map(String::from)
+        .collect()
+}
+
+/// The tests in the last cell of a table's row.
+fn tests_in(row: &str) -> impl Iterator<Item = &str> {
+    let cell = row.rsplit('|').nth(1).unwrap_or_default();
+    cell.split('`').skip(1).step_by(2)
+}
+
+#[test]
+fn each_requirement_has_one_row_with_a_test() {
+    for (family, first, last) in REQUIREMENTS {
+        for number in first..=last {
+            let start = format!("| {family}{number} |");
+            let rows: Vec<&str> = PAGE
+                .lines()
+                .filter(|line| line.starts_with(&start))
+                .collect();
+            assert_eq!(rows.len(), 1, "the rows for {family}{number}");
+            assert!(
+                tests_in(rows[0]).any(|name| name.contains("::")),
+                "{family}{number} has no test"
+            );
+        }
+    }
+}
+
+#[test]
+fn each_test_or_module_that_a_row_names_is_run() {
+    let running = &listed(&[]) - &listed(&["--ignored"]);
+    let exists = |name: &str| {
+        running
+            .iter()
+            .any(|test| test == name || test.split("::").next() == Some(name))
+    };
+    let missing: Vec<&str> = PAGE
+        .lines()
+        .flat_map(tests_in)
+        .filter(|name| !exists(name))
+        .collect();
+    assert!(missing.is_empty(), "no such test runs: {missing:?}");
+}

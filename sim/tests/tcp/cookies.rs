@@ -1,0 +1,183 @@
+//! The backlog, and SYN cookies (RFC 4987 §3.6).
+
+use crate::prelude::*;
+
+/// A listener whose backlog of two is full of half-open connections that will not retransmit soon.
+fn crowded(setup: Setup) -> Peer {
+    let mut peer = setup.with(|setup| setup.backlog = 2).listening();
+    for _ in 0..2 {
+        peer.send(syn());
+        peer.expect(syn_ack());
+        peer.next_flow();
+    }
+    assert_eq!(peer.counter("tcp_cookies_sent"), 0);
+    peer
+}
+
+fn with_cookie(setup: Setup) -> Peer {
+    let mut peer = crowded(setup);
+    peer.send(syn());
+    peer.expect(syn_ack());
+    peer
+}
+
+#[test]
+fn a_full_backlog_answers_with_a_cookie_and_keeps_nothing() {
+    for setup in both_families() {
+        let mut peer = crowded(setup);
+        let memory = peer.memory();
+        peer.send(syn());
+        peer.expect(syn_ack());
+        assert_eq!((peer.count(SynReceived), peer.memory()), (2, memory));
+        peer.send(data(10).ack(1));
+        peer.accept();
+        assert_eq!(peer.read(), 10);
+        peer.drain();
+        peer.write(10);
+        peer.expect(data(10).seq(1).ack(11));
+        assert_eq!(
+            (
+                peer.counter("tcp_cookies_sent"),
+                peer.counter("tcp_cookies_accepted")
+            ),
+            (1, 1)
+        );
+    }
+}
+
+#[test]
+fn without_cookies_a_full_backlog_drops_the_syn() {
+    let mut peer = crowded(setup().tcp(|tcp| tcp.syn_cookies = false));
+    peer.send(syn());
+    assert_eq!(peer.counter("tcp_backlog_full"), 1);
+    peer.switch_to(4000);
+    peer.send(rst().seq(1));
+    peer.switch_to(4002);
+    peer.handshake();
+}
+
+#[test]
+fn a_cookie_keeps_a_common_mss_and_never_rounds_one_up() {
+    for (offered, least) in [
+        (1460, 1460),
+        (1440, 1440),
+        (1220, 1220),
+        (536, 536),
+        (1459, 1400),
+        (1000, 536),
+        (300, 88),
+    ] {
+        let mut peer = crowded(setup().mss(offered));
+        peer.handshake();
+        assert!((least..=offered).contains(&peer.status().mss), "{offered}");
+    }
+}
+
+#[test]
+fn with_timestamps_a_cookie_keeps_the_scale_sack_and_ecn() {
+    for (scale, sack, ecn) in [
+        (Some(7), true, true),
+        (Some(0), false, true),
+        (Some(14), true, false),
+        (None, false, false),
+    ] {
+        let mut peer = crowded(setup().timestamps().window(0xC000));
+        (
+            peer.flow.offer.scale,
+            peer.flow.offer.sack,
+            peer.flow.offer.ecn,
+        ) = (scale, sack, ecn);
+        let answer = peer.handshake();
+        let status = peer.status();
+        assert_eq!(
+            (
+                status.timestamps,
+                status.sack,
+                status.ecn,
+                status.send_window
+            ),
+            (true, sack, ecn, 0xC000)
+        );
+        assert_eq!(
+            (answer.scale().is_some(), answer.flags.has(Flags::ECE)),
+            (scale.is_some(), ecn)
+        );
+        assert_eq!(answer.options.contains(&TcpOption::SackPermitted), sack);
+        peer.write(10);
+        let next = peer.expect(data(10).echo(peer.clock()));
+        assert!((0..1000).contains(&next.timestamp().wrapping_sub(answer.timestamp())));
+        assert!(next.window >= 60_000 && next.window <= 70_000);
+    }
+}
+
+#[test]
+fn a_cookie_promises_nothing_that_it_cannot_keep() {
+    let mut peer = crowded(setup().scale(7).sack().ecn().edo().seq64());
+    let answer = peer.handshake();
+    assert!(answer.options == [TcpOption::Mss(1460)] && !answer.flags.has(Flags::ECE));
+
+    let mut peer = crowded(setup().timestamps().edo().seq64());
+    assert_eq!(peer.handshake().options.len(), 2);
+    assert!(!peer.status().edo && !peer.status().seq64);
+}
+
+#[test]
+fn a_cookie_is_good_only_for_its_own_numbers_and_ports() {
+    let forgeries =
+        (0..32)
+            .map(|bit| (1 << bit, 0, 0))
+            .chain([(0, 1, 0), (0, 1 << 31, 0), (0, 0, 1)]);
+    let mut peer = with_cookie(setup());
+    for (ack_bits, seq_bits, port_bits) in forgeries {
+        peer.send_altered(ack(1), |packet| {
+            packet.tcp.ack ^= ack_bits;
+            packet.tcp.seq ^= seq_bits;
+            packet.tcp.source_port ^= port_bits;
+        });
+        assert!(peer.drain().iter().all(|seen| seen.flags.has(Flags::RST)));
+    }
+    assert_eq!(peer.try_accept(), Err(Error::WouldBlock));
+    peer.send(ack(1));
+    peer.accept();
+}
+
+#[test]
+fn a_cookie_lasts_a_minute_but_not_three() {
+    for (age, is_good) in [(seconds(60), true), (seconds(180), false)] {
+        let mut peer = with_cookie(setup());
+        peer.wait(age);
+        peer.drain();
+        peer.send(ack(1));
+        assert_eq!(
+            (peer.try_accept().is_ok(), peer.drain().is_empty()),
+            (is_good, is_good)
+        );
+    }
+}
+
+#[test]
+fn a_later_segment_cannot_redeem_a_cookie_and_so_lose_the_first_bytes() {
+    let mut peer = with_cookie(setup());
+    for seq in 2..20 {
+        peer.send(data(10).seq(seq).ack(1));
+        peer.drain();
+    }
+    assert_eq!(peer.try_accept(), Err(Error::WouldBlock));
+}
+
+#[test]
+fn connections_that_the_app_has_not_accepted_are_bounded_too() {
+    let mut peer = setup().with(|setup| setup.backlog = 2).listening();
+    for _ in 0..10 {
+        peer.send(syn());
+        if !peer.drain().is_empty() {
+            peer.send(ack(1));
+        }
+        peer.next_flow();
+    }
+    assert_eq!(peer.count(Established), 2);
+    assert_eq!(peer.counter("tcp_backlog_full"), 8);
+    while peer.try_accept().is_ok() {}
+    peer.next_flow();
+    peer.handshake();
+}

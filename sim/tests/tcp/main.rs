@@ -1,0 +1,39 @@
+//! Scripts that hold the TCP to its standards. docs/conformance.md lists them by requirement.
+
+mod logs;
+mod path;
+mod prelude;
+
+mod acknowledgments;
+mod arrival;
+mod bounds;
+mod buffers;
+mod calls;
+mod closing;
+mod conformance;
+mod congestion;
+mod cookies;
+mod cubic;
+mod ecn;
+mod edo;
+mod fast_recovery;
+mod figures;
+mod header;
+mod icmp;
+mod initial_numbers;
+mod ip_layer;
+mod keep_alive;
+mod loss_probe;
+mod opening;
+mod path_mtu;
+mod rack;
+mod sack_receiver;
+mod segmenting;
+mod seq64;
+mod sharing;
+mod time_wait;
+mod timeouts;
+mod timestamps;
+mod undo;
+mod urgent;
+mod windows;
