@@ -26,7 +26,7 @@ const HOST_VARIABLES: [&str; 4] = [
 pub enum Profile {
     /// Quick to rebuild, with symbols, debug assertions and overflow checks.
     Dev,
-    /// The smallest and fastest image.
+    /// The smallest and fastest code. Its symbols are left for a profiler; packing drops them.
     Release,
 }
 
@@ -56,7 +56,7 @@ impl Profile {
                 "debug-assertions=true",
                 "overflow-checks=true",
             ],
-            Self::Release => &["opt-level=3", "lto='fat'", "codegen-units=1", "strip=true"],
+            Self::Release => &["opt-level=3", "lto='fat'", "codegen-units=1"],
         }
     }
 }

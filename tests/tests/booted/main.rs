@@ -5,5 +5,6 @@ mod command;
 mod disks;
 mod harness;
 mod install;
+mod machine;
 mod packages;
 mod runtime;
