@@ -73,7 +73,12 @@ fn fill() -> String {
         block.push(blocks.len());
         blocks.push(black_box(block));
     }
-    assert!(blocks.iter().enumerate().all(|(index, block)| block[0] == index));
+    assert!(
+        blocks
+            .iter()
+            .enumerate()
+            .all(|(index, block)| block[0] == index)
+    );
     let taken: usize = blocks.iter().map(|block| block.capacity() * 8).sum();
     let highest = blocks.iter().map(|block| block.as_ptr().addr()).max();
     drop(blocks);

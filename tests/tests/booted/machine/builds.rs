@@ -10,7 +10,7 @@ use eyot_tests::*;
 use super::probe::compile;
 use super::time::{check_date, check_rate, check_timers};
 
-fn soft_float(folder: &str, name: &str) -> Result<PathBuf, Skip> {
+fn toolchain() -> Result<(), Skip> {
     let has_source = |rustc: &&str| {
         let sysroot = Command::new(rustc).arg("--print=sysroot").output();
         sysroot.is_ok_and(|output| {
@@ -18,15 +18,19 @@ fn soft_float(folder: &str, name: &str) -> Result<PathBuf, Skip> {
             Path::new(sysroot.trim()).join("lib/rustlib/src").exists()
         })
     };
-    if !["rustc", "/usr/bin/rustc"].iter().any(has_source) {
-        return Err(Skip("no Rust toolchain here has its library's source".into()));
-    }
-    Ok(compile(folder, name, Some(&workspace().join("x86_64-target.json"))))
+    let found = ["rustc", "/usr/bin/rustc"].iter().any(has_source);
+    found.then_some(()).ok_or(Skip::Because(
+        "no Rust toolchain has its library's source".into(),
+    ))
 }
 
-fn echo_image() -> Result<PathBuf, Skip> {
-    static IMAGE: OnceLock<Result<PathBuf, Skip>> = OnceLock::new();
-    IMAGE.get_or_init(|| soft_float("apps/echo", "soft-float-echo")).clone()
+fn soft_float(folder: &str, name: &str) -> PathBuf {
+    compile(folder, name, Some(&workspace().join("x86_64-target.json")))
+}
+
+fn echo_image() -> &'static Path {
+    static IMAGE: OnceLock<PathBuf> = OnceLock::new();
+    IMAGE.get_or_init(|| soft_float("apps/echo", "soft-float-echo"))
 }
 
 fn check_echo(length: usize) {
@@ -40,7 +44,8 @@ fn check_echo(length: usize) {
 #[test]
 fn the_soft_float_echo_image_serves_under_tcg() {
     let network = require!(Network::new());
-    let image = require!(echo_image());
+    require!(toolchain());
+    let image = echo_image();
     // On a CPU without SSE the stock build meets an invalid instruction, and this one must not.
     let start = |image: &Path| {
         let vm = Vm::new(image).cpu("qemu64,-sse,-sse2,-pni");
@@ -48,8 +53,12 @@ fn the_soft_float_echo_image_serves_under_tcg() {
     };
     let stock = start(&compile("apps/echo", "stock-echo", None));
     assert!(!stock.wait_exit().success());
-    start(&image).wait_for("ready:");
-    let vm = Vm::new(&image).machine("q35").tap(network.tap()).set(STATIC4).boot();
+    start(image).wait_for("ready:");
+    let vm = Vm::new(image)
+        .machine("q35")
+        .tap(network.tap())
+        .set(STATIC4)
+        .boot();
     check_echo(50_000);
     vm.qmp("system_powerdown", "{}");
     assert!(vm.wait_exit().success());
@@ -59,7 +68,8 @@ fn the_soft_float_echo_image_serves_under_tcg() {
 fn the_soft_float_echo_image_serves_under_kvm() {
     require!(kvm());
     let network = require!(Network::new());
-    let vm = Vm::new(require!(echo_image())).kvm().cpu("host").memory("16M");
+    require!(toolchain());
+    let vm = Vm::new(echo_image()).kvm().cpu("host").memory("16M");
     let vm = vm.tap(network.tap()).set(STATIC4).boot();
     check_echo(2000);
     vm.qmp("system_powerdown", "{}");
@@ -70,10 +80,14 @@ fn the_soft_float_echo_image_serves_under_kvm() {
 fn kvms_clock_timers_and_pause_flag_work() {
     require!(kvm());
     let network = require!(Network::new());
-    let image = require!(soft_float("tests/guests/machine", "soft-float-machine"));
+    require!(toolchain());
+    let image = soft_float("tests/guests/machine", "soft-float-machine");
     for (model, summary) in [
         ("host", "kvmclock; x2APIC with TSC-deadline timer"),
-        ("host,-x2apic,-tsc-deadline", "kvmclock; xAPIC with one-shot timer"),
+        (
+            "host,-x2apic,-tsc-deadline",
+            "kvmclock; xAPIC with one-shot timer",
+        ),
     ] {
         let vm = Vm::new(&image).kvm().cpu(model).memory("16M");
         let vm = vm.tap(network.tap()).set(STATIC4).boot();

@@ -14,7 +14,10 @@ fn check(cases: &[(&str, &str)], network: &Network) {
         assert_eq!(vm.wait_exit().code(), FAILURE, "{fault}");
         let log = vm.log();
         let last = log.lines().last().unwrap();
-        assert!(last.starts_with(&format!("eyot: panic: {report}")), "{fault}: {last}");
+        assert!(
+            last.starts_with(&format!("eyot: panic: {report}")),
+            "{fault}: {last}"
+        );
     }
 }
 
@@ -59,7 +62,15 @@ fn code_is_not_writable_and_data_is_not_executable() {
 /// With no NIC the boot fails, on a QEMU that has no exit device and would reboot on a reset.
 fn start_failing(machine: &str) -> Vm {
     let mut qemu = Command::new("qemu-system-x86_64");
-    qemu.args(["-nodefaults", "-display", "none", "-serial", "stdio", "-M", machine]);
+    qemu.args([
+        "-nodefaults",
+        "-display",
+        "none",
+        "-serial",
+        "stdio",
+        "-M",
+        machine,
+    ]);
     qemu.arg("-kernel").arg(probe::image());
     Vm::program(qemu)
 }
@@ -78,7 +89,9 @@ fn a_failure_halts_a_vm_that_cannot_power_off() {
     for machine in ["microvm,acpi=off", "pc,acpi=off"] {
         let vm = start_failing(machine);
         vm.wait_for("eyot: error:");
-        wait_until("the halt", || vm.monitor("info registers").contains("HLT=1"));
+        wait_until("the halt", || {
+            vm.monitor("info registers").contains("HLT=1")
+        });
         assert_eq!(vm.log().matches("eyot: error:").count(), 1, "{machine}");
     }
 }

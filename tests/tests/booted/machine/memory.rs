@@ -10,14 +10,28 @@ const MIB: u64 = 1 << 20;
 #[test]
 fn nearly_all_memory_goes_to_the_heap_from_8_mib_to_16_gib() {
     let network = require!(Network::new());
-    for (machine, size) in [("pc", 8), ("microvm", 128), ("microvm", 16_384), ("q35", 16_384)] {
+    for (machine, size) in [
+        ("pc", 8),
+        ("microvm", 128),
+        ("microvm", 16_384),
+        ("q35", 16_384),
+    ] {
         let _vm = guest(&network, machine).memory(&format!("{size}M")).boot();
         let [heap, taken, highest] = ask("fill");
         let memory = size * MIB;
-        assert!(heap < memory && heap > memory - memory / 256 - 3 * MIB, "{machine}: {heap}");
-        assert!(taken <= heap && taken > heap - 3 * MIB, "{machine}: {taken} of {heap}");
+        assert!(
+            heap < memory && heap > memory - memory / 256 - 3 * MIB,
+            "{machine}: {heap}"
+        );
+        assert!(
+            taken <= heap && taken > heap - 3 * MIB,
+            "{machine}: {taken} of {heap}"
+        );
         assert_eq!(highest > 1 << 32, size > 4096);
-        assert!(ask::<3>("fill")[1] > taken - MIB / 4, "{machine} kept memory");
+        assert!(
+            ask::<3>("fill")[1] > taken - MIB / 4,
+            "{machine} kept memory"
+        );
     }
 }
 
@@ -58,8 +72,18 @@ fn too_little_memory_gets_advice_that_works() {
     let file = pattern(20 << 20);
     site.write("file.zip", &file);
     let (small, large) = (Image::welcome(), Image::http(site.path()));
-    for (image, machine, size) in [(&small, "microvm", "3M"), (&large, "microvm", "16M"), (&large, "pc", "22M")] {
-        let vm = |size| Vm::new(image).machine(machine).memory(size).tap(network.tap()).set(STATIC4);
+    for (image, machine, size) in [
+        (&small, "microvm", "3M"),
+        (&large, "microvm", "16M"),
+        (&large, "pc", "22M"),
+    ] {
+        let vm = |size| {
+            Vm::new(image)
+                .machine(machine)
+                .memory(size)
+                .tap(network.tap())
+                .set(STATIC4)
+        };
         let short = vm(size).start();
         assert_eq!(short.wait_exit().code(), FAILURE);
         let line = short.wait_for("eyot: error: too little memory");

@@ -10,7 +10,9 @@ fn the_power_button_ends_an_idle_or_a_busy_guest_with_success() {
     let network = require!(Network::new());
     for machine in ["microvm", "microvm,ioapic2=off", "pc", "q35"] {
         for busy in [false, true] {
-            let vm = guest(&network, machine).args(["-action", "reboot=reset"]).boot();
+            let vm = guest(&network, machine)
+                .args(["-action", "reboot=reset"])
+                .boot();
             if busy {
                 ask::<0>("spin");
             }
@@ -38,10 +40,22 @@ fn ctrl_alt_del_ends_the_guest_and_other_keys_do_not() {
 #[test]
 fn every_cpu_model_boots_and_extra_cpus_stay_halted() {
     let network = require!(Network::new());
-    for (machine, model) in [("microvm", "qemu64"), ("pc", "kvm64"), ("q35", "EPYC"), ("microvm", "max")] {
-        let vm = guest(&network, machine).cpu(model).args(["-smp", "4"]).boot();
+    for (machine, model) in [
+        ("microvm", "qemu64"),
+        ("pc", "kvm64"),
+        ("q35", "EPYC"),
+        ("microvm", "max"),
+    ] {
+        let vm = guest(&network, machine)
+            .cpu(model)
+            .args(["-smp", "4"])
+            .boot();
         ask::<0>("spin");
-        assert_eq!(vm.monitor("info registers -a").matches("HLT=1").count(), 3, "{model}");
+        assert_eq!(
+            vm.monitor("info registers -a").matches("HLT=1").count(),
+            3,
+            "{model}"
+        );
         let has_rdrand = ["EPYC", "max"].contains(&model);
         assert_eq!(vm.log().contains("timing jitter"), !has_rdrand, "{model}");
     }
@@ -54,18 +68,26 @@ fn a_clone_notices_its_new_generation() {
     let state = folder.join("state").display().to_string();
     let start = |generation: u8| {
         let device = format!("vmgenid,guid=00000000-0000-4000-8000-00000000000{generation}");
-        guest(&network, "q35").memory("16M").args(["-device", &device])
+        guest(&network, "q35")
+            .memory("16M")
+            .args(["-device", &device])
     };
     let original = start(1).boot();
     let [before] = ask("clock");
     original.monitor(&format!("migrate -d \"exec:cat > {state}\""));
-    wait_until("the snapshot", || original.monitor("info migrate").contains("completed"));
+    wait_until("the snapshot", || {
+        original.monitor("info migrate").contains("completed")
+    });
     assert!(!original.log().contains("generation"));
     original.signal(Signal::SIGTERM);
     original.wait_exit();
 
-    let clone = start(2).args(["-incoming", &format!("exec:cat {state}")]).start();
-    wait_until("the restore", || clone.monitor("info status").contains("running"));
+    let clone = start(2)
+        .args(["-incoming", &format!("exec:cat {state}")])
+        .start();
+    wait_until("the restore", || {
+        clone.monitor("info status").contains("running")
+    });
     assert!(ask::<1>("clock")[0] > before);
     clone.wait_for("resumed: the VM generation changed");
 }

@@ -10,13 +10,17 @@ use eyot_tests::*;
 pub fn compile(folder: &str, name: &str, specification: Option<&Path>) -> PathBuf {
     let image = target().join(format!("guest/{name}.elf"));
     let mut command = eyot();
-    command.arg("image").arg(workspace().join(folder)).arg("-o").arg(&image);
+    command
+        .arg("image")
+        .arg(workspace().join(folder))
+        .arg("-o")
+        .arg(&image);
     command.env("CARGO_TARGET_DIR", target().join("guest"));
     if let Some(specification) = specification {
         command.env("EYOT_TARGET", specification);
     }
     std::fs::create_dir_all(target().join("guest")).unwrap();
-    outside(|| run(&mut command));
+    outside(move || run(&mut command));
     image
 }
 
@@ -26,7 +30,10 @@ pub fn image() -> &'static Path {
 }
 
 pub fn guest(network: &Network, machine: &str) -> VmBuilder {
-    Vm::new(image()).machine(machine).tap(network.tap()).set(STATIC4)
+    Vm::new(image())
+        .machine(machine)
+        .tap(network.tap())
+        .set(STATIC4)
 }
 
 pub fn send(command: &str) -> UdpSocket {
@@ -40,7 +47,9 @@ pub fn send(command: &str) -> UdpSocket {
 pub fn ask<const N: usize>(command: &str) -> [u64; N] {
     let mut answer = [0; 100];
     let length = send(command).recv(&mut answer).expect(command);
-    let words = str::from_utf8(&answer[..length]).unwrap().split_whitespace();
+    let words = str::from_utf8(&answer[..length])
+        .unwrap()
+        .split_whitespace();
     let numbers: Vec<u64> = words.map(|word| word.parse().unwrap()).collect();
     numbers.try_into().unwrap()
 }

@@ -13,7 +13,10 @@ fn reading(origin: Instant) -> [f64; 3] {
         [before, micros as f64 / 1e6, origin.elapsed().as_secs_f64()]
     };
     let width = |reading: &[f64; 3]| reading[2] - reading[0];
-    (0..10).map(one).min_by(|a, b| width(a).total_cmp(&width(b))).unwrap()
+    (0..10)
+        .map(one)
+        .min_by(|a, b| width(a).total_cmp(&width(b)))
+        .unwrap()
 }
 
 /// Goes on until the delays of the readings cannot decide the outcome.
@@ -25,7 +28,10 @@ pub fn check_rate() {
         let last = reading(origin);
         let guest = last[1] - first[1];
         let (slowest, fastest) = (guest / (last[2] - first[0]), guest / (last[0] - first[2]));
-        assert!(slowest < 1.01 && fastest > 0.99, "the rate is {slowest} to {fastest}");
+        assert!(
+            slowest < 1.01 && fastest > 0.99,
+            "the rate is {slowest} to {fastest}"
+        );
         slowest > 0.99 && fastest < 1.01
     });
 }
@@ -33,7 +39,10 @@ pub fn check_rate() {
 pub fn check_date() {
     let host = || SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs();
     let (before, [guest], after) = (host(), ask("date"), host());
-    assert!((before - 2..=after + 2).contains(&guest), "{guest} at {before}");
+    assert!(
+        (before - 2..=after + 2).contains(&guest),
+        "{guest} at {before}"
+    );
 }
 
 pub fn check_timers() {
@@ -61,7 +70,9 @@ fn each_way_to_calibrate_is_right_within_one_percent() {
 #[test]
 fn the_date_is_the_vms() {
     let network = require!(Network::new());
-    let _vm = guest(&network, "pc").args(["-rtc", "base=2040-02-29T23:00:00"]).boot();
+    let _vm = guest(&network, "pc")
+        .args(["-rtc", "base=2040-02-29T23:00:00"])
+        .boot();
     let [date] = ask("date");
     assert!((2_214_169_200..2_214_169_500).contains(&date), "{date}");
 }
