@@ -136,6 +136,14 @@ impl App {
         !matches!(self.site, Site::None)
     }
 
+    /// The length of the site archive that the app came with, if it came with one.
+    pub fn packed_site_length(&self) -> u64 {
+        match &self.site {
+            Site::Packed(_, range) => range.end - range.start,
+            Site::None | Site::Files(_) => 0,
+        }
+    }
+
     /// Keeps an earlier image out of the site, if it was written into the site's folder.
     pub fn leave_out(&mut self, output: &Path) {
         if let Site::Files(source) = &mut self.site {

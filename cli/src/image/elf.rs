@@ -8,7 +8,9 @@ use std::os::unix::fs::FileExt;
 
 use anyhow::{Context, Result, ensure};
 use eyot_format::payload::{self, ALIGNMENT, Header};
-use object::elf::{EM_X86_64, ET_EXEC, FileHeader64, PF_R, PT_LOAD, PT_NOTE, ProgramHeader64};
+use object::elf::{
+    EM_X86_64, ET_EXEC, FileHeader64, PF_R, PT_LOAD, PT_NOTE, ProgramHeader64, SHN_UNDEF,
+};
 use object::pod::{bytes_of, from_bytes, slice_from_bytes};
 use object::{LittleEndian as Little, U32, U64};
 
@@ -55,6 +57,34 @@ impl Headers {
         self.file.e_phoff.get(Little) as usize
     }
 
+    fn has_pvh_note(&self, bytes: &[u8]) -> bool {
+        let notes = self
+            .segments
+            .iter()
+            .filter(|segment| segment.p_type.get(Little) == PT_NOTE);
+        notes
+            .map(extent)
+            .filter_map(|range| bytes.get(range.start as usize..range.end as usize))
+            .any(|note| {
+                note.windows(PVH_NOTE.len())
+                    .any(|window| window == PVH_NOTE)
+            })
+    }
+
+    fn memory_end(&self) -> u64 {
+        let loaded = self
+            .segments
+            .iter()
+            .filter(|segment| segment.p_type.get(Little) == PT_LOAD);
+        let end = |segment: &Segment| {
+            segment
+                .p_paddr
+                .get(Little)
+                .saturating_add(segment.p_memsz.get(Little))
+        };
+        loaded.map(end).max().unwrap_or(0)
+    }
+
     fn store(&self, bytes: &mut [u8]) {
         let mut file: FileHeader = self.file;
         file.e_phnum.set(Little, self.segments.len() as u16);
@@ -83,48 +113,37 @@ fn read(file: &File, range: Range<u64>) -> Result<Vec<u8>> {
 pub struct Kernel {
     bytes: Vec<u8>,
     headers: Headers,
-    payload_address: u64,
 }
 
 impl Kernel {
-    pub fn new(bytes: Vec<u8>) -> Result<Self> {
-        let headers: Headers = Headers::parse(&bytes)?;
+    /// Checks a linked program, and strips what no loader reads.
+    pub fn new(mut bytes: Vec<u8>) -> Result<Self> {
+        let mut headers: Headers = Headers::parse(&bytes)?;
+        let ranges = || {
+            headers
+                .segments
+                .iter()
+                .map(extent)
+                .filter(|range| !range.is_empty())
+        };
+        let length: u64 = ranges().map(|range| range.end).max().unwrap_or(0);
+        ensure!(length <= bytes.len() as u64, "it is cut short");
+        ensure!(headers.has_pvh_note(&bytes), "it has no PVH entry point");
         let table_end: usize =
             headers.table_offset() + (headers.segments.len() + 1) * size_of::<Segment>();
-        let (mut has_entry, mut has_room, mut end): (bool, bool, u64) = (false, true, 0);
-        for segment in headers
-            .segments
-            .iter()
-            .filter(|segment| segment.p_memsz.get(Little) > 0)
-        {
-            let range: Range<u64> = extent(segment);
-            let contents: &[u8] = bytes
-                .get(range.start as usize..range.end as usize)
-                .context("it is cut short")?;
-            has_room &= range.start >= table_end as u64;
-            if segment.p_type.get(Little) == PT_NOTE {
-                has_entry |= contents
-                    .windows(PVH_NOTE.len())
-                    .any(|window| window == PVH_NOTE);
-            } else if segment.p_type.get(Little) == PT_LOAD {
-                end = end.max(
-                    segment
-                        .p_paddr
-                        .get(Little)
-                        .saturating_add(segment.p_memsz.get(Little)),
-                );
-            }
-        }
-        ensure!(has_entry, "it has no PVH entry point");
+        let has_room: bool = table_end > size_of::<FileHeader>()
+            && ranges().all(|range| range.start >= table_end as u64);
         ensure!(
-            has_room && end < ADDRESS_LIMIT,
+            has_room && headers.memory_end() < ADDRESS_LIMIT,
             "it was not laid out by Eyot's linker script"
         );
-        Ok(Self {
-            bytes,
-            headers,
-            payload_address: end.next_multiple_of(ALIGNMENT),
-        })
+
+        bytes.truncate(length as usize);
+        headers.file.e_shoff.set(Little, 0);
+        headers.file.e_shnum.set(Little, 0);
+        headers.file.e_shstrndx.set(Little, SHN_UNDEF);
+        headers.store(&mut bytes);
+        Ok(Self { bytes, headers })
     }
 
     pub fn bytes(&self) -> &[u8] {
@@ -138,7 +157,7 @@ impl Kernel {
 
     /// Where the payload goes in memory.
     pub fn payload_address(&self) -> u64 {
-        self.payload_address
+        self.headers.memory_end().next_multiple_of(ALIGNMENT)
     }
 
     /// The start of a file that has `length` bytes of payload at [`Self::payload_offset`].
@@ -148,8 +167,8 @@ impl Kernel {
             p_type: U32::new(Little, PT_LOAD),
             p_flags: U32::new(Little, PF_R),
             p_offset: U64::new(Little, self.payload_offset()),
-            p_vaddr: U64::new(Little, self.payload_address),
-            p_paddr: U64::new(Little, self.payload_address),
+            p_vaddr: U64::new(Little, self.payload_address()),
+            p_paddr: U64::new(Little, self.payload_address()),
             p_filesz: U64::new(Little, length),
             p_memsz: U64::new(Little, length),
             p_align: U64::new(Little, ALIGNMENT),

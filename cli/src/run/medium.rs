@@ -89,11 +89,7 @@ impl Source {
                     && request.site.is_none()
                     && append.len() < LONGEST_COMMAND_LINE =>
             {
-                let payload: u64 = path
-                    .metadata()?
-                    .len()
-                    .saturating_sub(app.kernel.payload_offset());
-                let footprint: u64 = app.kernel.payload_address() + payload;
+                let footprint: u64 = app.kernel.payload_address() + app.packed_site_length();
                 Ok(Medium {
                     path,
                     boot: Boot::Kernel { append },

@@ -106,7 +106,8 @@ impl Network {
 
 impl User {
     fn backend(&self) -> String {
-        let mut backend: String = format!("user,id={ID}");
+        // Forwards are IPv4 only, so an IPv6 address must not make the guest think it is ready.
+        let mut backend: String = format!("user,id={ID},ipv6=off");
         if self.isolated {
             backend += ",restrict=on";
         }
