@@ -117,7 +117,7 @@ fn check_options(packet: &[u8], mut offset: usize, unicast: bool) -> Result<(), 
         offset += match packet.get(offset..) {
             Some([]) => return Ok(()),
             Some([0, ..]) => 1,
-            Some([..0x40, length, ..]) => 2 + usize::from(*length),
+            Some([0..0x40, length, ..]) => 2 + usize::from(*length),
             Some([kind, _, ..]) => {
                 let answer: bool = kind >> 6 == 0b10 || (kind >> 6 == 0b11 && unicast);
                 return Err(refuse(Reason::BadOption, UNKNOWN_OPTION, offset, answer));
