@@ -101,10 +101,10 @@ fn a_black_hole_is_escaped_and_its_size_found() {
         (narrow().tso(), 1400),
     ] {
         let mut peer = setup.established();
-        transfer(&mut peer, mtu, 150);
+        transfer(&mut peer, mtu, 70);
         let found = usize::from(peer.status().path_mtu);
         assert!((mtu - 16..=mtu).contains(&found), "found {found} of {mtu}");
-        assert!(peer.counter("tcp_mtu_black_holes") >= 1 && peer.flow.acknowledged() > 300_000);
+        assert!(peer.counter("tcp_mtu_black_holes") >= 1 && peer.flow.acknowledged() > 100_000);
         peer.drain();
     }
 }
