@@ -34,8 +34,9 @@ impl Random {
     pub fn new(seed: [u8; 32]) -> Self {
         let (words, _) = seed.as_chunks::<8>();
         let word = |index: usize| u64::from_le_bytes(words[index]);
+        let half = |which: u64| Secret(word(0), word(1)).digest(&[word(2), word(3), which]);
         Self {
-            key: Secret(word(0) ^ word(2), word(1) ^ word(3)),
+            key: Secret(half(0), half(1)),
             counter: 0,
         }
     }

@@ -113,7 +113,7 @@ impl Interface {
         let (mtu, counted): (u16, usize) = match envelope.destination {
             IpAddr::V4(_) => (self.ipv4_link().mtu, headers),
             to => {
-                let mtu: u16 = self.ipv6_link().mtu.min(self.path_mtus.get(to, self.now));
+                let mtu: u16 = self.ipv6_link().mtu.min(self.path_mtus.get(to));
                 (mtu, headers - ipv6::header::LENGTH)
             }
         };

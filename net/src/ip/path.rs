@@ -23,16 +23,28 @@ pub(crate) struct PathMtus {
 }
 
 impl PathMtus {
-    pub fn get(&self, destination: IpAddr, now: Instant) -> u16 {
+    pub fn get(&self, destination: IpAddr) -> u16 {
         let mut paths = self.paths.iter().flatten();
-        let path: Option<&Path> = paths.find(|path| path.destination == destination);
-        path.filter(|path| now < path.until)
+        paths
+            .find(|path| path.destination == destination)
             .map_or(u16::MAX, |path| path.mtu)
+    }
+
+    /// Removes what has expired, and returns when more will.
+    pub fn expire(&mut self, now: Instant) -> Instant {
+        for slot in &mut self.paths {
+            slot.take_if(|path| path.until <= now);
+        }
+        self.paths
+            .iter()
+            .flatten()
+            .map(|path| path.until)
+            .fold(Instant::NEVER, Instant::min)
     }
 
     pub fn lower(&mut self, destination: IpAddr, mtu: u32, now: Instant) {
         let mtu: u16 = u16::try_from(mtu).unwrap_or(u16::MAX).max(LEAST_MTU);
-        if mtu >= self.get(destination, now) {
+        if mtu >= self.get(destination) {
             return;
         }
         let is_same =

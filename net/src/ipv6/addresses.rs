@@ -192,11 +192,17 @@ impl Addresses {
         })
     }
 
-    pub(super) fn deadline(&self) -> Instant {
-        let deadlines = self.0.iter().map(|entry| match entry.detection {
-            Detection::Due(time) | Detection::Waiting(time) => time.min(entry.valid_until),
-            Detection::Done => entry.valid_until,
+    /// Deprecation is among the deadlines, because a send that chooses a source is given no time.
+    pub(super) fn deadline(&self, now: Instant) -> Instant {
+        let deadlines = self.0.iter().flat_map(|entry| {
+            let detection: Instant = match entry.detection {
+                Detection::Due(time) | Detection::Waiting(time) => time,
+                Detection::Done => Instant::NEVER,
+            };
+            [detection, entry.preferred_until, entry.valid_until]
         });
-        deadlines.fold(Instant::NEVER, Instant::min)
+        deadlines
+            .filter(|&deadline| now < deadline)
+            .fold(Instant::NEVER, Instant::min)
     }
 }

@@ -105,7 +105,7 @@ impl Interface {
             self.solicit_router();
         }
         let host: &mut Host = &mut self.ipv6;
-        (host.routes.expire(now).min(host.addresses.deadline()))
+        (host.routes.expire(now).min(host.addresses.deadline(now)))
             .min(host.reports.deadline())
             .min(host.announcements.deadline())
             .min(host.solicitations.deadline())

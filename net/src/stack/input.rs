@@ -275,6 +275,7 @@ impl Stack {
                 self.interface
                     .path_mtus
                     .lower(quote.destination, mtu, self.interface.now);
+                self.interface.wake();
             }
             _ => return Err(Reason::IcmpIgnored),
         }

@@ -21,6 +21,7 @@ impl Stack {
             self.interface.deadline = (self.run_dhcp_timer())
                 .min(self.interface.run_arp_timer())
                 .min(self.interface.run_ipv6_timers())
+                .min(self.interface.path_mtus.expire(self.interface.now))
                 .min(self.run_reassembly_timer());
             self.publish();
         }

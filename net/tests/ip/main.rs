@@ -1,0 +1,17 @@
+//! The stack below TCP, in virtual time.
+
+mod dhcp;
+mod floods;
+mod fragments;
+mod host;
+mod icmp;
+mod input;
+mod ipv6;
+mod link;
+mod mutation;
+mod neighbours;
+mod routers;
+mod samples;
+mod source_routes;
+mod udp;
+mod wire;

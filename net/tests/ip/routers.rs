@@ -1,0 +1,186 @@
+//! Router advertisements and SLAAC.
+
+use crate::host::*;
+use crate::wire::*;
+use eyot_net::tcp::Options;
+use eyot_net::{Error, Ipv4Config, Ipv6Config};
+use eyot_sim::packet::{Datagram, neighbour_sought};
+use std::net::IpAddr;
+
+const FORMED: &str = "2001:db8::ff:fe00:2/64";
+
+fn automatic() -> Host {
+    Host::with(|config| (config.ipv4, config.ipv6) = (Ipv4Config::Off, Ipv6Config::Auto))
+}
+
+fn advertise(host: &mut Host, prefix: IpAddr, valid: u32, preferred: u32) {
+    host.ask(&router_advertisement(
+        ROUTER6,
+        1800,
+        &prefix_option(prefix, valid, preferred),
+    ));
+}
+
+fn has_formed(host: &Host) -> bool {
+    host.addresses().iter().any(|address| address == FORMED)
+}
+
+#[test]
+fn routers_are_solicited_at_once_and_until_one_answers() {
+    let mut config = static_config();
+    config.ipv6 = Ipv6Config::Auto;
+    let times = |sent: &[Sent]| {
+        icmpv6_of_type(sent, 133)
+            .iter()
+            .map(|(after, _)| *after)
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(
+        times(&Host::booting(config.clone()).wait(seconds(60))),
+        [0, 4, 8].map(seconds)
+    );
+    let mut host = Host::booting(config);
+    host.poll();
+    advertise(&mut host, OUR6, 600, 600);
+    assert!(times(&host.wait(seconds(60))).is_empty());
+}
+
+#[test]
+fn an_advertisement_gives_an_address_routes_and_an_mtu() {
+    let mut host = automatic().unanswered();
+    let options = [
+        &prefix_option(OUR6, 600, 300)[..],
+        &[1, 1],
+        &ROUTER_MAC,
+        &[5, 1, 0, 0, 0, 0, 5, 0x78],
+    ]
+    .concat();
+    let probe = host.ask_one(&router_advertisement(ROUTER6, 1800, &options));
+    assert!(has_formed(&host) && probe.header.source.is_unspecified());
+    let frames = host.send_to(FAR6, &[0; 1400]);
+    assert_eq!(
+        (&frames[0][..6], frames[0].len()),
+        (&ROUTER_MAC[..], 14 + 1400)
+    );
+    assert_eq!(
+        format!("{}/64", Datagram::parse(&frames[0]).unwrap().header.source),
+        FORMED
+    );
+    assert_eq!(
+        neighbour_sought(&only(host.send_to(PEER6, b""))),
+        Some(PEER6)
+    );
+}
+
+#[test]
+fn an_address_that_expires_ends_its_connections() {
+    let mut host = automatic();
+    advertise(&mut host, OUR6, 30, 30);
+    let socket = host.connect(FAR6);
+    host.wait(seconds(29));
+    assert!(has_formed(&host));
+    host.wait(seconds(1));
+    assert!(!has_formed(&host));
+    assert_eq!(
+        host.stack.socket(socket).unwrap().error(),
+        Some(Error::ConnectionAborted)
+    );
+}
+
+#[test]
+fn an_advertisement_cannot_cut_a_lifetime_below_two_hours() {
+    let mut host = automatic();
+    advertise(&mut host, OUR6, u32::MAX, u32::MAX);
+    advertise(&mut host, OUR6, 0, 0);
+    host.wait(seconds(7199));
+    assert!(has_formed(&host));
+    host.wait(seconds(1));
+    assert!(!has_formed(&host));
+}
+
+#[test]
+fn a_deprecated_address_is_not_chosen_as_a_source() {
+    let mut host = automatic();
+    advertise(&mut host, FAR6, 600, 10);
+    advertise(&mut host, OUR6, 600, 600);
+    let source = |host: &mut Host| {
+        octets(
+            Datagram::parse(&only(host.send_to(FAR6, b"")))
+                .unwrap()
+                .header
+                .source,
+        )[5]
+    };
+    assert_eq!(source(&mut host), 0xff);
+    host.wait(seconds(10));
+    assert_eq!(source(&mut host), 0);
+}
+
+#[test]
+fn a_dead_router_gives_way_to_the_next_and_a_retired_one_is_dropped() {
+    let second = v6([0xfe80, 0, 0, 0, 0, 0, 0, 9]);
+    let mut host = automatic().unanswered();
+    advertise(&mut host, OUR6, 600, 600);
+    host.ask(&router_advertisement(second, 1800, &[]));
+    assert_eq!(
+        neighbour_sought(&only(host.send_to(FAR6, b""))),
+        Some(ROUTER6)
+    );
+    host.wait(seconds(3));
+    assert_eq!(
+        neighbour_sought(&only(host.send_to(FAR6, b""))),
+        Some(second)
+    );
+    for router in [ROUTER6, second] {
+        host.ask(&router_advertisement(router, 0, &[]));
+    }
+    assert_eq!(
+        host.stack
+            .connect((FAR6, 80).into(), None, Options::default(), host.now),
+        Err(Error::Unreachable)
+    );
+}
+
+#[test]
+fn a_flood_of_advertisements_displaces_nothing() {
+    let mut host = automatic().unanswered();
+    advertise(&mut host, OUR6, 600, 600);
+    for number in 2..1000 {
+        let prefix = prefix_option(v6([0x2001, 0xdb8, 1, number, 0, 0, 0, 0]), 600, 600);
+        host.ask(&router_advertisement(
+            v6([0xfe80, 0, 0, 0, 0, 0, 0, number]),
+            1800,
+            &prefix,
+        ));
+    }
+    assert!(
+        has_formed(&host)
+            && host.addresses().len() == 8
+            && host.count("discovery_table_full") > 990
+    );
+    assert_eq!(
+        neighbour_sought(&only(host.send_to(FAR6, b""))),
+        Some(ROUTER6)
+    );
+}
+
+#[test]
+fn unfit_advertisements_form_no_address() {
+    let mut host = automatic();
+    let prefix = prefix_option(OUR6, 600, 600);
+    host.assert_refused(
+        &router_advertisement(PEER6, 1800, &prefix),
+        "discovery_invalid",
+    );
+    advertise(&mut host, OUR6, 10, 20);
+    for (index, value) in [(2, 48), (2, 200), (3, 0x80)] {
+        let mut prefix = prefix.clone();
+        prefix[index] = value;
+        host.ask(&router_advertisement(ROUTER6, 1800, &prefix));
+    }
+    assert!(!has_formed(&host));
+    Host::new().assert_refused(
+        &router_advertisement(ROUTER6, 1800, &prefix),
+        "icmp_ignored",
+    );
+}
