@@ -3,6 +3,8 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+pub mod experiments;
+pub mod network;
 pub mod packet;
 pub mod pattern;
 pub mod peer;

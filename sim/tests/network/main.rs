@@ -1,0 +1,5 @@
+//! Two whole stacks, over simulated links.
+
+mod experiments;
+mod middleboxes;
+mod random_use;
