@@ -53,11 +53,16 @@ pub fn split(size: usize) -> Middlebox {
     })
 }
 
-/// Holds a segment that is not pushed, and joins the next one to it if that follows on.
+/// Holds one in eight of the segments that are not pushed, and joins the next to it if that follows on.
 pub fn merge() -> Middlebox {
     let mut held: Option<Packet> = None;
+    let mut candidates: usize = 0;
     Box::new(move |packet: Packet| match held.take() {
         None if packet.tcp.flags == Flags::ACK && !packet.tcp.payload.is_empty() => {
+            candidates += 1;
+            if !candidates.is_multiple_of(8) {
+                return vec![packet];
+            }
             held = Some(packet);
             Vec::new()
         }

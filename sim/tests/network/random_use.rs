@@ -246,6 +246,13 @@ fn run(seed: u64) -> bool {
         ),
         (0, 0)
     );
+    // These links are never bad enough to break a connection, but a pausing user may be shed.
+    let was_shed = [&network.client, &network.server]
+        .iter()
+        .any(|host| host.counter("tcp_connections_shed") > 0);
+    if client.quits_after.or(server.quits_after).is_none() && !was_shed {
+        assert_eq!((client.error, server.error), (None, None));
+    }
     judge(&client, &server) & judge(&server, &client)
 }
 
@@ -257,12 +264,6 @@ fn judge(reader: &User, writer: &User) -> bool {
         assert_eq!(
             read.received, written.sent,
             "the stream was cut short without an error"
-        );
-    }
-    if reader.quits_after.or(writer.quits_after).is_none() {
-        assert_eq!(
-            reader.error, None,
-            "these links are never bad enough to break a connection"
         );
     }
     read.has_ended

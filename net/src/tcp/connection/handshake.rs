@@ -7,6 +7,7 @@ use crate::tcp::config::{Extension, Options};
 use crate::tcp::congestion::Controller;
 use crate::tcp::counters::{Counter, Rejected};
 use crate::tcp::ecn::EcnState;
+use crate::tcp::extension::seq64::Numbers;
 use crate::tcp::extension::{Agreement, edo, seq64};
 use crate::tcp::host::Host;
 use crate::tcp::position::{Numbering, Position};
@@ -188,10 +189,15 @@ impl Connection {
             return Err(Rejected::UnacceptableAck);
         }
         // Only the true third segment may settle the width of the numbers (the draft's §4).
-        if self.features.seq64.is_possible() && segment.seq > self.rcv.nxt {
+        let seq64: bool = seq64::is_agreed_by(packet, self.snd.numbering.number(segment.ack));
+        let is_from_another_wrap =
+            |numbers: Numbers| seq64 && numbers.seq != self.rcv.numbering.number(segment.seq);
+        if self.features.seq64.is_possible()
+            && (segment.seq > self.rcv.nxt
+                || seq64::numbers(packet).is_some_and(is_from_another_wrap))
+        {
             return Err(Rejected::OutOfWindow);
         }
-        let seq64: bool = seq64::is_agreed_by(packet, self.snd.numbering.number(segment.ack));
         self.hear_extensions((edo::is_agreed_by(packet), seq64), true);
         if self.options.seq64 == Extension::Require && self.features.seq64 != Agreement::On {
             host.reset(&self.tuple, packet, segment.datagram.return_route);

@@ -20,7 +20,7 @@ impl Recovery {
         let mut delivery: Delivery = self.update_scoreboard(feedback, duplicate.is_some(), host);
         let rtt: Option<Span> = self.sample_rtt(&delivery, feedback, has_advanced, host);
         self.rack
-            .on_delivery(&delivery, feedback.echo, self.rtt.min(), host.now);
+            .on_delivery(&delivery, feedback, self.rtt.min(), host.now);
         if !self.sack {
             delivery.bytes = self.count_duplicates(feedback, delivery.bytes);
         }

@@ -1,5 +1,6 @@
 //! RACK (RFC 8985 §6): data is lost if data sent after it has arrived, and it has had time to.
 
+use super::Feedback;
 use super::rtt::RttEstimator;
 use super::scoreboard::{Delivery, Scoreboard, Sent};
 use crate::tcp::position::Position;
@@ -53,13 +54,14 @@ impl Rack {
     pub fn on_delivery(
         &mut self,
         delivery: &Delivery,
-        echo: Option<Echo>,
+        feedback: &Feedback<'_>,
         min_rtt: Span,
         now: Instant,
     ) {
         // An ACK that comes too soon after a retransmission, or echoes an older timestamp, was
-        // caused by the original.
+        // caused by the original. Data that is only sacked does not set the echo (RFC 7323 §4.3).
         let resent: Option<Sent> = delivery.latest_resent.filter(|resent| {
+            let echo: Option<Echo> = feedback.echo.filter(|_| resent.end <= feedback.ack);
             now.since(resent.at) >= min_rtt && !echo.is_some_and(|echo| echo.predates(resent.at))
         });
         if let Some(latest) = delivery.latest.max(resent)
