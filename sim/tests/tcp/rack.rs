@@ -45,6 +45,19 @@ fn example_lost_retransmission() {
 }
 
 #[test]
+fn new_data_sent_just_before_a_retransmission_does_not_condemn_it() {
+    let mut peer = in_flight(setup().sack(), 4);
+    peer.wait(RTT);
+    peer.write(1000);
+    peer.expect(segment(5));
+    peer.send(sack_segments(0, &[(2, 4)]));
+    peer.expect(segment(1));
+    peer.wait(RTT);
+    peer.send(sack_segments(0, &[(2, 5)]));
+    peer.expect_nothing();
+}
+
+#[test]
 fn example_small_degree_of_reordering() {
     for setup in [setup(), setup().tso()] {
         for lateness in [WINDOW - TICK, WINDOW] {

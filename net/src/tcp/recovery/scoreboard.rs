@@ -7,7 +7,7 @@
 
 use crate::tcp::position::Position;
 use crate::tcp::ranges::{Extent, RangeMap, RangeSet};
-use crate::time::Instant;
+use crate::time::{Instant, Span};
 use alloc::boxed::Box;
 use alloc::collections::VecDeque;
 
@@ -115,13 +115,24 @@ impl Scoreboard {
     }
 
     pub fn record_retransmission(&mut self, range: Extent, now: Instant) {
+        let last_original: Option<Sent> = self.originals.back().copied();
         let repair: &mut Repair = self.repair();
+        // Within one tick, order goes by position. Data that breaks that order takes the next tick.
+        let last_resent: Option<Sent> = repair.resent_order.back().map(|(range, at)| Sent {
+            at: *at,
+            end: range.end,
+        });
+        let at: Instant = match last_original.max(last_resent) {
+            Some(last) if last.end > range.start => now.max(last.at.after(Span::micros(1))),
+            Some(last) => now.max(last.at),
+            None => now,
+        };
         repair.lost.remove(range.clone());
         // A probe may cover sacked data, which must not be counted twice.
         for_each_gap(&repair.sacked, range.clone(), |gap| {
-            repair.resent.insert(gap, now)
+            repair.resent.insert(gap, at)
         });
-        repair.resent_order.push_back((range, now));
+        repair.resent_order.push_back((range, at));
     }
 
     /// Takes in a cumulative acknowledgment.
