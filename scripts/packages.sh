@@ -36,7 +36,7 @@ need_qemu() {
 }
 
 need_network_tools() {
-    need ip:iproute2 nft:nftables dnsmasq:dnsmasq-base ethtool wrk
+    need ip:iproute2 nft:nftables dnsmasq:dnsmasq-base ping:iputils-ping ethtool wrk
 }
 
 need_disk_tools() {

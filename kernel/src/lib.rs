@@ -52,6 +52,9 @@ pub use runtime::{heap_size, settings, site};
 pub use task::{JoinHandle, spawn, yield_now};
 pub use time::{sleep, timeout};
 
+#[cfg(fuzzing)]
+pub use machine::fuzz;
+
 /// Names the app: an `async fn() -> Result<(), E>`, where `E` is any type that can be displayed.
 ///
 /// If it returns `Ok`, the guest [stops gracefully](stop). An error is printed, and ends the VM

@@ -5,6 +5,7 @@ mod command;
 mod disks;
 mod harness;
 mod install;
+mod ip;
 mod machine;
 mod packages;
 mod runtime;
