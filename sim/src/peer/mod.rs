@@ -14,7 +14,9 @@ pub use flow::{Flow, Numbering, Offer};
 pub use line::{Line, Seen, ack, data, fin, rst, syn, syn_ack};
 pub use setup::{PEER_MAC, ROUTER4, ROUTER6, STACK_MAC, STACK4, STACK6, Setup};
 
-use crate::packet::{Card, Flags, Packet, TcpOption, answer_neighbour, neighbour_sought};
+use crate::packet::{
+    Card, Datagram, Flags, IpHeader, Packet, TcpOption, answer_neighbour, neighbour_sought,
+};
 use eyot_net::tcp::ListenerId;
 use eyot_net::{Instant, Received, Stack};
 use std::collections::VecDeque;
@@ -133,6 +135,17 @@ impl Peer {
         };
         let frame: Vec<u8> = (packet.to_datagram().icmp_error(router, kind, code, detail))
             .to_frame(PEER_MAC, STACK_MAC);
+        self.send_frame(&frame, Received::default());
+    }
+
+    /// Sends the gateway's neighbour discovery `message` to all nodes.
+    #[track_caller]
+    pub fn send_neighbour_discovery(&mut self, message: Vec<u8>) {
+        let link = |prefix: u16| IpAddr::from([prefix, 0, 0, 0, 0, 0, 0, 1]);
+        let mut header: IpHeader = IpHeader::new(link(0xFE80), link(0xFF02));
+        header.ttl = 255;
+        let frame: Vec<u8> = Datagram::sealed(header, Datagram::ICMPV6, message)
+            .to_frame(PEER_MAC, [0x33, 0x33, 0, 0, 0, 1]);
         self.send_frame(&frame, Received::default());
     }
 

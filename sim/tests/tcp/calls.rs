@@ -333,3 +333,108 @@ fn a_released_handle_names_nothing_even_when_its_place_is_taken() {
     peer.handshake();
     assert_ne!(live.index(), peer.flow.socket.unwrap().index());
 }
+
+#[test]
+fn listeners_on_one_port_share_the_peers() {
+    let mut peer = setup().with(|setup| setup.backlog = 50).listening();
+    let listeners = [
+        peer.listener.unwrap(),
+        peer.stack.listen(None, 80, 50, Options::default()).unwrap(),
+    ];
+    assert_eq!(peer.count(State::Listen), 2);
+    for _ in 0..30 {
+        peer.send(syn());
+        peer.expect(syn_ack());
+        peer.send(ack(1));
+        peer.next_flow();
+    }
+    let shares = listeners.map(|id| std::iter::from_fn(|| peer.stack.accept(id).ok()).count());
+    assert!(
+        shares[0] + shares[1] == 30 && shares[0].min(shares[1]) >= 5,
+        "{shares:?}"
+    );
+    assert_eq!(
+        peer.stack.listen(None, 0, 1, Options::default()),
+        Err(Error::InvalidAddress)
+    );
+}
+
+#[test]
+fn buffers_and_keep_alive_times_may_not_be_zero() {
+    let timed = |idle, interval| {
+        setup().options(|options| {
+            options.keep_alive = Some(KeepAlive {
+                idle,
+                interval,
+                probes: 2,
+            })
+        })
+    };
+    let sending = |size| setup().options(|options| options.send_buffer = Some(size));
+    for setup in [
+        with_buffer(0),
+        sending(0),
+        timed(Duration::ZERO, ms(1)),
+        timed(ms(1), Duration::ZERO),
+    ] {
+        assert_eq!(setup.closed().try_connect(), Err(Error::InvalidOption));
+    }
+    for setup in [with_buffer(1), sending(1), timed(ms(1), ms(1))] {
+        setup.connecting().expect(syn());
+    }
+}
+
+#[test]
+fn flush_keeps_a_byte_that_a_probe_may_have_delivered() {
+    let mut peer = setup().window(0).established();
+    peer.try_write(100, SendFlags::URGENT).unwrap();
+    peer.next_segment(HOUR).unwrap();
+    assert_eq!(peer.app().flush(), 99);
+    peer.send(ack(1).window(1000));
+    peer.expect(data(1).seq(1).urgent(1));
+}
+
+#[test]
+fn what_happens_is_counted() {
+    let mut peer = setup()
+        .tso()
+        .options(|options| options.keep_alive = Some(KeepAlive::default()))
+        .established();
+    peer.write(2500);
+    peer.drain();
+    peer.send(ack(2501).window(0));
+    peer.next_segment(HOUR * 3).unwrap();
+    peer.write(1);
+    peer.next_segment(HOUR).unwrap();
+    peer.send(rst().seq(2));
+    peer.expect(ack(1));
+    peer.send(rst().seq(1));
+    peer.send(ack(1));
+    peer.expect(rst());
+    peer.reincarnate();
+    peer.connect();
+    peer.expect(syn());
+    peer.send(syn_ack());
+    peer.expect(ack(1));
+    assert_eq!(
+        (
+            peer.counter("tcp_segments_received"),
+            peer.counter("tcp_segments_sent")
+        ),
+        (7, 10)
+    );
+    let once = [
+        "passive_opens",
+        "active_opens",
+        "keepalive_probes",
+        "window_probes",
+        "challenge_acks",
+        "inexact_reset",
+        "resets_received",
+        "resets_sent",
+        "no_connection",
+    ];
+    for name in once {
+        assert_eq!(peer.counter(&format!("tcp_{name}")), 1, "{name}");
+    }
+}

@@ -185,3 +185,37 @@ fn an_orphan_waits_a_minute_in_fin_wait_2() {
         peer.drain();
     }
 }
+
+#[test]
+fn a_stream_that_arrived_whole_can_be_read_after_a_reset_but_not_after_an_abort() {
+    for is_abort in [false, true] {
+        let mut peer = Peer::established();
+        peer.send(fin().length(100));
+        peer.expect(ack(102));
+        if is_abort {
+            peer.app().abort();
+            peer.expect(rst().ack(102));
+        } else {
+            peer.send(rst());
+        }
+        assert_eq!(peer.read(), if is_abort { 0 } else { 100 });
+    }
+}
+
+#[test]
+fn an_abort_after_both_have_closed_resets_if_data_is_still_owed() {
+    let mut peer = setup().in_state(CloseWait);
+    peer.write(100);
+    peer.close();
+    peer.expect(fin().length(100));
+    peer.app().abort();
+    peer.expect(rst().ack(2).seq(102));
+}
+
+#[test]
+fn an_orphans_minute_starts_at_its_release() {
+    let mut peer = setup().in_state(FinWait2);
+    peer.expect_silence(HOUR);
+    peer.app().release();
+    peer.expect_after(seconds(60), rst().ack(1));
+}

@@ -93,3 +93,17 @@ fn ephemeral_ports_are_distinct_and_scattered() {
         ephemeral_ports(setup().with(|setup| setup.seed[0] ^= 1))
     );
 }
+
+#[test]
+fn an_ephemeral_port_is_a_dynamic_one_that_no_listener_has() {
+    let ports = ephemeral_ports(setup());
+    assert!(ports.iter().all(|&port| port >= 49_152));
+    let mut peer = setup().closed();
+    peer.stack
+        .listen(None, ports[0], 1, Default::default())
+        .unwrap();
+    peer.stack
+        .connect(peer.flow.remote, None, Default::default(), peer.now())
+        .unwrap();
+    assert_eq!(peer.drain()[0].packet.tcp.source_port, ports[0] + 1);
+}

@@ -296,3 +296,40 @@ fn time_wait_keeps_the_route() {
     peer.send(fin().seq(1));
     assert_eq!(route_of(&peer.expect(ack(2))), [router(11)]);
 }
+
+#[test]
+fn a_listener_on_an_unspecified_address_takes_that_family() {
+    for (any, is_ipv4) in [("0.0.0.0", true), ("::", false)] {
+        for (setup, fits) in both_families().into_iter().zip([is_ipv4, !is_ipv4]) {
+            let mut peer = setup.closed();
+            peer.stack
+                .listen(Some(address(any)), 80, 8, Default::default())
+                .unwrap();
+            peer.send(syn());
+            peer.expect(if fits { syn_ack() } else { rst().ack(1) });
+            peer.flow.local.set_port(81);
+            peer.send(syn());
+            peer.expect(rst().ack(1));
+        }
+    }
+}
+
+#[test]
+fn a_connection_ends_with_its_address() {
+    let mut peer = Peer::established();
+    peer.setup = setup().ipv6();
+    let other = peer.next_flow();
+    peer.handshake();
+    // Another host claims the address while the stack is still checking that it is unique.
+    let claim = [
+        &[136, 0, 0, 0, 0x20, 0, 0, 0][..],
+        &STACK6.octets(),
+        &[2, 1],
+        &PEER_MAC,
+    ]
+    .concat();
+    peer.send_neighbour_discovery(claim);
+    assert_eq!(peer.app().error(), Some(Error::ConnectionAborted));
+    peer.switch_to(other);
+    assert_eq!(peer.state(), Established);
+}

@@ -241,3 +241,23 @@ fn quiet_time_silences_the_stack_until_it_ends() {
 
     quiet.connecting().expect_after(seconds(120), syn());
 }
+
+#[test]
+fn a_repeated_syn_spoils_the_sample_unless_timestamps_tell_which_was_answered() {
+    for (setup, srtt) in [(setup(), None), (setup().timestamps(), Some(RTT))] {
+        let mut peer = setup.listening();
+        for _ in 0..2 {
+            peer.send(syn());
+            let answer = peer.expect(syn_ack());
+            assert!(
+                answer
+                    .timestamps()
+                    .is_none_or(|(_, echo)| echo == peer.clock())
+            );
+            peer.wait(RTT);
+        }
+        peer.send(ack(1));
+        peer.accept();
+        assert_eq!(peer.status().srtt, srtt);
+    }
+}

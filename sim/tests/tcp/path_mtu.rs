@@ -1,6 +1,7 @@
 //! Path MTU discovery (RFC 1191, 8201), and black holes (RFC 4821).
 
 use crate::prelude::*;
+use eyot_net::Ipv6Config;
 
 fn full_size() -> Setup {
     setup().mss(1460)
@@ -161,4 +162,115 @@ fn the_loss_of_small_segments_is_no_black_hole() {
         (peer.status().path_mtu, peer.counter("tcp_mtu_black_holes")),
         (1500, 0)
     );
+}
+
+#[test]
+fn a_connection_follows_the_links_mtu_down() {
+    let mut peer = full_size()
+        .ipv6()
+        .with(|setup| setup.config.ipv6 = Ipv6Config::Auto)
+        .listening();
+    let link_local = peer.stack.addresses().last().unwrap().ip;
+    peer.flow.local.set_ip(link_local);
+    peer.flow.remote.set_ip("fe80::9".parse().unwrap());
+    peer.handshake();
+    let mtu_option = [5, 1, 0, 0, 0, 0, 0x05, 0x14];
+    peer.send_neighbour_discovery(
+        [&[134, 0, 0, 0, 64, 0, 7, 8][..], &[0; 8], &mtu_option].concat(),
+    );
+    peer.write(2480);
+    peer.expect(data(1240));
+    peer.expect(data(1240));
+}
+
+#[test]
+fn a_router_that_gives_no_mtu_sends_it_down_the_common_ones() {
+    let (mut peer, _) = told(full_size(), 0);
+    for mtu in [1006, 508, 296, 296] {
+        let sent = peer.drain().remove(0).packet;
+        peer.send_icmp(&sent, 3, 4, 0);
+        assert_eq!(peer.status().path_mtu, mtu);
+        if peer.counter("tcp_bad_icmp") > 0 {
+            return;
+        }
+    }
+    panic!("the last error was believed");
+}
+
+#[test]
+fn the_second_timeout_tries_1280_and_the_third_576() {
+    let cases = [
+        (full_size(), [1460, 1240, 536, 536]),
+        (full_size().ipv6(), [1440, 1220, 1220, 1220]),
+        (setup().mss(1240), [1240, 536, 536, 536]),
+    ];
+    for (setup, sizes) in cases {
+        let mut peer = setup.established();
+        peer.write(3000);
+        peer.drain();
+        assert_eq!(
+            [0; 4].map(|_| peer.next_segment(HOUR).unwrap().length),
+            sizes
+        );
+    }
+}
+
+#[test]
+fn options_count_towards_the_size_of_what_was_lost() {
+    for (mss, size) in [(1241, 1228), (1240, 524)] {
+        let mut peer = setup().timestamps().mss(mss).established();
+        peer.write(3000);
+        peer.drain();
+        assert_eq!(
+            [0; 2].map(|_| peer.next_segment(HOUR).unwrap().length)[1],
+            size
+        );
+    }
+}
+
+/// A connection at an MTU of 1,040 that is due to try 1,500 again.
+fn due_to_probe(setup: Setup) -> Peer {
+    let (mut peer, _) = told(setup, 1040);
+    peer.drain();
+    peer.send(ack(peer.flow.sent()));
+    peer.wait(seconds(600));
+    peer
+}
+
+#[test]
+fn a_probe_needs_three_segments_behind_it() {
+    for (setup, mss, probe) in [(narrow(), 1000, 1460), (narrow().timestamps(), 988, 1448)] {
+        for (length, first) in [(probe + 3 * mss - 1, mss), (probe + 3 * mss, probe)] {
+            let mut peer = due_to_probe(setup.clone());
+            peer.write(length);
+            let sent = peer.drain().remove(0);
+            assert_eq!(sent.length, first);
+            peer.send(ack(sent.end() - 1));
+            assert_eq!(peer.status().path_mtu, 1040);
+            peer.send(ack(sent.end()));
+            assert_eq!(usize::from(peer.status().mss), first);
+        }
+    }
+}
+
+#[test]
+fn a_router_may_name_the_mtu_that_a_probe_exceeds() {
+    let mut peer = due_to_probe(narrow());
+    peer.write(6000);
+    let probe = peer.drain().remove(0);
+    peer.send_icmp(&probe.packet, 3, 4, 1400);
+    assert_eq!(peer.drain()[0].length, 1360);
+}
+
+#[test]
+fn a_loss_beside_a_probe_is_congestion_all_the_same() {
+    for (sacked_from, is_congestion) in [(1460, false), (2460, true)] {
+        let mut peer = due_to_probe(narrow());
+        peer.write(7460);
+        let start = peer.drain()[0].seq;
+        peer.wait(RTT);
+        peer.send(ack(start).sack(&[(start + sacked_from, start + 7460)]));
+        assert_eq!(peer.drain()[0].seq, start);
+        assert_eq!(peer.status().ssthresh.is_some(), is_congestion);
+    }
 }

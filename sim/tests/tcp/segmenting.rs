@@ -202,3 +202,30 @@ fn a_full_card_delays_segments_and_loses_none() {
     let rest = peer.drain();
     assert_eq!(rest.iter().map(|seen| seen.length).sum::<usize>(), 3000);
 }
+
+#[test]
+fn a_burst_of_many_pieces_is_cut_where_the_card_runs_out_of_room_for_them() {
+    let mut peer = setup().tso().established();
+    (0..20).for_each(|_| assert_eq!(peer.try_lend(500), Ok(500)));
+    peer.close();
+    assert!(
+        peer.drain()
+            .iter()
+            .all(|seen| seen.flags.has(Flags::FIN) == (seen.end() == 10_001))
+    );
+    assert_eq!(peer.card.bursts, [8000, 2000]);
+}
+
+#[test]
+fn the_short_tail_of_a_burst_holds_back_the_next_small_segment() {
+    for (length, is_held) in [(2500, true), (2000, false), (1000, false)] {
+        for setup in [setup(), setup().tso()] {
+            let mut peer = setup.established();
+            peer.write(length);
+            peer.drain();
+            peer.write(10);
+            peer.wait(ms(250));
+            assert_eq!(peer.drain().is_empty(), is_held, "after {length}");
+        }
+    }
+}

@@ -346,3 +346,12 @@ fn sack_blocks_give_way_to_the_other_options_unless_edo_makes_room() {
         assert!(last.seq64().is_some());
     }
 }
+
+#[test]
+fn where_no_wide_block_fits_only_those_that_can_be_narrow_are_sent() {
+    let mut peer = seq64().sack().timestamps().established();
+    peer.send(data(10).seq(101));
+    peer.expect(ack(1).sack(&[(101, 111)]));
+    peer.send(data(10).seq(2001));
+    peer.expect(ack(1).sack(&[(101, 111)]));
+}

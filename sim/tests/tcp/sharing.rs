@@ -149,3 +149,46 @@ fn a_resumed_stack_forgets_its_paths() {
     peer.stack.resume([7; 32], peer.now());
     assert_eq!(inherited(&mut peer), None);
 }
+
+#[test]
+fn thresholds_are_averaged_and_a_connection_without_congestion_raises_them_by_an_eighth() {
+    let mut peer = experienced(sharing());
+    // An open connection also shares about once a second; this keeps clear of that moment.
+    peer.wait(ms(500));
+    peer.handshake();
+    end(&mut peer);
+    assert_eq!(inherited(&mut peer), Some(33_750));
+    peer.write(10_000);
+    peer.drain();
+    peer.wait(RTT);
+    peer.send(ack(1).with(Flags::ECE));
+    peer.send(ack_segments(10));
+    end(&mut peer);
+    assert_eq!(inherited(&mut peer), Some((33_750 + 5000) / 2));
+}
+
+#[test]
+fn round_trips_are_averaged() {
+    let mut peer = sharing().rtt(ms(160)).established();
+    let mut abort_and_reopen = |rtt| {
+        peer.send(rst());
+        peer.next_flow();
+        peer.setup.rtt = rtt;
+        peer.handshake();
+        (peer.status().srtt.unwrap(), peer.rto())
+    };
+    // The handshake is one more sample: 160 and 80 become 180 and 100.
+    assert_eq!(abort_and_reopen(ms(320)), (ms(180), ms(580)));
+    // The means, 170 and 90, become 170 and 67.5.
+    assert_eq!(abort_and_reopen(ms(170)), (ms(170), ms(440)));
+}
+
+#[test]
+fn a_connection_that_has_closed_takes_no_share() {
+    let mut peer = experienced(sharing());
+    assert_eq!(inherited(&mut peer), Some(30_000));
+    peer.next_flow();
+    assert_eq!(inherited(&mut peer), Some(15_000));
+    end(&mut peer);
+    assert_eq!(inherited(&mut peer), Some(33_750 / 2));
+}

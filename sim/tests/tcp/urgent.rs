@@ -103,3 +103,41 @@ fn a_pointer_means_nothing_without_the_bit_or_after_the_fin() {
     peer.send(ack(1).urgent(5));
     assert_eq!((peer.reports(), peer.status().urgent), (vec![], 0));
 }
+
+#[test]
+fn urgent_data_does_not_wait_for_nagle() {
+    let mut peer = Peer::established();
+    peer.write(10);
+    peer.expect(data(10));
+    peer.try_write(10, SendFlags::URGENT).unwrap();
+    peer.expect(data(10).seq(11).urgent(10));
+    peer.write(10);
+    peer.send(data(10).seq(11));
+    peer.expect(ack(1).seq(21));
+}
+
+#[test]
+fn a_syn_may_carry_urgent_data() {
+    let mut peer = setup().listening();
+    peer.send(syn().length(100).urgent(41));
+    peer.expect(syn().ack(101));
+    peer.send(ack(1));
+    peer.accept();
+    assert_eq!(
+        (peer.reports(), peer.status().urgent),
+        (vec![Report::Urgent], 40)
+    );
+    peer.send(fin());
+    peer.expect(ack(102));
+    assert_eq!(peer.status().urgent, 40);
+}
+
+#[test]
+fn a_pointer_to_what_has_been_read_is_no_news() {
+    let mut peer = Peer::established();
+    peer.send(data(100));
+    assert_eq!(peer.read(), 100);
+    peer.send(data(100).seq(51).urgent(50));
+    peer.expect(ack(151));
+    assert_eq!(peer.reports(), []);
+}

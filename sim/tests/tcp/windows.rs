@@ -288,3 +288,44 @@ fn a_closed_window_still_takes_acks_urgent_pointers_and_resets() {
     peer.send(rst().seq(2001));
     assert_eq!(peer.state(), Closed);
 }
+
+#[test]
+fn the_byte_of_a_probe_may_be_taken() {
+    let mut peer = blocked(setup());
+    peer.next_segment(HOUR).unwrap();
+    peer.send(ack(1003).window(0));
+    peer.expect(ack(1));
+    peer.send(ack(1002).window(5000));
+    peer.expect_data(1002..3001);
+    assert_eq!(peer.status().unacknowledged, 1999);
+    peer.send(ack(3002));
+    peer.expect(ack(1).seq(3001));
+}
+
+#[test]
+fn acks_and_resets_are_numbered_within_a_shrunken_window() {
+    for is_closed in [false, true] {
+        let mut peer = in_flight(setup(), 3);
+        if is_closed {
+            peer.close();
+            peer.expect(fin());
+        }
+        peer.send(data(10).seq(11).ack(1001).window(500));
+        let edge = 1501 + i64::from(is_closed);
+        peer.expect(ack(1).seq(edge));
+        peer.app().abort();
+        peer.expect(rst().ack(1).seq(edge));
+    }
+}
+
+#[test]
+fn a_fin_needs_no_room_in_either_window() {
+    let mut sender = setup().window(0).established();
+    sender.close();
+    sender.expect(fin().seq(1));
+    sender.expect_after(RTO, fin().seq(1));
+
+    let mut receiver = full(2000);
+    receiver.send(fin().seq(2001));
+    receiver.expect(ack(2002));
+}
