@@ -81,7 +81,7 @@ fn reading_brings_no_ack_while_the_window_is_wide() {
     assert_eq!(peer.read(), 3000);
     peer.expect_silence(HOUR);
     peer.send(segment(4));
-    peer.expect_after(DELAY, ack_segments(4).window(7000));
+    peer.expect(ack_segments(4).window(7000));
     peer.send_together((5..=7).map(segment));
     peer.expect(ack_segments(7).window(4000));
     assert_eq!(peer.try_read(3999), Ok(3999));

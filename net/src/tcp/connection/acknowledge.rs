@@ -4,6 +4,7 @@ use crate::tcp::position::Position;
 use crate::time::{Instant, Span};
 
 const DELAY: Span = Span::millis(40);
+const LEAST_FULL_SIZE: u16 = 536;
 /// Enough duplicates from one batch of arrivals for a fast retransmit and its limited transmit.
 const MOST_OWED: u8 = 16;
 /// RFC 5961 §7. The limit is the connection's own: a shared one would leak (CVE-2016-5696).
@@ -15,7 +16,7 @@ pub(super) struct AckSchedule {
     pub last_sent: Position,
     pub delayed_until: Instant,
     challenge_period_start: u32,
-    /// The largest segment that the peer has sent, but at least the default MSS.
+    /// What the peer's full segments seem to hold.
     full_size: u16,
     owed: u8,
     challenges: u8,
@@ -27,7 +28,7 @@ impl AckSchedule {
             last_sent: Position::SYN,
             delayed_until: Instant::NEVER,
             challenge_period_start: 0,
-            full_size: 536,
+            full_size: LEAST_FULL_SIZE,
             owed: 0,
             challenges: 0,
         }
@@ -60,10 +61,18 @@ impl AckSchedule {
         self.owed = (self.owed + 1).min(MOST_OWED);
     }
 
-    /// Data arrived in order, in segments of `size`. Every second full one is answered (SHLD-19).
-    pub fn on_data(&mut self, nxt: Position, size: usize, now: Instant) {
-        self.full_size = self.full_size.max(size.try_into().unwrap_or(u16::MAX));
-        if nxt - self.last_sent > self.full_size() {
+    /// Learns from a segment's size. One that is not pushed is as large as the peer can make it.
+    pub fn measure(&mut self, size: usize, is_pushed: bool) {
+        let size: u16 = size.try_into().unwrap_or(u16::MAX);
+        if size > self.full_size || (!is_pushed && size >= LEAST_FULL_SIZE) {
+            self.full_size = size;
+        }
+    }
+
+    /// Data arrived in order. Every second full segment is answered at once (SHLD-19), and so is the
+    /// first after a silence: its sender may have timed out, and have a window of one segment.
+    pub fn on_data(&mut self, nxt: Position, follows_silence: bool, now: Instant) {
+        if nxt - self.last_sent + u64::from(follows_silence) > self.full_size() {
             self.now();
         } else {
             self.delayed_until = self.delayed_until.min(now.after(DELAY));

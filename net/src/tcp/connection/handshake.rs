@@ -104,7 +104,14 @@ impl Connection {
     pub fn on_first_syn(&mut self, syn: &Packet<'_>, datagram: &Incoming<'_>, host: &mut Host) {
         self.synchronize(&Offer::of(syn, self.expected_ack()), host);
         self.note_path(datagram);
-        let length: usize = syn.data.len().min(self.rcv.wnd() as usize);
+        // The source may be forged, so little is kept, and only while memory is plentiful.
+        let is_plentiful: bool = host.pool.available() > host.pool.usage().limit / 2;
+        let most: u64 = if is_plentiful {
+            self.rcv.wnd().min(self.family().default_mss.into())
+        } else {
+            0
+        };
+        let length: usize = syn.data.len().min(most as usize);
         self.rcv.nxt += self.inbox.write(&syn.data[..length], &host.pool) as u64;
         if syn.flags.has(Flags::URG) {
             self.note_urgent(Position::SYN + syn.urgent_pointer.into());

@@ -1,6 +1,7 @@
 //! What to send next, and how much of it (RFC 9293 §3.7, §3.8.6).
 
 use super::Connection;
+use super::timers::Hold;
 use super::transmit::Kind;
 use crate::tcp::counters::Counter;
 use crate::tcp::host::Host;
@@ -22,7 +23,7 @@ const SEGMENTS_AFTER_MTU_PROBE: u64 = 3;
 impl Connection {
     /// Sends what is due. Returns false if the connection needs another turn.
     pub fn output(&mut self, network: &mut impl Network, host: &mut Host) -> bool {
-        self.clocks.progress_at = self.clocks.progress_at.min(host.now);
+        self.clocks.on_poll(host.now);
         if self.state.is_over() {
             return true;
         }
@@ -141,8 +142,10 @@ impl Connection {
             let range: Extent = self.with_fin(wanted.start..wanted.start + length);
             return Some((range.start..range.end.min(wanted.end), Kind::Data));
         }
-        if let Some(probe) = self.mtu_probe(usable, host) {
-            return probe;
+        if let Some((mtu, length)) = self.due_mtu_probe(usable, host) {
+            // Smaller segments would keep taking the room that the probe is waiting for.
+            let fits: bool = self.recovery.allowance(false, host) >= length;
+            return fits.then(|| (wanted.start..wanted.start + length, Kind::MtuProbe(mtu)));
         }
         let length: u64 = self.avoid_silly_window(length, host.now)?;
         Some((
@@ -166,7 +169,7 @@ impl Connection {
             return None;
         }
         if let Some(moment) = self.recovery.paced_until(host.now) {
-            (self.clocks.output_at, self.clocks.is_override) = (moment, false);
+            self.clocks.hold = Hold::Pacing(moment);
             return None;
         }
         let limit: u64 = if usable > mss && self.may_segment(host) {
@@ -184,10 +187,11 @@ impl Connection {
         })
     }
 
-    /// A device would copy the urgent pointer, or an extension's option, to every segment.
+    /// A device would copy the urgent pointer, CWR or an extension's option to every segment.
     fn may_segment(&self, host: &Host) -> bool {
         host.link(self.tuple.remote).segmentation
             && self.snd.up <= self.snd.una
+            && !(self.recovery.owes_cwr() && self.features.ecn.is_active())
             && !self.features.edo.is_possible()
             && !self.features.seq64.is_possible()
             && self.route().is_none()
@@ -208,11 +212,8 @@ impl Connection {
         }
         // Data that only Nagle holds back waits for an ACK, which is sure to come.
         let needs_override: bool = self.snd.una == self.snd.nxt || self.snd.push <= self.snd.nxt;
-        if whole == 0
-            && needs_override
-            && (self.clocks.output_at == Instant::NEVER || !self.clocks.is_override)
-        {
-            (self.clocks.output_at, self.clocks.is_override) = (now.after(OVERRIDE_TIMEOUT), true);
+        if whole == 0 && needs_override && !matches!(self.clocks.hold, Hold::Small(_)) {
+            self.clocks.hold = Hold::Small(now.after(OVERRIDE_TIMEOUT));
         }
         (whole > 0).then_some(whole)
     }
@@ -229,8 +230,8 @@ impl Connection {
             || (nagle_allows && (is_pushed || length >= self.snd.max_wnd.div_ceil(2)))
     }
 
-    /// RFC 4821: `Some` if an MTU probe is due, holding it, or nothing while the window clears for it.
-    fn mtu_probe(&mut self, usable: u64, host: &Host) -> Option<Option<(Extent, Kind)>> {
+    /// RFC 4821: the MTU that is next to be tested, and the data that fills it.
+    fn due_mtu_probe(&mut self, usable: u64, host: &Host) -> Option<(u16, u64)> {
         if !self.path.is_searching() || self.recovery.is_recovering() {
             return None;
         }
@@ -239,14 +240,7 @@ impl Connection {
                 .next_probe(host.link(self.tuple.remote).mtu, self.family(), host.now)?;
         let length: u64 = u64::from(mtu - self.family().headers) - self.option_bytes();
         let needed: u64 = length + SEGMENTS_AFTER_MTU_PROBE * self.recovery.mss();
-        if usable < needed || self.recovery.controller.cwnd() < needed {
-            return None;
-        }
-        let range: Extent = self.snd.nxt..self.snd.nxt + length;
-        Some(
-            (self.recovery.allowance(false, host) >= length)
-                .then_some((range, Kind::MtuProbe(mtu))),
-        )
+        (usable.min(self.recovery.controller.cwnd()) >= needed).then_some((mtu, length))
     }
 
     /// Adds the FIN to a range that reaches it.

@@ -68,11 +68,12 @@ impl Connection {
             return self.hold(start, data, host);
         }
         let size: usize = segment.datagram.coalesced.map_or(all.len(), usize::from);
-        self.deliver(data, size, host)
+        self.acks.measure(size, segment.has(Flags::PSH));
+        self.deliver(data, host)
     }
 
-    /// Takes data that is next in order, and came in segments of `size`.
-    fn deliver(&mut self, data: &[u8], size: usize, host: &Host) -> Result<(), Rejected> {
+    /// Takes data that is next in order.
+    fn deliver(&mut self, data: &[u8], host: &Host) -> Result<(), Rejected> {
         let start: Position = self.rcv.nxt;
         let taken: usize = self.inbox.write(data, &host.pool);
         self.rcv.nxt += taken as u64;
@@ -86,7 +87,8 @@ impl Connection {
             self.acks.now();
         }
         if taken > 0 {
-            self.acks.on_data(self.rcv.nxt, size, host.now);
+            let follows_silence: bool = host.now.since(self.clocks.progress_at) >= host.rto_min;
+            self.acks.on_data(self.rcv.nxt, follows_silence, host.now);
             self.news.ready.readable = true;
             if self.outbox.is_empty() {
                 self.clocks.progress_at = host.now;

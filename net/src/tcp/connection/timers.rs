@@ -41,16 +41,23 @@ impl Timer {
     ];
 }
 
+/// Why data that could be sent is waiting, and until when.
+#[derive(Clone, Copy)]
+pub(super) enum Hold {
+    Nothing,
+    Pacing(Instant),
+    /// The override timeout of §3.8.6.2.1.
+    Small(Instant),
+}
+
 pub(super) struct Clocks {
     /// Since when we have been sending without an answer.
     pub unanswered_since: Instant,
-    /// When data last moved. A user call, which knows no time, leaves `NEVER` for the poll to fix.
+    /// When data last moved.
     pub progress_at: Instant,
     /// When the peer last spoke, or was last sent a keep-alive.
     quiet_since: Instant,
-    pub output_at: Instant,
-    /// Whether `output_at` is the override timeout of §3.8.6.2.1, rather than the pacer's.
-    pub is_override: bool,
+    pub hold: Hold,
     /// Retransmission timeouts in a row.
     pub timeouts: u8,
     keep_alives: u8,
@@ -64,12 +71,20 @@ impl Clocks {
             unanswered_since: Instant::NEVER,
             progress_at: now,
             quiet_since: now,
-            output_at: Instant::NEVER,
-            is_override: false,
+            hold: Hold::Nothing,
             timeouts: 0,
             keep_alives: 0,
             is_syn_ambiguous: false,
         }
+    }
+
+    /// A user call does not know the time, so the wait that it starts is counted from the next poll.
+    pub fn on_user_call(&mut self) {
+        self.progress_at = Instant::NEVER;
+    }
+
+    pub fn on_poll(&mut self, now: Instant) {
+        self.progress_at = self.progress_at.min(now);
     }
 
     pub fn on_heard(&mut self, now: Instant) {
@@ -125,7 +140,10 @@ impl Connection {
             (Timer::GiveUp, _) => self.give_up_at(),
             (Timer::Recovery, _) => self.recovery.deadline(),
             (Timer::DelayedAck, _) => self.acks.delayed_until,
-            (Timer::Output, _) => self.clocks.output_at,
+            (Timer::Output, _) => match self.clocks.hold {
+                Hold::Nothing => Instant::NEVER,
+                Hold::Pacing(until) | Hold::Small(until) => until,
+            },
             (Timer::KeepAlive, _) => self.keep_alive_at(),
             (Timer::Trim, _) if self.is_trimmable() => quiet_since.after(TRIM_AFTER),
             (Timer::Trim, _) => Instant::NEVER,
@@ -190,8 +208,7 @@ impl Connection {
     }
 
     fn on_output_timer(&mut self) {
-        self.clocks.output_at = Instant::NEVER;
-        if self.clocks.is_override {
+        if let Hold::Small(_) = core::mem::replace(&mut self.clocks.hold, Hold::Nothing) {
             // MUST-60, MUST-61: no more is coming, so what waits counts as pushed.
             self.snd.push = self.outbox.end();
             self.due.small_segment = true;

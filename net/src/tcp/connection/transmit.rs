@@ -1,14 +1,15 @@
 //! Puts a segment together, hands it to IP, and records that it went.
 
 use super::Connection;
+use super::timers::Hold;
 use crate::tcp::counters::Counter;
 use crate::tcp::host::Host;
 use crate::tcp::position::Position;
 use crate::tcp::ranges::Extent;
 use crate::tcp::status::State;
 use crate::tcp::stream::ReceiveBuffer;
-use crate::tcp::wire::{Flags, Header, MOST_SACK_BLOCKS, SynOptions};
-use crate::time::{Instant, Span};
+use crate::tcp::wire::{Flags, Header, SynOptions};
+use crate::time::Span;
 use crate::transport::{Ecn, Network, Outgoing};
 use alloc::vec::Vec;
 use core::ops::Range;
@@ -130,7 +131,7 @@ impl Connection {
         self.snd.nxt = range.end;
         self.snd.has_probed = false;
         self.due.small_segment = false;
-        self.clocks.output_at = Instant::NEVER;
+        self.clocks.hold = Hold::Nothing;
         self.recovery.on_sent(range, host);
     }
 
@@ -162,7 +163,7 @@ impl Connection {
         // With no room even on a bare segment, the news is dropped rather than owed for ever.
         let is_hopeless: bool = capacity == 0 && spare as u64 == self.recovery.mss();
         if !self.recovery.sack || is_hopeless {
-            reassembly.report(MOST_SACK_BLOCKS).for_each(drop);
+            reassembly.discard_news();
             return Vec::new();
         }
         let number = |position: Position| self.rcv.numbering.number(position);
@@ -257,6 +258,8 @@ impl Connection {
         } else {
             ReceiveBuffer::offer(size, &host.pool)
         };
+        // Less than one unit of the window scale would be a window that never opens.
+        let offer: u64 = offer.max(1 << self.rcv.shift);
         let step: u64 = offer
             .div_ceil(2)
             .min(self.recovery.mss().max(self.acks.full_size()));

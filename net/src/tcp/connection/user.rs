@@ -1,13 +1,13 @@
 //! The user's calls (RFC 9293 §3.10.2 to §3.10.6).
 
 use super::{Connection, Owner};
+use crate::Error;
 use crate::buffer::{Chunk, Pool};
 use crate::tcp::extension::Agreement;
 use crate::tcp::host::Host;
 use crate::tcp::position::Position;
 use crate::tcp::status::{SendFlags, State, Status};
 use crate::tcp::stream::send_room;
-use crate::{Error, Instant};
 
 impl Connection {
     /// The positions that are unsent or unacknowledged, the FIN included.
@@ -69,7 +69,7 @@ impl Connection {
             return Err(Error::WouldBlock);
         }
         if self.queued() == 0 {
-            self.clocks.progress_at = Instant::NEVER;
+            self.clocks.on_user_call();
         }
         Ok(room)
     }
@@ -126,7 +126,7 @@ impl Connection {
             _ => return Err(self.news.error.unwrap_or(Error::Closing)),
         };
         if self.queued() == 0 {
-            self.clocks.progress_at = Instant::NEVER;
+            self.clocks.on_user_call();
         }
         self.snd.is_closed = true;
         self.snd.push = self.outbox.end();
@@ -142,7 +142,7 @@ impl Connection {
         if !self.inbox.is_empty() {
             self.abort(Error::ConnectionAborted, host);
         } else if self.close(host).is_err() && self.queued() == 0 {
-            self.clocks.progress_at = Instant::NEVER;
+            self.clocks.on_user_call();
         }
     }
 

@@ -253,7 +253,14 @@ impl Tcp {
         );
         let index: u32 = self.adopt(connection).ok_or(Rejected::ConnectionLimit)?;
         self.host.counters.count(Counter::CookieAccepted);
-        self.deliver(index, ack.packet, ack.datagram)
+        let outcome: Result<(), Rejected> = self.deliver(index, ack.packet, ack.datagram);
+        // If the ACK failed some other check, no timer would ever clear this half-open connection.
+        self.with_connection(index, |connection, host| {
+            if connection.is_opening() {
+                connection.end(None, host);
+            }
+        });
+        outcome
     }
 
     /// An ICMP error quotes at least the ports and the sequence number of a segment of ours.

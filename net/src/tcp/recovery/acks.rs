@@ -11,6 +11,9 @@ use crate::tcp::position::Position;
 use crate::tcp::ranges::Extent;
 use crate::time::{Instant, Span};
 
+/// The SACK ranges that are kept however short memory is.
+const LEAST_RANGES: usize = 4;
+
 impl Recovery {
     pub fn on_ack(&mut self, feedback: &Feedback<'_>, host: &mut Host) {
         let prior_una: Position = self.scoreboard.outstanding().start;
@@ -30,7 +33,7 @@ impl Recovery {
         if self.probe.on_ack(feedback, duplicate.as_ref()) {
             self.on_probe_repair(host);
         }
-        let has_settled: bool = self.end_episode_if_over();
+        let has_settled: bool = self.end_episode_if_over(delivery.bytes, host);
         if feedback.is_marked {
             self.on_mark(feedback.ack, host);
         }
@@ -58,9 +61,17 @@ impl Recovery {
         if feedback.blocks.is_empty() {
             return delivery;
         }
-        let limits: (u64, bool) = (self.mss(), host.pool.has_spare(1));
+        // A peer may cut the scoreboard into about as many ranges as we sent segments.
+        let segments: usize = if host.pool.has_spare(1) {
+            self.scoreboard.segments(self.mss())
+        } else {
+            0
+        };
         for block in feedback.blocks.skip(has_duplicate.into()) {
-            if !self.scoreboard.sack(block, limits, &mut delivery) {
+            if !self
+                .scoreboard
+                .sack(block, LEAST_RANGES + segments, &mut delivery)
+            {
                 host.counters.count(Counter::SackBlockIgnored);
             }
         }

@@ -67,9 +67,15 @@ impl Recovery {
             host.counters.count(Counter::LostRetransmission);
         }
         match self.episode.as_deref() {
-            None => self.undo = Some(Box::new(Undo::new(self.controller))),
+            // One undo for a window of data, or a peer could make us judge it anew on every ACK.
+            None => {
+                let is_new_window: bool = self.scoreboard.outstanding().start >= self.reduced_until;
+                self.undo = is_new_window.then(|| Box::new(Undo::new(self.controller)));
+            }
             // The loss takes the place of the gentler reduction for the same window.
-            Some(episode) if episode.cause == Cause::Mark => self.controller = episode.before,
+            Some(episode) if episode.cause == Cause::Mark => {
+                self.controller.restore(&episode.before)
+            }
             // RFC 5681 §4.3: a lost retransmission is a second sign of congestion.
             Some(episode) if lost_retransmission >= Some(episode.began_at) => self.settle_window(),
             Some(_) => return,
@@ -137,7 +143,7 @@ impl Recovery {
             let allowance: u64 =
                 episode
                     .prr
-                    .allowance(delivered, is_progress, in_flight, (ssthresh, mss));
+                    .allowance(delivered, is_progress, in_flight, ssthresh, mss);
             self.controller.set_cwnd(in_flight + allowance);
         }
     }
@@ -150,7 +156,7 @@ impl Recovery {
     }
 
     /// Returns whether an episode ended that held the window still.
-    pub(super) fn end_episode_if_over(&mut self) -> bool {
+    pub(super) fn end_episode_if_over(&mut self, delivered: u64, host: &mut Host) -> bool {
         let Some(episode) = self.episode.as_deref() else {
             return false;
         };
@@ -161,11 +167,15 @@ impl Recovery {
         if una < episode.end + u64::from(awaits_more) {
             return false;
         }
-        if cause != Cause::Mark {
-            self.rack.on_recovery_end();
-        }
         self.settle_window();
         self.end_episode();
+        if cause != Cause::Mark {
+            self.rack.on_recovery_end();
+            // RFC 5681 §4.3: a loss in the next window, though found during this episode, counts too.
+            if self.scoreboard.has_losses() {
+                self.on_loss(None, delivered, host);
+            }
+        }
         cause != Cause::Timeout
     }
 

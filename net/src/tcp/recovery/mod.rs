@@ -155,6 +155,10 @@ impl Recovery {
         }
     }
 
+    pub fn owes_cwr(&self) -> bool {
+        self.owes_cwr
+    }
+
     /// Whether to set CWR on the new data that is about to leave (RFC 3168 §6.1.2).
     pub fn take_cwr(&mut self) -> bool {
         core::mem::take(&mut self.owes_cwr)

@@ -6,6 +6,8 @@ pub(super) struct Prr {
     flight: u64,
     delivered: u64,
     sent: u64,
+    /// Allowed by earlier ACKs of a batch, and not yet sent.
+    unspent: u64,
 }
 
 impl Prr {
@@ -14,11 +16,13 @@ impl Prr {
             flight: flight.max(1),
             delivered: 0,
             sent: 0,
+            unspent: 0,
         }
     }
 
     pub fn on_sent(&mut self, bytes: u64) {
         self.sent += bytes;
+        self.unspent = self.unspent.saturating_sub(bytes);
     }
 
     /// The bytes that may be sent for `delivered` more. `is_progress` says that the ACK moved
@@ -28,7 +32,8 @@ impl Prr {
         delivered: u64,
         is_progress: bool,
         in_flight: u64,
-        (ssthresh, mss): (u64, u64),
+        ssthresh: u64,
+        mss: u64,
     ) -> u64 {
         self.delivered += delivered;
         if in_flight > ssthresh {
@@ -38,14 +43,18 @@ impl Prr {
                 .div_ceil(self.flight);
             return due.saturating_sub(self.sent).next_multiple_of(mss);
         }
-        let conserved: u64 = self.delivered.saturating_sub(self.sent).max(delivered);
+        let conserved: u64 = self
+            .delivered
+            .saturating_sub(self.sent)
+            .max(self.unspent + delivered);
         let bound: u64 = match self.sent {
             // The delivery that showed the loss counts, even if a timer gave the verdict. With a
             // second retransmission out, RACK can tell if the first is lost.
-            0 => conserved.max(mss) + mss,
+            0 => self.delivered.max(mss) + mss,
             _ if is_progress => conserved + mss,
             _ => conserved,
         };
-        bound.min(ssthresh - in_flight)
+        self.unspent = bound.min(ssthresh - in_flight);
+        self.unspent
     }
 }

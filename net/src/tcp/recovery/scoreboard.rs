@@ -88,6 +88,19 @@ impl Scoreboard {
         self.repair.as_ref().map_or(0, |repair| repair.lost.bytes())
     }
 
+    /// About how many segments are outstanding.
+    pub fn segments(&self, mss: u64) -> usize {
+        let Extent { start, end } = self.outstanding();
+        self.originals.len().max(((end - start) / mss) as usize)
+    }
+
+    /// Whether anything that was judged lost is still undelivered.
+    pub fn has_losses(&self) -> bool {
+        self.repair
+            .as_ref()
+            .is_some_and(|repair| !(repair.lost.is_empty() && repair.resent.is_empty()))
+    }
+
     pub fn first_lost(&self) -> Option<Extent> {
         self.repair.as_ref()?.lost.iter().next()
     }
@@ -153,14 +166,9 @@ impl Scoreboard {
         self.repair.take_if(|repair| repair.is_done());
     }
 
-    /// Takes in a SACK block. Returns false for one that is nonsense, or that would cut the
-    /// scoreboard into more ranges than there were segments.
-    pub fn sack(
-        &mut self,
-        block: Extent,
-        (mss, may_grow): (u64, bool),
-        delivery: &mut Delivery,
-    ) -> bool {
+    /// Takes in a SACK block. Returns false for one that is nonsense, or that would make more
+    /// than `most_ranges`.
+    pub fn sack(&mut self, block: Extent, most_ranges: usize, delivery: &mut Delivery) -> bool {
         let Extent { start, end } = self.outstanding();
         if block.is_empty() || block.end > end {
             return false;
@@ -169,8 +177,7 @@ impl Scoreboard {
         if block.is_empty() {
             return true;
         }
-        let segments: usize = self.originals.len().max(((end - start) / mss) as usize);
-        let most_ranges: usize = 4 + if may_grow { segments } else { 0 };
+
         let repair: &mut Repair = self.repair.get_or_insert_with(Repair::new);
         let adjoins: bool = repair
             .sacked

@@ -21,38 +21,44 @@ pub(in crate::tcp) enum Expiry {
 
 pub(super) struct Timer {
     timeout_at: Instant,
-    /// The probe and reordering timers never run together.
-    early_at: Instant,
-    is_probe: bool,
+    early: Early,
+}
+
+/// The probe and reordering timers never run together.
+#[derive(Clone, Copy)]
+enum Early {
+    Off,
+    Probe(Instant),
+    Reordering(Instant),
 }
 
 impl Timer {
     pub const STOPPED: Self = Self {
         timeout_at: Instant::NEVER,
-        early_at: Instant::NEVER,
-        is_probe: false,
+        early: Early::Off,
     };
 
     pub fn expect_reordering(&mut self, until: Option<Instant>) {
-        if until.is_some() || !self.is_probe {
-            (self.early_at, self.is_probe) = (until.unwrap_or(Instant::NEVER), false);
-        }
+        self.early = match (until, self.early) {
+            (Some(until), _) => Early::Reordering(until),
+            (None, Early::Reordering(_)) => Early::Off,
+            (None, other) => other,
+        };
     }
 
     pub fn cancel_probe(&mut self) {
-        if self.is_probe {
-            (self.early_at, self.is_probe) = (Instant::NEVER, false);
+        if let Early::Probe(_) = self.early {
+            self.early = Early::Off;
         }
-    }
-
-    fn is_awaiting_reordering(&self) -> bool {
-        !self.is_probe && self.early_at != Instant::NEVER
     }
 }
 
 impl Recovery {
     pub fn deadline(&self) -> Instant {
-        self.timer.timeout_at.min(self.timer.early_at)
+        match self.timer.early {
+            Early::Off => self.timer.timeout_at,
+            Early::Probe(at) | Early::Reordering(at) => at.min(self.timer.timeout_at),
+        }
     }
 
     /// §5.1.
@@ -81,31 +87,27 @@ impl Recovery {
         self.timer.cancel_probe();
         let is_needless: bool = self.is_recovering()
             || self.scoreboard.sacked_bytes() > 0
-            || self.timer.is_awaiting_reordering();
+            || matches!(self.timer.early, Early::Reordering(_));
         if is_needless || !self.uses_rack(host) {
             return;
         }
         let Extent { start, end } = self.scoreboard.outstanding();
         let timeout: Span = LossProbe::timeout(self.rtt.srtt(), end - start <= self.mss());
-        self.timer.early_at = host.now.after(timeout).min(self.timer.timeout_at);
-        self.timer.is_probe = true;
+        self.timer.early = Early::Probe(host.now.after(timeout).min(self.timer.timeout_at));
     }
 
     /// Called once the deadline has passed. `excused` is as in [`Feedback`](super::Feedback).
     pub fn on_deadline(&mut self, excused: Option<Extent>, host: &mut Host) -> Expiry {
-        let is_early: bool = self.timer.early_at <= self.timer.timeout_at;
-        let is_probe: bool = core::mem::take(&mut self.timer.is_probe);
-        self.timer.early_at = Instant::NEVER;
-        if !is_early {
-            return Expiry::Timeout;
+        match core::mem::replace(&mut self.timer.early, Early::Off) {
+            Early::Probe(at) if at <= self.timer.timeout_at => self.on_probe_timer(host),
+            Early::Reordering(at) if at <= self.timer.timeout_at => {
+                if self.detect_loss(false, 0, &excused, host) && self.cause() == Some(Cause::Loss) {
+                    self.apply_prr(0, false);
+                }
+                Expiry::Handled
+            }
+            _ => Expiry::Timeout,
         }
-        if is_probe {
-            return self.on_probe_timer(host);
-        }
-        if self.detect_loss(false, 0, &excused, host) && self.cause() == Some(Cause::Loss) {
-            self.apply_prr(0, false);
-        }
-        Expiry::Handled
     }
 
     /// RFC 8985 §7.3.

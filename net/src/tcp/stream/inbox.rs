@@ -3,6 +3,8 @@
 use crate::buffer::{Chunk, Pool};
 use alloc::collections::VecDeque;
 
+const SHORT_CHUNK: usize = 1024;
+
 #[derive(Default)]
 pub(in crate::tcp) struct Inbox {
     chunks: VecDeque<Chunk>,
@@ -33,9 +35,16 @@ impl Inbox {
         taken
     }
 
-    pub fn push(&mut self, chunk: Chunk) {
+    /// Takes a chunk. A short one is copied if it can be, so that a few bytes do not hold a block.
+    pub fn push(&mut self, mut chunk: Chunk) {
         self.length += chunk.len() as u64;
-        self.chunks.push_back(chunk);
+        if let Some(last) = self.chunks.back_mut().filter(|_| chunk.len() < SHORT_CHUNK) {
+            let copied: usize = last.append(&chunk);
+            chunk.advance(copied);
+        }
+        if !chunk.is_empty() {
+            self.chunks.push_back(chunk);
+        }
     }
 
     pub fn pop(&mut self) -> Option<Chunk> {

@@ -138,13 +138,16 @@ impl Reassembly {
             let (start, mut piece) = entry.remove_entry();
             piece.advance((next - start) as usize);
             next += piece.len() as u64;
-            if !piece.is_empty() {
-                inbox.push(piece);
-            }
+            inbox.push(piece);
         }
         self.held.remove(Position::SYN..next);
         self.forget(&(Position::SYN..next));
         next
+    }
+
+    /// For a peer that cannot be told of blocks.
+    pub fn discard_news(&mut self) {
+        (self.unreported, self.duplicate) = (0, None);
     }
 
     /// Gives the blocks for one acknowledgment, newest first, after any D-SACK block.

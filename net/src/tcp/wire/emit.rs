@@ -9,7 +9,7 @@ use crate::transport::Outgoing;
 use core::ops::Range;
 
 /// The most blocks in one segment. It takes EDO to exceed four.
-pub(in crate::tcp) const MOST_SACK_BLOCKS: usize = 16;
+const MOST_SACK_BLOCKS: usize = 16;
 
 const EDO_LENGTH: usize = 8;
 const SEQ64_LENGTH: usize = 12;

@@ -4,7 +4,7 @@ mod emit;
 mod options;
 mod packet;
 
-pub(super) use emit::{Header, HeaderBuffer, MOST_SACK_BLOCKS, SynOptions};
+pub(super) use emit::{Header, HeaderBuffer, SynOptions};
 pub(super) use options::{EdoExtension, Timestamp};
 pub(super) use packet::Packet;
 
