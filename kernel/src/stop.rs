@@ -3,8 +3,8 @@
 //! 1. `/healthz` starts to fail. After the power button, all else goes on for `stop.delay`.
 //! 2. Listeners close, and [`is_stopping`] turns true. `accept` hands out the connections that
 //!    were waiting, and then never returns.
-//! 3. Once every stream is dropped and its data acknowledged, the VM powers off. Streams that
-//!    are still open after `stop.timeout` are reset.
+//! 3. Once every stream is dropped and its data acknowledged, the VM powers off. Connections
+//!    that are still open after `stop.timeout` are reset.
 //!
 //! So an app needs no code to finish its replies. It only has to let go of idle connections, for
 //! which there is [`until_stop`].
@@ -12,7 +12,7 @@
 use crate::machine::{self, local::local};
 use crate::task::{self, Alarm};
 use crate::time::{Duration, Instant, sleep, timeout};
-use crate::{console, net, settings, spawn, yield_now};
+use crate::{console, net, settings, spawn};
 use core::cell::Cell;
 use core::pin::Pin;
 use core::task::{Context, Poll};
@@ -21,8 +21,8 @@ use core::task::{Context, Poll};
 const CHECK_INTERVAL: Duration = Duration::from_millis(5);
 /// The time given to the NIC to send the last frames.
 const LAST_FRAMES: Duration = Duration::from_millis(10);
-/// The time given to the serial port to take the lines that are queued.
-const LAST_LINES: Duration = Duration::from_secs(1);
+/// The time given to a busy NIC to take the resets, and to the serial port to take queued lines.
+const LAST_OUTPUT: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
@@ -101,16 +101,15 @@ async fn run(delay: Duration) {
     machine::power_off()
 }
 
-/// Ends every other task, resets its connections, and lets the last output leave.
+/// Ends every other task, resets the connections that are left, and lets the last output leave.
 pub(crate) async fn wind_up() {
-    net::reset_dropped_streams();
+    // This comes first, as dropping a stream would pass off a cut-off reply as whole.
+    timeout(LAST_OUTPUT, until(net::abort_connections))
+        .await
+        .ok();
     task::abort_others();
-    yield_now().await;
-    while task::is_ready() {
-        yield_now().await;
-    }
     sleep(LAST_FRAMES).await;
-    timeout(LAST_LINES, until(console::is_empty)).await.ok();
+    timeout(LAST_OUTPUT, until(console::is_empty)).await.ok();
 }
 
 async fn until(condition: fn() -> bool) {

@@ -11,11 +11,14 @@ use crate::{Result, task};
 use alloc::collections::BTreeMap;
 use core::cell::RefCell;
 use core::task::{Context, Poll, ready};
+use core::time::Duration;
 use eyot_net::tcp::ListenerId;
 use eyot_net::{Error, Event, Instant, Stack};
 
 /// The most frames that are taken before timers and tasks get their turn.
 const FRAMES_PER_TURN: usize = 64;
+/// The stack sheds only what has been stalled for a while, so a shortage is put to it again.
+const SHORTAGE_RETRY: Duration = Duration::from_millis(100);
 
 pub(crate) struct Interface {
     pub nic: Nic,
@@ -26,7 +29,6 @@ pub(crate) struct Interface {
     pub(super) listeners: BTreeMap<ListenerId, Queue>,
     /// The connections that are in the app's hands.
     pub(super) streams: usize,
-    pub(super) reset_on_drop: bool,
     pub(super) announced: bool,
     /// A listener waits for [`Source::Memory`].
     pub(super) starved: bool,
@@ -55,7 +57,6 @@ pub(crate) fn start() {
         waiters: Waiters::new(),
         listeners: BTreeMap::new(),
         streams: 0,
-        reset_on_drop: false,
         announced: false,
         starved: false,
     };
@@ -122,6 +123,12 @@ impl Interface {
             self.starved = false;
             self.waiters.wake(Source::Memory);
         }
+    }
+
+    /// When `transmit` is next due.
+    pub fn next_deadline(&self, now: Instant) -> Option<Instant> {
+        let retry: Option<Instant> = self.starved.then(|| now + SHORTAGE_RETRY);
+        self.stack.next_deadline().into_iter().chain(retry).min()
     }
 
     /// What the stack has taken of its budget, and the budget.

@@ -47,7 +47,7 @@ pub(crate) fn is_drained() -> bool {
     with(|interface| interface.streams == 0 && interface.stack.connections().all(owes_nothing))
 }
 
-/// From now on, dropping a stream resets it: the peer must not take a cut-off reply for whole.
-pub(crate) fn reset_dropped_streams() {
-    with(|interface| interface.reset_on_drop = true);
+/// Resets connections, so that no peer waits for the rest of a reply. Says whether none is left.
+pub(crate) fn abort_connections() -> bool {
+    with(|interface| interface.stack.abort_connections())
 }

@@ -272,10 +272,7 @@ impl Drop for TcpStream {
         interface::with(|interface| {
             interface.streams -= 1;
             interface.waiters.forget(Source::Stream(self.id));
-            if let Ok(mut socket) = interface.stack.socket(self.id) {
-                if interface.reset_on_drop {
-                    socket.abort();
-                }
+            if let Ok(socket) = interface.stack.socket(self.id) {
                 socket.release();
             }
         });

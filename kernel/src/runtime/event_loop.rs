@@ -48,13 +48,13 @@ fn idle(interface: &mut Interface, spin: &mut Spin, console_retry: Option<Instan
     if interface.nic.has_work() {
         return;
     }
+    let began: Instant = machine::now();
     let deadlines: [Option<Instant>; 3] = [
-        interface.stack.next_deadline(),
+        interface.next_deadline(began),
         task::next_deadline(),
         console_retry,
     ];
     let deadline: Option<Instant> = deadlines.into_iter().flatten().min();
-    let began: Instant = machine::now();
     let mut now: Instant = began;
     loop {
         if deadline.is_some_and(|deadline| deadline <= now) {

@@ -39,6 +39,14 @@ impl Stack {
         self.tcp.close_listener(id);
     }
 
+    /// Resets every connection, released ones included, as a host should before it powers off.
+    ///
+    /// Only so many resets can wait to be sent. After `false`, poll and call it again.
+    #[must_use]
+    pub fn abort_connections(&mut self) -> bool {
+        self.tcp.abort_connections()
+    }
+
     /// Starts to connect to `remote`. The socket becomes writable when the handshake ends.
     ///
     /// The stack chooses what `local` leaves open: all of it, an unspecified address, or port zero.

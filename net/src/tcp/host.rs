@@ -108,8 +108,12 @@ impl Host {
         }
     }
 
+    pub fn can_reply(&self) -> bool {
+        self.replies.len() < MOST_REPLIES
+    }
+
     pub fn reply(&mut self, reply: Reply) {
-        if self.replies.len() == MOST_REPLIES {
+        if !self.can_reply() {
             return self.drops.count(Rejected::ReplyQueueFull);
         }
         if reply.header.flags.has(Flags::RST) {

@@ -200,6 +200,25 @@ impl Tcp {
         }
     }
 
+    /// Aborts connections for as long as their resets can be queued. Returns whether all are over.
+    pub fn abort_connections(&mut self) -> bool {
+        for index in self.table.indices() {
+            if !self.host.can_reply() {
+                return false;
+            }
+            if self
+                .table
+                .get(index)
+                .is_some_and(|connection| !connection.state.is_over())
+            {
+                self.with_connection(index, |connection, host| {
+                    connection.abort(Error::ConnectionAborted, host)
+                });
+            }
+        }
+        true
+    }
+
     /// After a pause or a move. A clone must not share its secrets, nor trust what it knew of paths.
     pub fn resume(&mut self, mut random: Random, now: Instant) {
         self.advance(now);

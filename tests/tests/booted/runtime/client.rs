@@ -48,6 +48,7 @@ fn two_images_exchange_data_with_both_extensions() {
     let server = Vm::new(Image::echo()).netdev("socket,listen=127.0.0.1:7000");
     let _server = server.set("ip=192.0.2.1/24").set(EXTENSIONS).boot();
     let client = Vm::new(image)
+        .mac("52:54:00:00:00:07")
         .netdev("socket,connect=127.0.0.1:7000")
         .set(STATIC4);
     let client = client

@@ -15,17 +15,25 @@ fn block(language: &str) -> String {
 #[test]
 fn the_guide_leads_to_a_running_app() {
     let home = Scratch::new();
-    let free = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap().local_addr().unwrap();
+    let free = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))
+        .unwrap()
+        .local_addr()
+        .unwrap();
     let script = block("sh").replace("7000", &free.port().to_string());
     let mut commands = script.lines().map(|line| {
         let mut command = eyot();
         command.args(line.strip_prefix("eyot ").unwrap().split(' '));
-        command.current_dir(&home).env("CARGO_TARGET_DIR", target().join("guest"));
+        command
+            .current_dir(&home)
+            .env("CARGO_TARGET_DIR", target().join("guest"));
         command
     });
 
     run(&mut commands.next().unwrap());
-    assert_eq!(fs::read_to_string(home.join("my-app/src/main.rs")).unwrap(), block("rust"));
+    assert_eq!(
+        fs::read_to_string(home.join("my-app/src/main.rs")).unwrap(),
+        block("rust")
+    );
     let running = Process::spawn(&commands.next().unwrap());
     // The compiler may need longer than one wait allows; the process has its own timeout.
     while running.is_running() && !running.log().contains("ready:") {

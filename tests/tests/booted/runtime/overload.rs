@@ -5,9 +5,8 @@ use super::peer::*;
 use super::support::*;
 use eyot_sim::packet::{Datagram, Flags, IpHeader, TcpOption};
 use eyot_tests::*;
-use std::io::{ErrorKind, Read, Write};
+use std::io::{Read, Write};
 use std::net::{Ipv4Addr, Ipv6Addr, TcpStream};
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -309,29 +308,23 @@ fn a_subnets_worth_of_arp_and_neighbour_requests() {
     });
 }
 
-/// Runs `load` over and over on another thread for as long as `check` takes.
-fn while_repeating(mut load: impl FnMut() + Send, check: impl FnOnce()) {
-    let (done, began) = (AtomicBool::new(false), Instant::now());
+/// Runs `load` over and over for as long as `check` takes.
+fn while_repeating(mut load: impl FnMut(), check: impl FnOnce() + Send) {
+    let began = Instant::now();
     thread::scope(|scope| {
-        scope.spawn(|| {
-            while !done.load(Ordering::Relaxed) && began.elapsed() < PATIENCE {
-                load();
-            }
-        });
-        check();
-        done.store(true, Ordering::Relaxed);
-        assert!(
-            began.elapsed() < PATIENCE,
-            "nothing happened until the load ended"
-        );
+        let check = scope.spawn(check);
+        while !check.is_finished() {
+            assert!(began.elapsed() < PATIENCE, "no progress under the load");
+            load();
+        }
     });
 }
 
 #[test]
 fn timers_fire_while_frames_come_faster_than_the_guest_can_take_them() {
-    overload("http.header_timeout=1s", |peer| {
-        let mut slow = connect((GUEST4, 80));
-        slow.write_all(b"GET /").unwrap();
+    overload("http.idle_timeout=1s", |peer| {
+        let mut idle = connect((GUEST4, 80));
+        idle.write_all(GET_SMALL).unwrap();
         let junk = frame(
             &Flow::new(0)
                 .segment(Flags::RST, &[], &[0; 1400])
@@ -340,9 +333,8 @@ fn timers_fire_while_frames_come_faster_than_the_guest_can_take_them() {
         while_repeating(
             || peer.send_unpaced(&junk),
             || {
-                // Only the header timeout can end this read.
-                let outcome = slow.read(&mut [0]).map_err(|error| error.kind());
-                assert_ne!(outcome, Err(ErrorKind::WouldBlock));
+                // Only the idle timeout can end this read.
+                idle.read_to_end(&mut Vec::new()).unwrap();
                 assert_eq!(get((GUEST4, 80), "/small").body, SMALL_PAGE);
             },
         );

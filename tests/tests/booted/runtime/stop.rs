@@ -47,16 +47,20 @@ fn during_the_delay_only_the_health_check_fails() {
 }
 
 #[test]
-fn a_connection_that_outlasts_the_deadline_is_reset() {
+fn connections_that_outlast_the_deadline_are_reset() {
     let network = require!(Network::new());
+    allow_many_sockets();
     small_host_buffers();
     let vm = guest(&network, site()).set("stop.timeout=500ms").boot();
-    let download = big_download();
+    // More than the stack can queue resets for at once.
+    let downloads: Vec<TcpStream> = (0..600).map(|_| big_download()).collect();
     press_power_button(&vm);
     assert!(vm.wait_exit().success());
     assert!(vm.log().contains("stop.timeout"));
-    let error = expect_bytes(&download, big_file(), |_| {}).unwrap_err();
-    assert_eq!(error.kind(), ErrorKind::ConnectionReset);
+    for download in downloads {
+        let error = expect_bytes(&download, big_file(), |_| {}).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::ConnectionReset);
+    }
 }
 
 #[test]

@@ -79,8 +79,6 @@ fn keep_alives_spare_a_live_peer_and_drop_a_dead_one() {
     assert_eq!(probes.len(), 3, "{sent:?}");
     assert!(probes[0] - last_heard > Duration::from_millis(950));
 
-    network.heal();
-    stream.write_all(b"x").unwrap();
     assert_eq!(
         stream.read(&mut [0]).unwrap_err().kind(),
         ErrorKind::ConnectionReset
