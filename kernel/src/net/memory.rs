@@ -8,7 +8,7 @@ use crate::machine;
 use eyot_net::{MemoryUse, Stack};
 
 /// What a connection costs outside the stack: its task, a small future, a waker and an alarm.
-pub(super) const CONNECTION_OVERHEAD: usize = 350;
+pub(super) const CONNECTION_OVERHEAD: usize = 280;
 
 /// The part of the heap that is kept free, for what one turn of the loop may allocate.
 const RESERVE_SHARE: usize = 32;
