@@ -1,10 +1,10 @@
 //! The formats that wrap a raw disk.
 
 use std::fs::File;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 
 use super::Format;
 use crate::file::path_of;
@@ -64,17 +64,21 @@ impl Converter {
                     .stdout(output.try_clone()?);
             }
         }
-        finish(&mut command).with_context(|| format!("{} failed", program.display()))?;
-        Ok(())
+        finish(&mut command, program)
     }
 }
 
-/// Runs a tool to its end. Returns its output, or its complaints as one line.
-pub fn finish(command: &mut Command) -> Result<Vec<u8>> {
+/// Runs a tool to its end. If it fails, its complaints become one line.
+pub fn finish(command: &mut Command, tool: &Path) -> Result<()> {
     let output: Output = command.output()?;
     let complaints: String = String::from_utf8_lossy(&output.stderr)
         .trim()
         .replace('\n', "; ");
-    ensure!(output.status.success(), "{complaints} ({})", output.status);
-    Ok(output.stdout)
+    ensure!(
+        output.status.success(),
+        "{} failed ({}): {complaints}",
+        tool.display(),
+        output.status
+    );
+    Ok(())
 }

@@ -19,6 +19,10 @@ const PARTITION_START: u64 = MIB;
 /// FAT32, which UEFI prescribes for fixed disks, needs at least this many clusters with a margin.
 const LEAST_CLUSTERS: u64 = 70_000;
 
+/// Under UEFI, GRUB loads a module that fits below the kernel at address 0, where no program can
+/// read it. A payload that is padded to this length does not fit there.
+const LEAST_PAYLOAD: u64 = MIB;
+
 const CODE_LENGTH: usize = 440;
 const DISK_ID: [u8; 4] = *b"EYOT";
 const TABLE_OFFSET: usize = 446;
@@ -31,6 +35,7 @@ pub fn write(disk: &File, grub: &Grub, kernel: &[u8], mut payload: &File) -> Res
         grub.bios_core.len() as u64 <= PARTITION_START - SECTOR,
         "GRUB's BIOS loader is too large"
     );
+    payload.set_len(payload.metadata()?.len().max(LEAST_PAYLOAD))?;
     let contents: u64 = (grub.efi_program.len() + kernel.len()) as u64 + payload.metadata()?.len();
     let (cluster, length): (u64, u64) = partition_shape(contents);
     disk.set_len(PARTITION_START + length)?;

@@ -1,11 +1,14 @@
 //! The boot loaders of a disk, made from the host's GRUB.
 
-use std::fs;
+use std::env;
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
 use super::convert::finish;
+use crate::file::{nameless, path_of};
 use crate::tether;
 
 const PACKAGES: &str = "grub-common grub-pc-bin grub-efi-amd64-bin";
@@ -83,13 +86,11 @@ fn platform_folder(tool: &Path, platform: &str) -> Result<PathBuf> {
 }
 
 fn link(tool: &Path, folder: &Path, arguments: &[&str]) -> Result<Vec<u8>> {
-    finish(
-        tether::command(tool)
-            .arg("--directory")
-            .arg(folder)
-            .arg(PREFIX)
-            .args(arguments)
-            .args(MODULES),
-    )
-    .with_context(|| format!("{} failed", tool.display()))
+    // The tool syncs what it writes, which fails on a pipe.
+    let output: File = nameless(&env::temp_dir())?;
+    let mut command: Command = tether::command(tool);
+    command.arg("--directory").arg(folder).arg(PREFIX);
+    command.args(arguments).args(MODULES);
+    finish(command.stdout(output.try_clone()?), tool)?;
+    Ok(fs::read(path_of(&output))?)
 }

@@ -73,9 +73,20 @@ impl Network {
         if !forwards.iter().any(leads_to_app) {
             forwards.insert(0, Forward::to_app(usual_host));
         }
+        let is_local = |forward: &Forward| forward.local_address().ip().is_loopback();
+        ensure!(
+            !options.isolated || forwards.iter().all(is_local),
+            "an isolated guest answers only on loopback; leave out --isolate, or the address of -p"
+        );
         let udp: bool = protocol != Protocol::Http;
         let subnet: Option<Subnet> = Subnet::around(settings)?;
-        let reservation: Reservation = Reservation::new(&mut forwards, udp)?;
+        // A command that is only printed may well be run later, when a busy port is free.
+        let needs_ports: bool =
+            !options.dry_run || forwards.iter().any(|forward| forward.host.port() == 0);
+        let reservation: Reservation = match needs_ports {
+            true => Reservation::new(&mut forwards, udp)?,
+            false => Reservation::default(),
+        };
         Ok((
             Self::User(User {
                 forwards,

@@ -210,11 +210,19 @@ fn forwards_follow_the_settings() {
     ];
     let (_process, address) = serve(
         eyot()
-            .args(["run", "http", "-p", "192.0.2.1:9000:9100"])
+            .args([
+                "run",
+                "http",
+                "-p",
+                "0.0.0.0:9000:9100",
+                "--set",
+                "log=error",
+            ])
             .args(settings),
     );
     assert_eq!((address.port(), get(address, "/").status), (8080, 200));
-    assert_eq!(get((HOST4, 9000), "/healthz").status, 200);
+    assert_eq!(get(([127, 0, 0, 1], 9000), "/healthz").status, 200);
+    assert!(TcpStream::connect((HOST4, 9000)).is_ok());
 }
 
 #[test]
@@ -253,6 +261,8 @@ fn a_dry_run_prints_a_command_that_works() {
     let qemu = Process::spawn(Command::new("sh").args(["-c", &format!("exec {line}")]));
     qemu.wait_for("ready:");
     assert_eq!(get(([127, 0, 0, 1], 8080), "/").status, 200);
+    // Printing a command needs no free port.
+    run(eyot().args(arguments).env("TMPDIR", temporary.path()));
 }
 
 #[test]
@@ -345,6 +355,7 @@ fn bad_input_gets_one_line_that_says_what_to_do() {
         ("run http --set tcp.keepalve=1s", "`tcp.keepalive`"),
         ("run http --set mtu=1", "`mtu`"),
         ("run http --set ip=off", "--tap"),
+        ("run http -p 192.0.2.1:8080", "--isolate"),
         ("run http --tap nosuch0", "ip tuntap add"),
         ("run http -p 0 --pcap nowhere/x.pcap", "nowhere/x.pcap"),
         ("run htpp", "name http, echo"),

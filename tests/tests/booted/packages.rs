@@ -150,3 +150,17 @@ fn a_user_goes_through_sudo_or_is_told_the_packages() {
         "{said}"
     );
 }
+
+#[test]
+fn soft_float_selects_the_target_specification() {
+    let machine = Machine::new();
+    machine.add("bin/rustc", "echo $HOME");
+    machine.add("lib/rustlib/src/rust/library/core", "");
+    machine.add("bin/cargo", r#"echo "target=$EYOT_TARGET" >> "$CALLS""#);
+    assert!(machine.run("--version").2.contains("target=\n"));
+    let calls = machine.run("--soft-float --version").2;
+    assert!(
+        calls.ends_with("/x86_64-target.json\neyot --version\n"),
+        "{calls}"
+    );
+}
