@@ -25,9 +25,18 @@ pub(super) fn listening(bound: Option<IpAddr>, port: u16) {
         }
         if let Ok(address) = address(wanted).await {
             log::info!("started in {} us", time::now().as_micros());
-            log::info!("ready: listening on {}", SocketAddr::new(address, port));
+            report_ready(SocketAddr::new(address, port));
         }
     });
+}
+
+/// `eyot run` waits for this line, so it goes straight to the logger, whatever the level.
+fn report_ready(address: SocketAddr) {
+    log::logger().log(
+        &log::Record::builder()
+            .args(format_args!("ready: listening on {address}"))
+            .build(),
+    );
 }
 
 /// The link-local IPv6 address is always there, so it counts only if it was asked for.
