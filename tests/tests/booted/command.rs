@@ -335,7 +335,11 @@ fn bad_input_gets_one_line_that_says_what_to_do() {
     let busy = format!("run http -p {}", taken.local_addr().unwrap().port());
     let refuse = |command: &mut Command, advice: &str| {
         let ended = output(command.current_dir(&folder));
-        let errors = String::from_utf8_lossy(&ended.stderr);
+        // A slow machine also shows its progress in packing.
+        let errors: String = String::from_utf8_lossy(&ended.stderr)
+            .split_inclusive('\n')
+            .filter(|line| !line.starts_with("eyot: packing: "))
+            .collect();
         assert_eq!(
             (ended.status.code(), errors.lines().count()),
             (Some(1), 1),
