@@ -2,15 +2,11 @@
 #![allow(unsafe_code)]
 
 use super::Error;
+use crate::machine::physical_address;
 use alloc::alloc::{Layout, alloc, dealloc};
 use core::ptr::NonNull;
 
 pub const PAGE_SIZE: usize = 4096;
-
-/// The address by which a device knows a byte. The heap and the image are identity-mapped.
-pub fn device_address(pointer: *const u8) -> u64 {
-    pointer.expose_provenance() as u64
-}
 
 /// A page-aligned block, reached only through raw pointers since the device shares it.
 ///
@@ -28,7 +24,7 @@ impl Dma {
         // SAFETY: The layout's size is not zero.
         let start: NonNull<u8> = NonNull::new(unsafe { alloc(layout) }).ok_or(Error::NoMemory)?;
         #[cfg(test)]
-        super::model::share(device_address(start.as_ptr()), size);
+        super::model::share(physical_address(start.as_ptr()), size);
         Ok(Self { start, layout })
     }
 
@@ -40,7 +36,7 @@ impl Dma {
     }
 
     pub fn address(&self, offset: usize) -> u64 {
-        device_address(self.start.as_ptr()) + offset as u64
+        physical_address(self.start.as_ptr()) + offset as u64
     }
 
     /// A pointer to `length` bytes at `offset`. Panics unless they lie within the block.

@@ -4,33 +4,37 @@ use super::dma::Dma;
 use super::ring::{Ring, WRITE};
 use super::transport::Transport;
 use super::{Error, discover};
-use crate::machine;
+use crate::machine::{self, local::local};
 use alloc::boxed::Box;
+use core::cell::RefCell;
 use core::time::Duration;
 use eyot_net::Instant;
-use spin::Mutex;
 use virtio_drivers::transport::DeviceType;
 
 const REQUEST_BYTES: usize = 64;
 /// A host may ration entropy, or have none.
 const PATIENCE: Duration = Duration::from_secs(1);
 
-/// Kept once started, since Firecracker cannot start a device twice.
-static SOURCE: Mutex<Option<Source>> = Mutex::new(None);
+local! {
+    /// Kept once started, since Firecracker cannot start a device twice.
+    static SOURCE: RefCell<Option<Source>> = RefCell::new(None);
+}
 
 /// Fills `bytes` from the device. False if there is none, or it did not answer in time.
 pub fn entropy(bytes: &mut [u8]) -> bool {
-    let mut source = SOURCE.lock();
-    if source.is_none() {
-        *source = find().unwrap_or_else(|error| {
-            log::warn!("virtio-rng: {error}");
-            None
-        });
-    }
-    let deadline: Instant = machine::now() + PATIENCE;
-    source
-        .as_mut()
-        .is_some_and(|source| source.fill(bytes, || machine::now() < deadline))
+    SOURCE.with(|slot| {
+        let source: &mut Option<Source> = &mut slot.borrow_mut();
+        if source.is_none() {
+            *source = find().unwrap_or_else(|error| {
+                log::warn!("virtio-rng: {error}");
+                None
+            });
+        }
+        let deadline: Instant = machine::now() + PATIENCE;
+        source
+            .as_mut()
+            .is_some_and(|source| source.fill(bytes, || machine::now() < deadline))
+    })
 }
 
 fn find() -> Result<Option<Source>, Error> {
@@ -45,10 +49,6 @@ struct Source {
     ring: Ring,
     buffer: Dma,
 }
-
-#[allow(unsafe_code)]
-// SAFETY: Its pointers lead to memory and registers that it alone uses, from whichever thread.
-unsafe impl Send for Source {}
 
 impl Source {
     fn start(mut transport: Box<dyn Transport>) -> Result<Self, Error> {

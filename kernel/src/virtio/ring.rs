@@ -6,6 +6,7 @@
 
 use super::Error;
 use super::dma::{Dma, PAGE_SIZE};
+use crate::machine::physical_address;
 use core::sync::atomic::{AtomicU16, Ordering};
 
 /// A descriptor flag: the chain goes on.
@@ -123,8 +124,8 @@ impl Ring {
         Addresses {
             size: self.size(),
             descriptors: self.memory.address(0),
-            available: self.available.start.addr() as u64,
-            used: self.used.start.addr() as u64,
+            available: physical_address(self.available.start),
+            used: physical_address(self.used.start),
         }
     }
 

@@ -7,8 +7,9 @@
 use super::features::Features;
 use super::sizes::JUMBO_BUFFER;
 use super::{Broken, header};
+use crate::machine::physical_address;
 use crate::virtio::Error;
-use crate::virtio::dma::{Dma, device_address};
+use crate::virtio::dma::Dma;
 use crate::virtio::ring::{NEXT, Ring};
 use alloc::boxed::Box;
 use eyot_net::{Chunk, Frame};
@@ -155,7 +156,7 @@ impl Transmitter {
     fn lend(&mut self, chunk: &Chunk, more: bool) {
         self.pooled += usize::from(chunk.is_pooled());
         self.slots[self.place(self.next)].chunk = Some(chunk.clone());
-        self.append(device_address(chunk.as_ptr()), chunk.len(), more);
+        self.append(physical_address(chunk.as_ptr()), chunk.len(), more);
     }
 
     #[inline]

@@ -93,7 +93,7 @@ fn coalesced_frames_are_copied_only_at_the_end_of_the_block() {
                     coalesced: Some(1440)
                 }
             );
-            copies += usize::from(device_address(bytes.as_ptr()) != first + 12);
+            copies += usize::from(physical_address(bytes.as_ptr()) != first + 12);
         });
         assert_eq!((taken, rig.dropped()), (1, 0));
     }
@@ -154,7 +154,7 @@ fn short_chunks_are_copied_and_long_ones_read_in_place() {
     rig.nic.kick();
     let parts = rig.model.pop(TRANSMIT).unwrap().parts;
     assert_eq!((parts.len(), parts[0].length), (2, 12 + 54 + 100));
-    assert_eq!(parts[1].address, device_address(image[100..].as_ptr()));
+    assert_eq!(parts[1].address, physical_address(image[100..].as_ptr()));
 }
 
 #[test]

@@ -125,7 +125,7 @@ fn random_lies_never_lead_outside_the_buffers() {
                 (0..random.below(50)).for_each(|_| act(&rig, &mut random));
                 delivered += rig.nic.receive(64, |frame, _| {
                     assert!(
-                        is_shared(device_address(frame.as_ptr()), frame.len()),
+                        is_shared(physical_address(frame.as_ptr()), frame.len()),
                         "seed {seed}"
                     );
                 });

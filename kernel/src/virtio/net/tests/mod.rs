@@ -6,8 +6,8 @@ mod setup;
 
 use super::features::*;
 use super::{Nic, NicEvent};
+use crate::machine::physical_address;
 use crate::virtio::Error;
-use crate::virtio::dma::device_address;
 use crate::virtio::interrupt::Signals;
 use crate::virtio::model::{Chain, Model, is_shared, share};
 use crate::virtio::transport::{ANY_LAYOUT, EVENT_INDEX, VERSION_1};
@@ -63,7 +63,7 @@ impl Rig {
 
     fn with_heap(model: Model, heap: usize) -> Self {
         let image = pattern(1, 1 << 16).leak();
-        share(device_address(image.as_ptr()), image.len());
+        share(physical_address(image.as_ptr()), image.len());
         Self {
             nic: start(&model, heap).unwrap(),
             model,
