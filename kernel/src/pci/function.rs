@@ -29,8 +29,8 @@ const MOST_CAPABILITIES: usize = 48;
 
 #[derive(Clone, Copy)]
 pub struct Function {
-    space: Space,
-    place: DeviceFunction,
+    pub(super) space: Space,
+    pub(super) place: DeviceFunction,
     pub vendor: u16,
     pub device: u16,
     header_type: u8,
@@ -111,6 +111,8 @@ impl Function {
 
     /// Lets the function answer at its BARs and reach memory, but not raise its interrupt line.
     pub fn enable(self) {
+        // A BAR that is left without an address is reported by whoever tries to map it.
+        self.assign_bars();
         let access: Command = Command::IO_SPACE | Command::MEMORY_SPACE | Command::BUS_MASTER;
         self.set_command(access | Command::INTERRUPT_DISABLE, true);
     }

@@ -1,5 +1,6 @@
 //! The PCI bus: finding functions, and reaching their registers and interrupts.
 
+mod assign;
 mod function;
 mod msix;
 mod space;

@@ -17,6 +17,10 @@ pub enum Space {
 }
 
 impl Space {
+    pub fn is_memory(self) -> bool {
+        matches!(self, Self::Memory(_))
+    }
+
     /// Ports come first, as they need no mapping; QEMU's microvm has only ECAM.
     pub fn of_bus(bus: u8) -> Option<Self> {
         PortRange::CONFIGURATION.output(ADDRESS, 4, ENABLE);

@@ -7,5 +7,6 @@ mod harness;
 mod install;
 mod ip;
 mod machine;
+mod nic;
 mod packages;
 mod runtime;

@@ -2,6 +2,7 @@
 
 mod data;
 mod misbehaviour;
+mod pooled;
 mod setup;
 
 use super::features::*;
