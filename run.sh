@@ -61,7 +61,7 @@ test)
 bench)
     need_qemu
     need_network_tools
-    need valgrind strip:binutils
+    need valgrind nm:binutils dnsmasq:dnsmasq-base
     install_missing
     exec cargo run --manifest-path "$root/Cargo.toml" --quiet --locked --package eyot-bench -- "${@:2}"
     ;;

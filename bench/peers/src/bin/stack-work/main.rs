@@ -1,0 +1,147 @@
+//! The same in-process work for either stack, to be run under callgrind:
+//! `stack-work eyot|smoltcp CONNECTIONS REQUESTS MEBIBYTES`.
+//!
+//! A scripted client opens the connections. It then asks for the page, and after that for the large
+//! file, one request at a time and on each connection in turn. Only `counted_turn` is measured: the
+//! stack, a canned-reply server, and the writing of whole frames with their checksums.
+
+#![forbid(unsafe_code)]
+
+mod client;
+mod eyot;
+mod smol;
+
+use client::Client;
+use eyot_bench_peers::canned::{File, LARGE, PAGE};
+use eyot_bench_peers::server::FRAME_BYTES;
+use std::hint::black_box;
+use std::time::Duration;
+
+/// The time between turns, and between those in which the server had nothing to send.
+const BUSY_STEP: Duration = Duration::from_micros(20);
+const IDLE_STEP: Duration = Duration::from_millis(1);
+const MOST_TURNS: usize = 100_000;
+/// How many connections are opened at once; it is within any listener's backlog.
+const OPENING: usize = 500;
+
+/// Frames on their way to the server and from it.
+#[derive(Default)]
+struct Wire {
+    inbound: Vec<Vec<u8>>,
+    outbound: Outbound,
+}
+
+/// Buffers that are reused, as a card's are.
+#[derive(Default)]
+struct Outbound {
+    buffers: Vec<([u8; FRAME_BYTES], usize)>,
+    used: usize,
+}
+
+impl Outbound {
+    fn push(&mut self, length: usize) -> &mut [u8] {
+        if self.used == self.buffers.len() {
+            self.buffers.push(([0; FRAME_BYTES], 0));
+        }
+        let (buffer, filled) = &mut self.buffers[self.used];
+        (*filled, self.used) = (length, self.used + 1);
+        &mut buffer[..length]
+    }
+
+    fn drain(&mut self) -> impl Iterator<Item = &[u8]> {
+        let used: usize = std::mem::take(&mut self.used);
+        self.buffers[..used]
+            .iter()
+            .map(|(buffer, length)| &buffer[..*length])
+    }
+}
+
+trait Server {
+    /// Takes all inbound frames, answers requests, and sends what it can.
+    fn turn(&mut self, now: Duration, wire: &mut Wire);
+}
+
+struct Work {
+    server: Box<dyn Server>,
+    client: Client,
+    wire: Wire,
+    now: Duration,
+}
+
+#[inline(never)]
+fn counted_turn(server: &mut dyn Server, now: Duration, wire: &mut Wire) {
+    server.turn(now, wire);
+    // Without this the call above would be a jump, and callgrind would see no return.
+    black_box(now);
+}
+
+/// Callgrind is told to write out and reset its counts here.
+#[inline(never)]
+fn next_phase() {
+    black_box("a body keeps the function from being removed");
+}
+
+impl Work {
+    /// Takes turns until the client waits for nothing.
+    fn settle(&mut self) {
+        for _ in 0..MOST_TURNS {
+            self.wire.inbound = self.client.take_frames();
+            counted_turn(&mut *self.server, self.now, &mut self.wire);
+            self.now += if self.wire.outbound.used == 0 {
+                IDLE_STEP
+            } else {
+                BUSY_STEP
+            };
+            self.client.receive(self.wire.outbound.drain(), self.now);
+            if self.client.is_content() {
+                return;
+            }
+        }
+        panic!("the server has stalled");
+    }
+
+    fn fetch(&mut self, file: File, count: usize) {
+        let (request, reply): (Vec<u8>, &'static [u8]) = (file.request(false), file.reply().leak());
+        for _ in 0..count {
+            self.client.request(&request, reply);
+            self.settle();
+        }
+    }
+}
+
+fn main() {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let numbers: Vec<usize> = arguments
+        .iter()
+        .filter_map(|word| word.parse().ok())
+        .collect();
+    let (server, connections, requests, files): (Box<dyn Server>, usize, usize, usize) =
+        match (arguments.first().map(String::as_str), &numbers[..]) {
+            (Some("eyot"), &[count @ 1..=50_000, requests, files]) => {
+                (Box::new(eyot::Eyot::new()), count, requests, files)
+            }
+            (Some("smoltcp"), &[count @ 1..=50_000, requests, files]) => {
+                (Box::new(smol::new(count)), count, requests, files)
+            }
+            _ => {
+                eprintln!("usage: stack-work eyot|smoltcp CONNECTIONS REQUESTS MEBIBYTES");
+                std::process::exit(2);
+            }
+        };
+    let mut work: Work = Work {
+        server,
+        client: Client::new(),
+        wire: Wire::default(),
+        now: Duration::ZERO,
+    };
+    for first in (0..connections).step_by(OPENING) {
+        work.client.open(OPENING.min(connections - first));
+        work.settle();
+    }
+    // This takes the last handshakes, and fills the pools.
+    work.fetch(LARGE, 1);
+    next_phase();
+    work.fetch(PAGE, requests);
+    next_phase();
+    work.fetch(LARGE, files);
+}

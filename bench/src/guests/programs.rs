@@ -1,0 +1,100 @@
+//! Compiling Eyot and the peers that are written in Rust.
+
+use super::{App, built, copy};
+use anyhow::{Context, Result, ensure};
+use eyot_tests::{cargo, target, workspace};
+use std::env;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+const TARGET: &str = "x86_64-unknown-linux-gnu";
+
+fn succeed(command: &mut Command) -> Result<()> {
+    let status = command
+        .status()
+        .with_context(|| format!("cannot run {command:?}"))?;
+    ensure!(status.success(), "{command:?} ended with {status}");
+    Ok(())
+}
+
+/// Packs an image with the `eyot` that `EYOT` names, or else this checkout's release build.
+pub fn eyot_image(app: &str, site: Option<&Path>, image: &Path) -> Result<()> {
+    let eyot: PathBuf =
+        env::var_os("EYOT").map_or_else(|| target().join("release/eyot"), PathBuf::from);
+    eyot_tests::run(
+        Command::new(eyot)
+            .args(["image", app])
+            .args(site)
+            .arg("-o")
+            .arg(image),
+    );
+    Ok(())
+}
+
+/// An app as it was linked, before packing took its symbols away.
+pub fn symbols(app: App) -> PathBuf {
+    let name: &str = if app == App::Echo {
+        "eyot-echo"
+    } else {
+        "eyot-http"
+    };
+    target().join("guest").join(TARGET).join("guest").join(name)
+}
+
+pub fn build_eyot(site: &Path) -> Result<()> {
+    if env::var_os("EYOT").is_none() {
+        succeed(cargo().args(["build", "--release", "--package", "eyot"]))?;
+    }
+    eyot_image("http", Some(site), &built("http.elf"))?;
+    eyot_image("echo", None, &built("echo.elf"))
+}
+
+/// One of the peers' programs that runs under Linux.
+pub fn peer_program(name: &str) -> PathBuf {
+    built("hosted").join(TARGET).join("release").join(name)
+}
+
+/// The peers are optimised as hard as Eyot's images are.
+fn peers(folder: &str, flags: &[&str]) -> Command {
+    let mut command: Command = cargo();
+    command.args([
+        "build",
+        "--release",
+        "--package",
+        "eyot-bench-peers",
+        "--target",
+        TARGET,
+    ]);
+    for setting in ["lto='fat'", "codegen-units=1", "panic='abort'"] {
+        command.args(["--config", &format!("profile.release.{setting}")]);
+    }
+    command
+        .arg("--target-dir")
+        .arg(built(folder))
+        .env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"));
+    command
+}
+
+pub fn build_peer_program(name: &str) -> Result<()> {
+    succeed(peers("hosted", &[]).args(["--bin", name]))
+}
+
+pub fn build_smoltcp_guest() -> Result<()> {
+    let script: String = format!(
+        "-Clink-arg=-T{}",
+        workspace().join("bench/peers/guest.ld").display()
+    );
+    let flags: [&str; 6] = [
+        "--cfg=bare",
+        "-Crelocation-model=static",
+        "-Crelro-level=off",
+        "-Cstrip=symbols",
+        "-Clink-args=-nostartfiles -nostdlib -static -Wl,--build-id=none",
+        &script,
+    ];
+    succeed(peers("bare", &flags).args(["--bin", "smoltcp-guest"]))?;
+    copy(
+        &built("bare").join(TARGET).join("release/smoltcp-guest"),
+        &built("smoltcp.elf"),
+    )
+}

@@ -1,0 +1,218 @@
+//! One running server. Every guest gets the same QEMU, but for its kernel and command line.
+
+use super::{Lab, Peer, built, files, linux, needed};
+use crate::load::Exchange;
+use anyhow::{Context, Result, ensure};
+use eyot_bench_peers::canned::PAGE;
+use eyot_tests::{GUEST4, HOST4, Network, Process, Vm, VmBuilder, sh};
+use mio::{Events, Interest, Poll, Token};
+use std::net::{SocketAddr, TcpStream};
+use std::path::PathBuf;
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+const MAC: &str = "52:54:00:12:34:56";
+const NO_SEGMENTATION: &str = "gso=off,host_tso4=off,host_tso6=off,host_ecn=off,host_ufo=off,\
+    guest_tso4=off,guest_tso6=off,guest_ecn=off,guest_ufo=off";
+const BOOT_PATIENCE: Duration = Duration::from_secs(60);
+const LIFETIME: Duration = Duration::from_secs(3600);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum App {
+    Http,
+    Echo,
+}
+
+#[derive(Clone, Copy)]
+pub struct Setup {
+    pub app: App,
+    pub mebibytes: u32,
+    /// How many sockets the smoltcp guest has; the fewer, the faster it is.
+    pub sockets: usize,
+    pub segmentation: bool,
+    /// These two apply to Eyot alone.
+    pub dhcp: bool,
+    pub settings: &'static str,
+}
+
+impl Setup {
+    pub const HTTP: Self = Self {
+        app: App::Http,
+        mebibytes: 256,
+        sockets: 64,
+        segmentation: true,
+        dhcp: false,
+        settings: "",
+    };
+}
+
+enum Running {
+    Guest(Vm),
+    Host(Process),
+}
+
+pub struct Server {
+    running: Running,
+    _dhcp: Option<Process>,
+    /// After the processes, so that they end first.
+    pub network: Network,
+    pub address: SocketAddr,
+    /// From starting the process to having a whole reply.
+    pub first_reply: Duration,
+}
+
+impl Server {
+    /// Moves this thread to a new namespace, starts the server there, and waits for it to answer.
+    pub fn start(lab: &Lab, peer: Peer, setup: Setup) -> Result<Self> {
+        let network: Network = needed(Network::new())?;
+        // Otherwise the host's ARP would retry only once a second while the guest boots.
+        sh(&format!(
+            "ip neighbour add {GUEST4} lladdr {MAC} dev {} nud permanent",
+            network.tap()
+        ));
+        let dhcp: Option<Process> = setup.dhcp.then(|| start_dhcp(&network));
+        let (port, greeting): (u16, Exchange) = match setup.app {
+            App::Http => (80, Exchange::get(PAGE, false)),
+            App::Echo => (7, Exchange::echo(1)),
+        };
+        let guest: Option<VmBuilder> =
+            (peer != Peer::Host).then(|| describe(lab, peer, setup, &network));
+        let start: Instant = Instant::now();
+        let (running, address): (Running, SocketAddr) = match guest {
+            Some(guest) => (Running::Guest(guest.start()), (GUEST4, port).into()),
+            None => (
+                Running::Host(Process::spawn_with_timeout(&linux::host_nginx()?, LIFETIME)),
+                (HOST4, port).into(),
+            ),
+        };
+        let mut server: Self = Self {
+            running,
+            _dhcp: dhcp,
+            network,
+            address,
+            first_reply: Duration::ZERO,
+        };
+        let answered: Result<()> = server.first_connection(start).and_then(|stream| {
+            greeting.make(&stream)?;
+            server.first_reply = start.elapsed();
+            // A few round trips give the other attempts time to close.
+            (0..5).try_for_each(|_| greeting.make(&stream))
+        });
+        answered.with_context(|| {
+            format!(
+                "no reply ({})",
+                server
+                    .process()
+                    .log()
+                    .trim()
+                    .lines()
+                    .last()
+                    .unwrap_or("silent")
+            )
+        })?;
+        Ok(server)
+    }
+
+    pub fn vm(&self) -> Option<&Vm> {
+        match &self.running {
+            Running::Guest(vm) => Some(vm),
+            Running::Host(_) => None,
+        }
+    }
+
+    pub fn process(&self) -> &Process {
+        match &self.running {
+            Running::Guest(vm) => vm,
+            Running::Host(process) => process,
+        }
+    }
+
+    /// TCP would resend a lost SYN only after a second, so this starts attempt after attempt, at
+    /// intervals of 2% of the time so far, and takes the first that succeeds.
+    fn first_connection(&self, start: Instant) -> Result<TcpStream> {
+        let (mut poll, mut events): (Poll, Events) = (Poll::new()?, Events::with_capacity(64));
+        let mut attempts: Vec<mio::net::TcpStream> = Vec::new();
+        let mut due: Instant = start;
+        loop {
+            ensure!(
+                self.process().is_running() && start.elapsed() < BOOT_PATIENCE,
+                "it did not listen"
+            );
+            if Instant::now() >= due {
+                due = Instant::now() + (start.elapsed() / 50).max(Duration::from_millis(1));
+                if let Ok(mut attempt) = mio::net::TcpStream::connect(self.address) {
+                    poll.registry().register(
+                        &mut attempt,
+                        Token(attempts.len()),
+                        Interest::WRITABLE,
+                    )?;
+                    attempts.push(attempt);
+                }
+            }
+            poll.poll(
+                &mut events,
+                Some(due.saturating_duration_since(Instant::now())),
+            )?;
+            if let Some(event) = events
+                .iter()
+                .find(|event| attempts[event.token().0].peer_addr().is_ok())
+            {
+                let stream: TcpStream = attempts.swap_remove(event.token().0).into();
+                stream.set_nonblocking(false)?;
+                stream.set_read_timeout(Some(BOOT_PATIENCE))?;
+                return Ok(stream);
+            }
+        }
+    }
+}
+
+fn describe(lab: &Lab, peer: Peer, setup: Setup, network: &Network) -> VmBuilder {
+    let files: Vec<PathBuf> = files(peer, setup.app);
+    let mut guest: VmBuilder = Vm::new(&files[0])
+        .memory(&format!("{}M", setup.mebibytes))
+        .tap(network.tap())
+        .mac(MAC)
+        .timeout(LIFETIME);
+    guest = if lab.options.kvm {
+        guest.kvm().cpu("host")
+    } else {
+        guest.cpu("max")
+    };
+    if !setup.segmentation {
+        guest = guest.device_option(NO_SEGMENTATION);
+    }
+    let rate: String = format!("tsc_early_khz={}", lab.tsc_khz);
+    match peer {
+        Peer::Linux => guest
+            .args(["-initrd".as_ref(), built(linux::INITRAMFS).as_os_str()])
+            .set(linux::COMMAND_LINE)
+            .set(&rate)
+            .set(if setup.app == App::Echo {
+                "app=echo"
+            } else {
+                "app=http"
+            }),
+        Peer::Smoltcp => guest.set(&rate).set(&format!("sockets={}", setup.sockets)),
+        _ if setup.dhcp => guest.set(setup.settings),
+        _ => guest.set(&format!("ip={GUEST4}/24")).set(setup.settings),
+    }
+}
+
+fn start_dhcp(network: &Network) -> Process {
+    let mut command: Command = Command::new("dnsmasq");
+    command.args([
+        "--no-daemon",
+        "--conf-file=/dev/null",
+        "--port=0",
+        "--no-ping",
+        "--leasefile-ro",
+    ]);
+    command.args([
+        format!("--interface={}", network.tap()),
+        format!("--dhcp-range={GUEST4},static,255.255.255.0"),
+        format!("--dhcp-host={MAC},{GUEST4}"),
+    ]);
+    let process: Process = Process::spawn(&command);
+    process.wait_for("DHCP,");
+    process
+}

@@ -1,0 +1,312 @@
+//! The client: one thread, in which each connection sends a request when it has the last reply.
+//!
+//! It compares every byte of every body with the file, which `wrk` cannot do at full speed.
+
+use anyhow::{Context, Result, bail, ensure};
+use eyot_bench_peers::canned::File;
+use mio::net::TcpStream;
+use mio::{Events, Interest, Poll, Token};
+use std::io::{ErrorKind, Read, Write};
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
+
+/// A request, and what must come back.
+pub struct Exchange {
+    request: Vec<u8>,
+    body: Vec<u8>,
+    http: bool,
+    /// The server closes the connection after the reply.
+    closes: bool,
+}
+
+impl Exchange {
+    pub fn get(file: File, closes: bool) -> Self {
+        Self {
+            request: file.request(closes),
+            body: file.body(),
+            http: true,
+            closes,
+        }
+    }
+
+    pub fn echo(length: usize) -> Self {
+        let body: Vec<u8> = eyot_tests::pattern(length);
+        Self {
+            request: body.clone(),
+            body,
+            http: false,
+            closes: false,
+        }
+    }
+
+    /// Makes the exchange once, on a blocking stream.
+    pub fn make(&self, mut stream: &std::net::TcpStream) -> Result<()> {
+        stream.write_all(&self.request)?;
+        let mut reply: Reply = Reply::default();
+        let mut buffer: [u8; 4096] = [0; 4096];
+        while !reply.is_whole(self) {
+            let length: usize = stream.read(&mut buffer)?;
+            ensure!(length != 0, "the server closed the connection");
+            reply.accept(&buffer[..length], self)?;
+        }
+        Ok(())
+    }
+}
+
+/// A reply that is being checked as it comes.
+#[derive(Default)]
+struct Reply {
+    /// The head so far, if it did not come in one piece.
+    head: Vec<u8>,
+    in_body: bool,
+    checked: usize,
+}
+
+impl Reply {
+    fn is_whole(&self, exchange: &Exchange) -> bool {
+        self.checked == exchange.body.len()
+    }
+
+    fn accept(&mut self, mut bytes: &[u8], exchange: &Exchange) -> Result<()> {
+        if exchange.http && !self.in_body {
+            let Some(end) = self.end_of_head(bytes) else {
+                self.head.extend_from_slice(bytes);
+                return Ok(());
+            };
+            let status = self.head.iter().chain(bytes).take(13);
+            ensure!(status.eq(b"HTTP/1.1 200 "), "a reply's status was not 200");
+            (bytes, self.in_body) = (&bytes[end..], true);
+        }
+        ensure!(
+            exchange.body[self.checked..].starts_with(bytes),
+            "a reply had the wrong bytes"
+        );
+        self.checked += bytes.len();
+        Ok(())
+    }
+
+    /// Where in `bytes` the blank line ends.
+    fn end_of_head(&self, bytes: &[u8]) -> Option<usize> {
+        let shift = |last: u32, &byte: &u8| -> u32 { last << 8 | u32::from(byte) };
+        let mut last: u32 = self.head.iter().fold(0, shift);
+        let end: Option<usize> = bytes.iter().position(|byte| {
+            last = shift(last, byte);
+            last == u32::from_be_bytes(*b"\r\n\r\n")
+        });
+        Some(end? + 1)
+    }
+}
+
+/// What one stretch of load achieved.
+#[derive(Default)]
+pub struct Tally {
+    elapsed: Duration,
+    replies: usize,
+    body_bytes: usize,
+    /// In order. A request that is still waiting counts with its age, so that stalls show.
+    latencies: Vec<Duration>,
+    /// The connections on which nothing came.
+    pub stalled: usize,
+}
+
+impl Tally {
+    pub fn per_second(&self) -> f64 {
+        self.replies as f64 / self.elapsed.as_secs_f64()
+    }
+
+    pub fn mebibytes_per_second(&self) -> f64 {
+        self.body_bytes as f64 / f64::from(1 << 20) / self.elapsed.as_secs_f64()
+    }
+
+    pub fn latency_microseconds(&self, percentile: usize) -> f64 {
+        self.latencies[(self.latencies.len() * percentile).div_ceil(100) - 1].as_secs_f64() * 1e6
+    }
+}
+
+struct Connection {
+    stream: TcpStream,
+    sent: usize,
+    reply: Reply,
+    asked: Instant,
+    heard: bool,
+}
+
+pub struct Load<'a> {
+    server: SocketAddr,
+    exchange: &'a Exchange,
+    poll: Poll,
+    connections: Vec<Connection>,
+    buffer: Vec<u8>,
+    tally: Tally,
+}
+
+impl<'a> Load<'a> {
+    pub fn new(server: SocketAddr, exchange: &'a Exchange, connections: usize) -> Result<Self> {
+        let mut load: Self = Self {
+            server,
+            exchange,
+            poll: Poll::new()?,
+            connections: Vec::new(),
+            buffer: vec![0; 256 << 10],
+            tally: Tally::default(),
+        };
+        load.connections = (0..connections)
+            .map(|index| load.connect(index))
+            .collect::<Result<_>>()?;
+        Ok(load)
+    }
+
+    /// Keeps the connections busy for `length`. Any error or wrong byte ends it.
+    pub fn run(&mut self, length: Duration) -> Result<Tally> {
+        let mut events: Events = Events::with_capacity(self.connections.len());
+        let start: Instant = Instant::now();
+        while let Some(left) = length.checked_sub(start.elapsed()) {
+            match self.poll.poll(&mut events, Some(left)) {
+                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                result => result?,
+            }
+            for event in &events {
+                let Token(index) = event.token();
+                if event.is_readable() || event.is_error() {
+                    self.read(index, event.is_read_closed())?;
+                }
+                self.write(index)?;
+            }
+        }
+        let mut tally: Tally = std::mem::take(&mut self.tally);
+        tally.elapsed = start.elapsed();
+        for connection in &mut self.connections {
+            tally.latencies.push(connection.asked.elapsed());
+            tally.stalled += usize::from(!std::mem::take(&mut connection.heard));
+        }
+        tally.latencies.sort_unstable();
+        Ok(tally)
+    }
+
+    fn connect(&self, index: usize) -> Result<Connection> {
+        let asked: Instant = Instant::now();
+        let mut stream: TcpStream = TcpStream::connect(self.server).context("cannot connect")?;
+        if !self.exchange.closes {
+            stream.set_nodelay(true)?;
+        }
+        self.poll.registry().register(
+            &mut stream,
+            Token(index),
+            Interest::READABLE | Interest::WRITABLE,
+        )?;
+        Ok(Connection {
+            stream,
+            sent: 0,
+            reply: Reply::default(),
+            asked,
+            heard: false,
+        })
+    }
+
+    fn write(&mut self, index: usize) -> Result<()> {
+        let connection: &mut Connection = &mut self.connections[index];
+        while connection.sent < self.exchange.request.len() {
+            match connection
+                .stream
+                .write(&self.exchange.request[connection.sent..])
+            {
+                Ok(length) => connection.sent += length,
+                Err(error) if error.kind() == ErrorKind::WouldBlock => break,
+                Err(error) => bail!("cannot send: {error}"),
+            }
+        }
+        Ok(())
+    }
+
+    /// A short read has emptied the socket, so another is needed only to see that it has `ended`.
+    fn read(&mut self, index: usize, ended: bool) -> Result<()> {
+        let connection: &mut Connection = &mut self.connections[index];
+        loop {
+            let length: usize = match connection.stream.read(&mut self.buffer) {
+                Ok(0) => return self.reconnect(index),
+                Ok(length) => length,
+                Err(error) if error.kind() == ErrorKind::WouldBlock => break,
+                Err(error) => bail!("cannot receive: {error}"),
+            };
+            let before: usize = connection.reply.checked;
+            connection
+                .reply
+                .accept(&self.buffer[..length], self.exchange)?;
+            connection.heard = true;
+            self.tally.body_bytes += connection.reply.checked - before;
+            if length < self.buffer.len() && !ended {
+                break;
+            }
+        }
+        if connection.reply.is_whole(self.exchange) && !self.exchange.closes {
+            self.finish(index);
+        }
+        Ok(())
+    }
+
+    fn reconnect(&mut self, index: usize) -> Result<()> {
+        let expected: bool =
+            self.exchange.closes && self.connections[index].reply.is_whole(self.exchange);
+        ensure!(expected, "the server closed a connection");
+        self.finish(index);
+        self.connections[index] = Connection {
+            heard: true,
+            ..self.connect(index)?
+        };
+        Ok(())
+    }
+
+    fn finish(&mut self, index: usize) {
+        let (connection, now): (&mut Connection, Instant) =
+            (&mut self.connections[index], Instant::now());
+        self.tally.replies += 1;
+        self.tally.latencies.push(now - connection.asked);
+        (connection.sent, connection.reply, connection.asked) = (0, Reply::default(), now);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use eyot_bench_peers::canned::PAGE;
+    use std::net::TcpListener;
+    use std::thread;
+
+    #[test]
+    fn a_reply_is_accepted_wherever_it_is_split() {
+        let (exchange, bytes) = (Exchange::get(PAGE, false), PAGE.reply());
+        for split in 0..bytes.len() {
+            let mut reply = Reply::default();
+            reply.accept(&bytes[..split], &exchange).unwrap();
+            assert!(!reply.is_whole(&exchange));
+            reply.accept(&bytes[split..], &exchange).unwrap();
+            assert!(reply.is_whole(&exchange));
+        }
+    }
+
+    #[test]
+    fn a_wrong_status_byte_or_length_spoils_the_round() {
+        let changed = |index: usize| {
+            let mut bytes = PAGE.reply();
+            bytes[index] ^= 1;
+            bytes
+        };
+        for (bytes, cause) in [
+            (changed(9), "status"),
+            (changed(600), "wrong bytes"),
+            ([PAGE.reply(), vec![0]].concat(), "wrong bytes"),
+            (PAGE.reply()[..600].to_vec(), "closed"),
+        ] {
+            let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+            let exchange = Exchange::get(PAGE, true);
+            let mut load = Load::new(listener.local_addr().unwrap(), &exchange, 1).unwrap();
+            thread::spawn(move || {
+                let (mut stream, _) = listener.accept().unwrap();
+                stream.read_exact(&mut PAGE.request(true)).unwrap();
+                stream.write_all(&bytes).unwrap();
+            });
+            let error = load.run(Duration::from_secs(60)).err().unwrap().to_string();
+            assert!(error.contains(cause), "{error}");
+        }
+    }
+}

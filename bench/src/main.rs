@@ -1,0 +1,67 @@
+//! The side-by-side benchmark: `./run.sh bench --help`.
+
+#![forbid(unsafe_code)]
+
+mod guests;
+mod load;
+mod options;
+mod profile;
+mod report;
+mod rows;
+
+use anyhow::{Context, Result, ensure};
+use guests::Lab;
+use options::Options;
+use report::{Figure, Report};
+use std::env;
+use std::os::unix::process::CommandExt;
+use std::process::{Command, ExitCode};
+use std::time::Instant;
+
+/// Set for the second run of this program, in a user namespace, which finds everything built.
+const NESTED: &str = "EYOT_BENCH_UNSHARED";
+
+fn main() -> ExitCode {
+    match run(Options::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(options: Options) -> Result<()> {
+    if env::var_os(NESTED).is_none() {
+        guests::build(&options)?;
+        if !nix::unistd::geteuid().is_root() {
+            let mut command: Command = Command::new("unshare");
+            command
+                .arg("-rn")
+                .arg(env::current_exe()?)
+                .args(env::args_os().skip(1));
+            return Err(command.env(NESTED, "1").exec()).context("cannot run unshare");
+        }
+    }
+    let lab: Lab = Lab::new(options)?;
+    let mut report: Report = Report::new(&lab);
+    let start: Instant = Instant::now();
+    for row in &lab.options.rows {
+        eprintln!("[{:>4} s] {}", start.elapsed().as_secs(), row.name);
+        let figures: Vec<Figure> =
+            (row.measure)(&lab).with_context(|| format!("row {}", row.name))?;
+        report.add(row.name, figures);
+        // A run that is interrupted keeps the rows that it has finished.
+        report.save(&lab.options.output)?;
+    }
+    println!("{}", report.table());
+    println!(
+        "The table, JSON and chart are in {}",
+        lab.options.output.display()
+    );
+    ensure!(
+        report.is_complete(),
+        "some rounds had errors, and were not counted"
+    );
+    Ok(())
+}

@@ -1,0 +1,141 @@
+//! Many idle connections, and what they cost the busy ones.
+
+use super::alternate;
+use super::traffic::Work;
+use crate::guests::{Lab, Peer, Server, Setup};
+use crate::load::{Exchange, Load};
+use crate::report::Target::{AtLeast, Times};
+use crate::report::{Figure, Series};
+use anyhow::{Context, Result};
+use eyot_bench_peers::canned::PAGE;
+use nix::libc::linger;
+use nix::sched::{CloneFlags, unshare};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use nix::sys::socket::{self, AddressFamily, SockFlag, SockType, SockaddrIn, sockopt};
+use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4, TcpStream};
+use std::os::fd::AsRawFd;
+use std::sync::Barrier;
+use std::thread;
+use std::time::Duration;
+
+const CROWD: usize = 100_000;
+/// Each holder is a thread with its own address and its own table of files, so that neither the
+/// number of ports nor the limit on open files is in the way.
+const HOLDERS: usize = 32;
+const FIRST_PORT: u16 = 2000;
+const PATIENCE: Duration = Duration::from_secs(20);
+
+pub fn crowd(lab: &Lab) -> Result<Vec<Figure>> {
+    let (_, most_files) = getrlimit(Resource::RLIMIT_NOFILE)?;
+    setrlimit(Resource::RLIMIT_NOFILE, most_files, most_files)?;
+    let setup: Setup = Setup {
+        mebibytes: 128,
+        settings: "http.idle_timeout=30min",
+        ..Setup::HTTP
+    };
+    let server: Server = Server::start(lab, Peer::Eyot, setup)?;
+    for holder in 0..HOLDERS {
+        eyot_tests::sh(&format!("ip address add {}/32 dev lo", own_address(holder)));
+    }
+    let alone: Series = rate(lab, &server, "eyot, with none")?;
+    let (step, address): (Barrier, SocketAddr) = (Barrier::new(HOLDERS + 1), server.address);
+    let (crowded, held): (Result<Series>, usize) = thread::scope(|scope| {
+        let step: &Barrier = &step;
+        let holders: Vec<_> = (0..HOLDERS)
+            .map(|holder| scope.spawn(move || hold(holder, address, step)))
+            .collect();
+        step.wait();
+        let crowded: Result<Series> = rate(lab, &server, "eyot");
+        step.wait();
+        (
+            crowded,
+            holders
+                .into_iter()
+                .filter_map(|holder| holder.join().ok())
+                .sum(),
+        )
+    });
+    Ok(vec![
+        Figure::more(
+            "Idle connections held in 128 MiB",
+            "connections",
+            vec![Series::new("eyot", [held as f64])],
+        )
+        .aim(AtLeast(CROWD as f64)),
+        Figure::more(
+            "64 busy connections among them",
+            "requests/s",
+            vec![crowded?, alone],
+        )
+        .aim(Times(0.9, "eyot, with none")),
+    ])
+}
+
+fn rate(lab: &Lab, server: &Server, name: &'static str) -> Result<Series> {
+    let work: Work = Work::page();
+    let mut load: Load<'_> = work.warm_up(server)?;
+    let [mut series] = alternate(&[Peer::Eyot], lab.options.rounds, |_| {
+        Ok([work.measure(&mut load, lab.options.length)?.per_second()])
+    });
+    Ok(Series {
+        name,
+        ..series.remove(0)
+    })
+}
+
+fn own_address(holder: usize) -> Ipv4Addr {
+    Ipv4Addr::new(192, 0, 2, 100 + holder as u8)
+}
+
+/// Opens connections and uses each once, waits out the measurement, and returns how many still work.
+fn hold(holder: usize, server: SocketAddr, step: &Barrier) -> usize {
+    let exchange: Exchange = Exchange::get(PAGE, false);
+    let mut streams: Vec<TcpStream> = Vec::new();
+    let opened: Result<()> = unshare(CloneFlags::CLONE_FILES)
+        .context("unshare")
+        .and_then(|()| {
+            (FIRST_PORT..).take(CROWD / HOLDERS).try_for_each(|port| {
+                let stream: TcpStream =
+                    connect(SocketAddrV4::new(own_address(holder), port), server)?;
+                exchange.make(&stream)?;
+                streams.push(stream);
+                Ok(())
+            })
+        });
+    if let Err(error) = opened {
+        eprintln!(
+            "holder {holder} stopped at {} connections: {error:#}",
+            streams.len()
+        );
+    }
+    step.wait();
+    step.wait();
+    streams
+        .iter()
+        .take_while(|stream| exchange.make(stream).is_ok())
+        .count()
+}
+
+fn connect(from: SocketAddrV4, to: SocketAddr) -> Result<TcpStream> {
+    let stream: TcpStream = socket::socket(
+        AddressFamily::Inet,
+        SockType::Stream,
+        SockFlag::SOCK_CLOEXEC,
+        None,
+    )?
+    .into();
+    stream.set_read_timeout(Some(PATIENCE))?;
+    stream.set_write_timeout(Some(PATIENCE))?;
+    // A reset leaves the host nothing to finish once the guest has gone.
+    socket::setsockopt(
+        &stream,
+        sockopt::Linger,
+        &linger {
+            l_onoff: 1,
+            l_linger: 0,
+        },
+    )?;
+    socket::bind(stream.as_raw_fd(), &SockaddrIn::from(from))?;
+    socket::connect(stream.as_raw_fd(), &socket::SockaddrStorage::from(to))?;
+    Ok(stream)
+}

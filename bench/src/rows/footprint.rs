@@ -1,0 +1,120 @@
+//! What a guest costs: time to boot, size, memory, and processor time when idle.
+
+use super::alternate;
+use super::traffic::Work;
+use crate::guests::Peer::{self, Eyot, Linux, Smoltcp};
+use crate::guests::{self, App, Lab, Server, Setup};
+use crate::report::Target::{AtMost, Times};
+use crate::report::{Figure, Series};
+use anyhow::{Context, Result};
+use eyot_bench_peers::canned::{LARGE, PAGE};
+use eyot_tests::Scratch;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+use std::{fs, thread};
+
+/// Processor time is known to 10 ms, so this measures it to 0.2%.
+const IDLE_LENGTH: Duration = Duration::from_secs(5);
+
+pub fn boot(lab: &Lab) -> Result<Vec<Figure>> {
+    let milliseconds = |server: &Server| -> f64 { server.first_reply.as_secs_f64() * 1e3 };
+    let mut own_share: Vec<f64> = Vec::new();
+    let [fixed] = alternate(
+        &lab.chosen(&[Eyot, Linux, Smoltcp]),
+        lab.options.rounds,
+        |peer| {
+            let server: Server = Server::start(lab, peer, Setup::HTTP)?;
+            if peer == Eyot {
+                own_share.push(logged_start(&server)?);
+            }
+            Ok([milliseconds(&server)])
+        },
+    );
+    let [leased] = alternate(&lab.chosen(&[Eyot]), lab.options.rounds, |peer| {
+        Ok([milliseconds(&Server::start(
+            lab,
+            peer,
+            Setup {
+                dhcp: true,
+                ..Setup::HTTP
+            },
+        )?)])
+    });
+    Ok(vec![
+        Figure::less("VM start to first reply", "ms", fixed).aim(Times(25.0, "linux")),
+        Figure::less(
+            "Of which, from the kernel's entry to listening",
+            "ms",
+            vec![Series::new("eyot", own_share)],
+        ),
+        Figure::less("VM start to first reply, with DHCP", "ms", leased),
+    ])
+}
+
+fn logged_start(server: &Server) -> Result<f64> {
+    let line: String = server.process().wait_for("started in ");
+    let microseconds: Option<f64> = line.split(' ').find_map(|word| word.parse().ok());
+    Ok(microseconds.with_context(|| format!("no time in {line:?}"))? / 1e3)
+}
+
+pub fn size(lab: &Lab) -> Result<Vec<Figure>> {
+    let folder: Scratch = Scratch::new();
+    folder.write("site/index.html", "");
+    let [series] = alternate(&lab.chosen(&[Eyot, Linux, Smoltcp]), 1, |peer| {
+        let (files, site): (Vec<PathBuf>, usize) = match peer {
+            Eyot => {
+                guests::eyot_image("http", Some(&folder.join("site")), &folder.join("image"))?;
+                (vec![folder.join("image")], 0)
+            }
+            Linux => (guests::files(peer, App::Http), PAGE.length + LARGE.length),
+            _ => (guests::files(peer, App::Http), 0),
+        };
+        let bytes: u64 = files
+            .iter()
+            .map(|file| Ok(fs::metadata(file)?.len()))
+            .sum::<Result<u64>>()?;
+        Ok([(bytes - site as u64) as f64 / 1024.0])
+    });
+    Ok(vec![
+        Figure::less("HTTP image without a site", "KiB", series).aim(AtMost(512.0)),
+    ])
+}
+
+pub fn memory(lab: &Lab) -> Result<Vec<Figure>> {
+    let [series] = alternate(&lab.chosen(&[Eyot, Linux]), 1, |peer| {
+        let sizes: &[u32] = match peer {
+            Eyot => &[16, 12, 8, 7, 6, 5, 4, 3],
+            _ => &[256, 128, 96, 80, 64, 48],
+        };
+        let least: Option<&u32> = sizes
+            .iter()
+            .take_while(|&&size| serves_in(lab, peer, size))
+            .last();
+        Ok([f64::from(*least.context("it did not serve in any size")?)])
+    });
+    Ok(vec![
+        Figure::less("Least memory that serves 64 connections", "MiB", series).aim(AtMost(8.0)),
+    ])
+}
+
+fn serves_in(lab: &Lab, peer: Peer, mebibytes: u32) -> bool {
+    let mut work: Work = Work::page();
+    work.setup.mebibytes = mebibytes;
+    let result = work.round(lab, peer);
+    result
+        .inspect_err(|error| eprintln!("{:>16} in {mebibytes} MiB: {error:#}", peer.name()))
+        .is_ok()
+}
+
+pub fn idle(lab: &Lab) -> Result<Vec<Figure>> {
+    let [series] = alternate(&lab.chosen(&[Eyot, Linux]), 1, |peer| {
+        let server: Server = Server::start(lab, peer, Setup::HTTP)?;
+        thread::sleep(Duration::from_secs(1));
+        let (start, before): (Instant, Duration) = (Instant::now(), server.process().cpu_time());
+        thread::sleep(IDLE_LENGTH.max(lab.options.length));
+        Ok([100.0 * (server.process().cpu_time() - before).div_duration_f64(start.elapsed())])
+    });
+    Ok(vec![
+        Figure::less("Idle guest", "% of a core", series).aim(AtMost(1.0)),
+    ])
+}
