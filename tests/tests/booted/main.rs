@@ -4,6 +4,7 @@ mod balancer;
 mod command;
 mod disks;
 mod harness;
+mod http;
 mod install;
 mod ip;
 mod machine;
