@@ -22,9 +22,12 @@ pub struct Key {
     pub help: &'static str,
 }
 
-/// Makes a field, a row of [`KEYS`] and a parser from each `key => field: type = kind(default), help;`.
+/// Makes a field, a row of [`KEYS`] and a parser from each row: the key, the field with its default,
+/// the kind, the default as text, and the help.
+///
+/// Parsing the defaults would add milliseconds to every boot. A test keeps the two forms equal.
 macro_rules! table {
-    ($($name:literal => $field:ident: $type:ty = $kind:ident($default:literal), $help:literal;)*) => {
+    ($($name:literal => $field:ident: $type:ty = $value:expr, $kind:ident, $default:literal, $help:literal;)*) => {
         /// The value of every setting.
         #[derive(Clone, Debug, PartialEq, Eq)]
         #[non_exhaustive]
@@ -41,7 +44,7 @@ macro_rules! table {
         impl Default for Settings {
             fn default() -> Self {
                 Self {
-                    $($field: (kinds::$kind.parse)($default).expect("defaults are valid"),)*
+                    $($field: $value,)*
                     app: Vec::new(),
                 }
             }
@@ -68,96 +71,96 @@ fn assign<T>(field: &mut T, kind: &Kind<T>, key: &str, value: &str) -> Result<()
 }
 
 table! {
-    "ip" => ip: Ipv4Setting = IPV4("dhcp"),
-        "The IPv4 address.";
-    "gateway" => gateway: Option<Ipv4Addr> = IPV4_HOST("none"),
-        "The router for a static IPv4 address.";
-    "ip6" => ip6: Ipv6Setting = IPV6("auto"),
-        "The IPv6 address; auto takes it from router advertisements.";
-    "gateway6" => gateway6: Option<Ipv6Addr> = IPV6_HOST("none"),
-        "The router for a static IPv6 address.";
-    "ip.source_routes" => ip_source_routes: bool = SWITCH("off"),
-        "Accepts and follows IPv4 source routes.";
-    "port" => port: Option<u16> = PORT_OR_AUTO("auto"),
-        "The app's port; auto is 80 for HTTP and 7 for echo.";
-    "mtu" => mtu: Option<u16> = MTU("auto"),
-        "The link MTU; auto takes it from the NIC or DHCP, or else is 1500.";
-    "log" => log: LogLevel = LOG_LEVEL("info"),
-        "How much is written to the serial port.";
-    "metrics.port" => metrics_port: Option<u16> = PORT_OR_OFF("off"),
-        "Serves /metrics and /healthz on this port.";
-    "stop.delay" => stop_delay: Duration = DELAY("0s"),
-        "How long a stopping guest goes on accepting while /healthz fails, so that a load balancer notices.";
-    "stop.timeout" => stop_timeout: Duration = DELAY("10s"),
-        "How long open connections then get to finish before they are reset.";
+    "ip" => ip: Ipv4Setting = Ipv4Setting::Dhcp,
+        IPV4, "dhcp", "The IPv4 address.";
+    "gateway" => gateway: Option<Ipv4Addr> = None,
+        IPV4_HOST, "none", "The router for a static IPv4 address.";
+    "ip6" => ip6: Ipv6Setting = Ipv6Setting::Auto,
+        IPV6, "auto", "The IPv6 address; auto takes it from router advertisements.";
+    "gateway6" => gateway6: Option<Ipv6Addr> = None,
+        IPV6_HOST, "none", "The router for a static IPv6 address.";
+    "ip.source_routes" => ip_source_routes: bool = false,
+        SWITCH, "off", "Accepts and follows IPv4 source routes.";
+    "port" => port: Option<u16> = None,
+        PORT_OR_AUTO, "auto", "The app's port; auto is 80 for HTTP and 7 for echo.";
+    "mtu" => mtu: Option<u16> = None,
+        MTU, "auto", "The link MTU; auto takes it from the NIC or DHCP, or else is 1500.";
+    "log" => log: LogLevel = LogLevel::Info,
+        LOG_LEVEL, "info", "How much is written to the serial port.";
+    "metrics.port" => metrics_port: Option<u16> = None,
+        PORT_OR_OFF, "off", "Serves /metrics and /healthz on this port.";
+    "stop.delay" => stop_delay: Duration = Duration::ZERO,
+        DELAY, "0s", "How long a stopping guest goes on accepting while /healthz fails, so that a load balancer notices.";
+    "stop.timeout" => stop_timeout: Duration = Duration::from_secs(10),
+        DELAY, "10s", "How long open connections then get to finish before they are reset.";
 
-    "tcp.keepalive" => tcp_keepalive: Option<Duration> = PERIOD_OR_OFF("60s"),
-        "The silence after which an idle peer is probed.";
-    "tcp.keepalive_interval" => tcp_keepalive_interval: Duration = PERIOD("10s"),
-        "The time between keep-alive probes.";
-    "tcp.keepalive_probes" => tcp_keepalive_probes: u8 = PROBES("6"),
-        "The unanswered probes that end a connection.";
-    "tcp.retry_timeout" => tcp_retry_timeout: Duration = PERIOD("15min"),
-        "How long retransmission goes on unanswered (R2 in RFC 9293).";
-    "tcp.connect_timeout" => tcp_connect_timeout: Duration = PERIOD("3min"),
-        "The same for a handshake.";
-    "tcp.user_timeout" => tcp_user_timeout: Option<Duration> = PERIOD_OR_OFF("off"),
-        "Ends a connection whose queued data makes no progress, even if the peer answers.";
-    "tcp.orphan_timeout" => tcp_orphan_timeout: Duration = PERIOD("60s"),
-        "How long a connection that the app has dropped waits for the peer to close.";
-    "tcp.msl" => tcp_msl: Duration = PERIOD("2min"),
-        "The maximum segment lifetime; TIME-WAIT lasts twice as long.";
-    "tcp.quiet_time" => tcp_quiet_time: Duration = DELAY("0s"),
-        "How long TCP stays silent after boot (RFC 9293 section 3.4.3).";
-    "tcp.rto_min" => tcp_rto_min: Duration = RTO("200ms"),
-        "The least retransmission timeout.";
-    "tcp.backlog" => tcp_backlog: usize = BACKLOG("1024"),
-        "The connections that may wait to be accepted on each listener.";
-    "tcp.syn_cookies" => tcp_syn_cookies: bool = SWITCH("on"),
-        "Answers with SYN cookies when the backlog is full.";
-    "tcp.nodelay" => tcp_nodelay: bool = SWITCH("on"),
-        "Sends small writes without waiting; off selects the Nagle algorithm.";
-    "tcp.ttl" => tcp_ttl: u8 = TTL("64"),
-        "The time to live, or hop limit.";
-    "tcp.dscp" => tcp_dscp: u8 = DSCP("0"),
-        "The Diffserv code point.";
-    "tcp.receive_buffer" => tcp_receive_buffer: Option<usize> = BUFFER("auto"),
-        "Each connection's receive buffer; auto tunes it to the path.";
-    "tcp.send_buffer" => tcp_send_buffer: Option<usize> = BUFFER("auto"),
-        "Each connection's send buffer; auto tunes it to the path.";
-    "tcp.congestion" => tcp_congestion: Congestion = CONGESTION("cubic"),
-        "The congestion control algorithm.";
-    "tcp.ecn" => tcp_ecn: bool = SWITCH("on"),
-        "Explicit congestion notification (RFC 3168).";
-    "tcp.abe" => tcp_abe: bool = SWITCH("on"),
-        "The gentler back-off for ECN marks (RFC 8511).";
-    "tcp.sack" => tcp_sack: bool = SWITCH("on"),
-        "Selective acknowledgments (RFC 2018).";
-    "tcp.rack" => tcp_rack: bool = SWITCH("on"),
-        "RACK and the tail loss probe (RFC 8985).";
-    "tcp.timestamps" => tcp_timestamps: bool = SWITCH("on"),
-        "Timestamps and PAWS (RFC 7323).";
-    "tcp.pacing" => tcp_pacing: bool = SWITCH("on"),
-        "Spreads each window over the round trip.";
-    "tcp.sharing" => tcp_sharing: bool = SWITCH("on"),
-        "Starts a connection from what others learnt about its peer (RFC 9040).";
-    "tcp.edo" => tcp_edo: bool = SWITCH("off"),
-        "Offers the experimental Extended Data Offset option.";
-    "tcp.seq64" => tcp_seq64: Negotiation = NEGOTIATION("off"),
-        "Offers experimental 64-bit sequence numbers; require refuses a peer without them.";
+    "tcp.keepalive" => tcp_keepalive: Option<Duration> = Some(Duration::from_secs(60)),
+        PERIOD_OR_OFF, "60s", "The silence after which an idle peer is probed.";
+    "tcp.keepalive_interval" => tcp_keepalive_interval: Duration = Duration::from_secs(10),
+        PERIOD, "10s", "The time between keep-alive probes.";
+    "tcp.keepalive_probes" => tcp_keepalive_probes: u8 = 6,
+        PROBES, "6", "The unanswered probes that end a connection.";
+    "tcp.retry_timeout" => tcp_retry_timeout: Duration = Duration::from_mins(15),
+        PERIOD, "15min", "How long retransmission goes on unanswered (R2 in RFC 9293).";
+    "tcp.connect_timeout" => tcp_connect_timeout: Duration = Duration::from_mins(3),
+        PERIOD, "3min", "The same for a handshake.";
+    "tcp.user_timeout" => tcp_user_timeout: Option<Duration> = None,
+        PERIOD_OR_OFF, "off", "Ends a connection whose queued data makes no progress, even if the peer answers.";
+    "tcp.orphan_timeout" => tcp_orphan_timeout: Duration = Duration::from_secs(60),
+        PERIOD, "60s", "How long a connection that the app has dropped waits for the peer to close.";
+    "tcp.msl" => tcp_msl: Duration = Duration::from_mins(2),
+        PERIOD, "2min", "The maximum segment lifetime; TIME-WAIT lasts twice as long.";
+    "tcp.quiet_time" => tcp_quiet_time: Duration = Duration::ZERO,
+        DELAY, "0s", "How long TCP stays silent after boot (RFC 9293 section 3.4.3).";
+    "tcp.rto_min" => tcp_rto_min: Duration = Duration::from_millis(200),
+        RTO, "200ms", "The least retransmission timeout.";
+    "tcp.backlog" => tcp_backlog: usize = 1024,
+        BACKLOG, "1024", "The connections that may wait to be accepted on each listener.";
+    "tcp.syn_cookies" => tcp_syn_cookies: bool = true,
+        SWITCH, "on", "Answers with SYN cookies when the backlog is full.";
+    "tcp.nodelay" => tcp_nodelay: bool = true,
+        SWITCH, "on", "Sends small writes without waiting; off selects the Nagle algorithm.";
+    "tcp.ttl" => tcp_ttl: u8 = 64,
+        TTL, "64", "The time to live, or hop limit.";
+    "tcp.dscp" => tcp_dscp: u8 = 0,
+        DSCP, "0", "The Diffserv code point.";
+    "tcp.receive_buffer" => tcp_receive_buffer: Option<usize> = None,
+        BUFFER, "auto", "Each connection's receive buffer; auto tunes it to the path.";
+    "tcp.send_buffer" => tcp_send_buffer: Option<usize> = None,
+        BUFFER, "auto", "Each connection's send buffer; auto tunes it to the path.";
+    "tcp.congestion" => tcp_congestion: Congestion = Congestion::Cubic,
+        CONGESTION, "cubic", "The congestion control algorithm.";
+    "tcp.ecn" => tcp_ecn: bool = true,
+        SWITCH, "on", "Explicit congestion notification (RFC 3168).";
+    "tcp.abe" => tcp_abe: bool = true,
+        SWITCH, "on", "The gentler back-off for ECN marks (RFC 8511).";
+    "tcp.sack" => tcp_sack: bool = true,
+        SWITCH, "on", "Selective acknowledgments (RFC 2018).";
+    "tcp.rack" => tcp_rack: bool = true,
+        SWITCH, "on", "RACK and the tail loss probe (RFC 8985).";
+    "tcp.timestamps" => tcp_timestamps: bool = true,
+        SWITCH, "on", "Timestamps and PAWS (RFC 7323).";
+    "tcp.pacing" => tcp_pacing: bool = true,
+        SWITCH, "on", "Spreads each window over the round trip.";
+    "tcp.sharing" => tcp_sharing: bool = true,
+        SWITCH, "on", "Starts a connection from what others learnt about its peer (RFC 9040).";
+    "tcp.edo" => tcp_edo: bool = false,
+        SWITCH, "off", "Offers the experimental Extended Data Offset option.";
+    "tcp.seq64" => tcp_seq64: Negotiation = Negotiation::Off,
+        NEGOTIATION, "off", "Offers experimental 64-bit sequence numbers; require refuses a peer without them.";
 
-    "http.cache_control" => http_cache_control: Option<String> = FIELD_VALUE("off"),
-        "The Cache-Control header of files.";
-    "http.header" => http_header: Vec<String> = HEADERS("none"),
-        "An extra response header. Repeat it for more; none removes those given before.";
-    "http.fallback" => http_fallback: Option<String> = SITE_PATH("off"),
-        "The page that answers for missing paths, for a single-page app.";
-    "http.access_log" => http_access_log: bool = SWITCH("off"),
-        "Logs each request to the serial port in combined format.";
-    "http.header_timeout" => http_header_timeout: Duration = PERIOD("30s"),
-        "How long a client may take to send a request's header.";
-    "http.idle_timeout" => http_idle_timeout: Duration = PERIOD("75s"),
-        "How long a connection may wait for its next request.";
-    "http.send_timeout" => http_send_timeout: Duration = PERIOD("60s"),
-        "How long a reply may make no progress.";
+    "http.cache_control" => http_cache_control: Option<String> = None,
+        FIELD_VALUE, "off", "The Cache-Control header of files.";
+    "http.header" => http_header: Vec<String> = Vec::new(),
+        HEADERS, "none", "An extra response header. Repeat it for more; none removes those given before.";
+    "http.fallback" => http_fallback: Option<String> = None,
+        SITE_PATH, "off", "The page that answers for missing paths, for a single-page app.";
+    "http.access_log" => http_access_log: bool = false,
+        SWITCH, "off", "Logs each request to the serial port in combined format.";
+    "http.header_timeout" => http_header_timeout: Duration = Duration::from_secs(30),
+        PERIOD, "30s", "How long a client may take to send a request's header.";
+    "http.idle_timeout" => http_idle_timeout: Duration = Duration::from_secs(75),
+        PERIOD, "75s", "How long a connection may wait for its next request.";
+    "http.send_timeout" => http_send_timeout: Duration = Duration::from_secs(60),
+        PERIOD, "60s", "How long a reply may make no progress.";
 }

@@ -13,6 +13,7 @@ use std::time::Duration;
 pub const METRICS: &str = "metrics.port=9100";
 pub const ESTABLISHED: &str = r#"eyot_tcp_connections{state="ESTABLISHED"}"#;
 pub const NETWORK_MEMORY: &str = "eyot_network_memory_used_bytes";
+const HEAP: &str = "eyot_heap_used_bytes";
 pub const SMALL_PAGE: &[u8] = b"a small page\n";
 
 /// The bytes of `/big` on the [`site`].
@@ -81,15 +82,13 @@ impl Metrics {
     pub fn wait_for_return(&self) {
         // The scrapes themselves leave a few TIME-WAIT records.
         let allowed = self.value(NETWORK_MEMORY) + (8 << 10);
+        // The heap keeps its spare buffers, and the tables that grew with the number of tasks.
+        let allowed_heap = self.value(HEAP) + self.value("eyot_heap_size_bytes") / 6;
         wait_until("memory and tasks to return to their baseline", || {
             thread::sleep(Duration::from_millis(200));
             let now = Self::scrape();
-            eprintln!(
-                "{:?}",
-                [NETWORK_MEMORY, "eyot_heap_used_bytes", "eyot_tasks"]
-                    .map(|name| (self.value(name), now.value(name)))
-            );
             now.value(NETWORK_MEMORY) <= allowed
+                && now.value(HEAP) <= allowed_heap
                 && now.value("eyot_tasks") <= self.value("eyot_tasks")
         });
     }
