@@ -6,6 +6,8 @@ use crate::machine::bytes::Fields;
 const NAME: u8 = 0x08;
 const BUFFER: u8 = 0x11;
 const PACKAGE: u8 = 0x12;
+const METHOD: u8 = 0x14;
+const RETURN: u8 = 0xA4;
 const EXTENDED: u8 = 0x5B;
 const ROOT: u8 = b'\\';
 const REGION: [u8; 2] = [EXTENDED, 0x80];
@@ -68,6 +70,16 @@ fn integer(code: &[u8]) -> Option<(u64, &[u8])> {
 /// The value in `Name (name, value)`.
 pub fn named_integer(code: &[u8], name: &[u8; 4]) -> Option<u64> {
     Some(integer(operands(code, &[NAME], name)?)?.0)
+}
+
+/// The value in `Method (name) { Return (value) }`.
+pub fn returned_integer(code: &[u8], name: &[u8; 4]) -> Option<u64> {
+    offsets(code, name).find_map(|offset| {
+        // So short a method has one byte of length.
+        let method: &[u8] = code[offset.checked_sub(2)?..].strip_prefix(&[METHOD])?;
+        let body: &[u8] = sized(method)?.get(name.len() + 1..)?;
+        Some(integer(body.strip_prefix(&[RETURN])?)?.0)
+    })
 }
 
 /// The leading integers in `Name (name, Package {..})`.

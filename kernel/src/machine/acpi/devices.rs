@@ -1,6 +1,6 @@
 //! The devices that VMMs describe in the DSDT and the SSDTs.
 
-use super::{Line, Tables, aml};
+use super::{Ecam, Line, Tables, aml};
 
 /// A virtio-mmio device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,8 +62,18 @@ impl Tables {
         if let Some([off_type]) = aml::named_package(code, b"_S5_") {
             self.off_type = Some((off_type & 0b111) as u8);
         }
+        self.ecam = self.ecam.or_else(|| host_bridge(code));
         self.generation_id = self.generation_id.or_else(|| generation_id(code));
     }
+}
+
+/// QEMU's microvm has no MCFG, and gives the address in its host bridge instead.
+fn host_bridge(code: &[u8]) -> Option<Ecam> {
+    Some(Ecam {
+        address: aml::returned_integer(code, b"_CBA")?,
+        first_bus: 0,
+        last_bus: u8::MAX,
+    })
 }
 
 fn generation_id(code: &[u8]) -> Option<u64> {

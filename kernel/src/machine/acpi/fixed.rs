@@ -38,7 +38,12 @@ pub struct Fadt {
 }
 
 impl Fadt {
-    pub(super) fn parse(table: &[u8]) -> Self {
+    pub(super) fn parse(given: &[u8]) -> Self {
+        // An older table is shorter, and zero means "absent" in every field.
+        let mut table: [u8; 256] = [0; 256];
+        let length: usize = given.len().min(table.len());
+        table[..length].copy_from_slice(&given[..length]);
+        let table: &[u8] = &table;
         let short = |offset: usize| -> Option<u16> {
             u16::try_from(table.u32_at(offset)?)
                 .ok()

@@ -236,6 +236,13 @@ fn a_pcs_power_registers_and_overrides_are_found() {
 }
 
 #[test]
+fn a_host_bridges_address_stands_in_for_a_missing_mcfg() {
+    let dsdt = sized(b"\x14", &[b"_CBA\0\xA4\x0C\0\0\0\xE0"]);
+    let tables = Tables::parse(&memory(0, 8, &[], &[("DSDT", &dsdt)])[..], Some(0));
+    assert_eq!(tables.ecam.unwrap().address, 0xE000_0000);
+}
+
+#[test]
 fn a_root_pointer_with_a_wrong_checksum_is_not_followed() {
     let mut memory = pc();
     memory[9] ^= 1;

@@ -59,6 +59,7 @@ impl<F: FnMut() -> u32> Counter<F> {
         best.map(|(_, ratio)| ratio)
     }
 
+    #[inline(never)]
     fn best_reading(&mut self, tsc: &mut impl FnMut() -> u64) -> Reading {
         let mut best: Reading = self.reading(tsc);
         for _ in 1..READINGS {
@@ -67,6 +68,8 @@ impl<F: FnMut() -> u32> Counter<F> {
         best
     }
 
+    /// TCG translates code when it first runs, so a second copy of this would be a slow reading.
+    #[inline(never)]
     fn reading(&mut self, tsc: &mut impl FnMut() -> u64) -> Reading {
         let before: u64 = tsc();
         let count: u32 = (self.read)();

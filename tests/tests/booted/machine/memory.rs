@@ -7,6 +7,14 @@ use super::probe::{ask, guest};
 
 const MIB: u64 = 1 << 20;
 
+fn heap_in_use() -> u64 {
+    let page = get((GUEST4, 9100), "/metrics").text();
+    let value = page
+        .lines()
+        .find_map(|line| line.strip_prefix("eyot_heap_used_bytes "));
+    value.unwrap().parse().unwrap()
+}
+
 #[test]
 fn nearly_all_memory_goes_to_the_heap_from_8_mib_to_16_gib() {
     let network = require!(Network::new());
@@ -16,7 +24,11 @@ fn nearly_all_memory_goes_to_the_heap_from_8_mib_to_16_gib() {
         ("microvm", 16_384),
         ("q35", 16_384),
     ] {
-        let _vm = guest(&network, machine).memory(&format!("{size}M")).boot();
+        let _vm = guest(&network, machine)
+            .set("metrics.port=9100")
+            .memory(&format!("{size}M"))
+            .boot();
+        let used = heap_in_use();
         let [heap, taken, highest] = ask("fill");
         let memory = size * MIB;
         assert!(
@@ -24,8 +36,8 @@ fn nearly_all_memory_goes_to_the_heap_from_8_mib_to_16_gib() {
             "{machine}: {heap}"
         );
         assert!(
-            taken <= heap && taken > heap - 3 * MIB,
-            "{machine}: {taken} of {heap}"
+            taken <= heap && taken + used > heap - MIB,
+            "{machine}: {taken} and {used} of {heap}"
         );
         assert_eq!(highest > 1 << 32, size > 4096);
         assert!(
