@@ -8,6 +8,9 @@ use std::fs;
 use std::path::PathBuf;
 use std::time::Duration;
 
+/// Linux would use the features of a newer model, such as fast strings, that emulation makes slow.
+const EMULATED_PROCESSOR: &str = "qemu64,+rdrand";
+
 pub struct Options {
     pub rows: Vec<&'static Row>,
     pub peers: Vec<Peer>,
@@ -15,6 +18,7 @@ pub struct Options {
     pub length: Duration,
     pub steady_length: Duration,
     pub kvm: bool,
+    pub processor: String,
     pub profile: bool,
     pub output: PathBuf,
 }
@@ -62,6 +66,7 @@ fn command() -> Command {
             )
             .default_value("auto")
             .value_parser(["auto", "kvm", "tcg"]),
+            option("cpu", "MODEL", "QEMU's processor model for every guest"),
             Arg::new("profile")
                 .long("profile")
                 .action(ArgAction::SetTrue)
@@ -85,6 +90,11 @@ impl Options {
                 .is_none_or(|mut names| names.any(|given| given == name))
         };
         let number = |name: &str| -> u32 { *matches.get_one(name).expect("it has a default") };
+        let kvm: bool = match matches.get_one::<String>("accel").map(String::as_str) {
+            Some("auto") => has_hardware_kvm(),
+            accelerator => accelerator == Some("kvm"),
+        };
+        let usual: &str = if kvm { "host" } else { EMULATED_PROCESSOR };
         Self {
             rows: ROWS.iter().filter(|row| chosen("rows", row.name)).collect(),
             peers: Peer::ALL
@@ -94,10 +104,11 @@ impl Options {
             rounds: number("rounds"),
             length: Duration::from_secs(number("seconds").into()),
             steady_length: Duration::from_secs(number("steady-seconds").into()),
-            kvm: match matches.get_one::<String>("accel").map(String::as_str) {
-                Some("auto") => has_hardware_kvm(),
-                accelerator => accelerator == Some("kvm"),
-            },
+            kvm,
+            processor: matches
+                .get_one::<String>("cpu")
+                .map_or(usual, String::as_str)
+                .to_owned(),
             profile: matches.get_flag("profile"),
             output: matches
                 .get_one("output")

@@ -173,11 +173,10 @@ fn describe(lab: &Lab, peer: Peer, setup: Setup, network: &Network) -> VmBuilder
         .tap(network.tap())
         .mac(MAC)
         .timeout(LIFETIME);
-    guest = if lab.options.kvm {
-        guest.kvm().cpu("host")
-    } else {
-        guest.cpu("max")
-    };
+    guest = guest.cpu(&lab.options.processor);
+    if lab.options.kvm {
+        guest = guest.kvm();
+    }
     if !setup.segmentation {
         guest = guest.device_option(NO_SEGMENTATION);
     }

@@ -39,11 +39,12 @@ impl Report {
         Self {
             command: words.join(" "),
             machine: format!(
-                "{}, {} cores; QEMU {} microvm with {}, one vCPU",
+                "{}, {} cores; QEMU {} microvm with {}, one vCPU ({})",
                 model.unwrap_or("an unknown processor"),
                 thread::available_parallelism().map_or(1, usize::from),
                 qemu.split(' ').nth(3).unwrap_or_default().trim(),
                 if lab.options.kvm { "KVM" } else { "TCG" },
+                lab.options.processor,
             ),
             emulated: !lab.options.kvm,
             figures: Vec::new(),
