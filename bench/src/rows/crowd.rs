@@ -6,7 +6,7 @@ use crate::guests::{Lab, Peer, Server, Setup};
 use crate::load::{Exchange, Load};
 use crate::report::Target::{AtLeast, Times};
 use crate::report::{Figure, Series};
-use anyhow::{Context, Result};
+use anyhow::{Context, Error, Result};
 use eyot_bench_peers::canned::PAGE;
 use nix::libc::linger;
 use nix::sched::{CloneFlags, unshare};
@@ -16,7 +16,7 @@ use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4, TcpStream};
 use std::os::fd::AsRawFd;
 use std::sync::Barrier;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const CROWD: usize = 100_000;
 /// Each holder is a thread with its own address and its own table of files, so that neither the
@@ -110,10 +110,21 @@ fn hold(holder: usize, server: SocketAddr, step: &Barrier) -> usize {
     }
     step.wait();
     step.wait();
-    streams
-        .iter()
-        .take_while(|stream| exchange.make(stream).is_ok())
-        .count()
+    let (mut held, mut failure): (usize, Option<Error>) = (0, None);
+    for stream in &streams {
+        let asked: Instant = Instant::now();
+        match exchange.make(stream) {
+            Ok(()) => held += 1,
+            Err(error) => failure = Some(error),
+        }
+        if asked.elapsed() >= PATIENCE {
+            break;
+        }
+    }
+    if let Some(error) = failure {
+        eprintln!("holder {holder} kept {held} connections: {error:#}");
+    }
+    held
 }
 
 fn connect(from: SocketAddrV4, to: SocketAddr) -> Result<TcpStream> {

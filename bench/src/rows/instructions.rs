@@ -9,8 +9,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
-const REQUESTS: u32 = 500;
-const MEBIBYTES: u32 = 2;
+const REQUESTS: u32 = 200;
+const MEBIBYTES: u32 = 1;
 
 pub fn instructions(lab: &Lab) -> Result<Vec<Figure>> {
     let (mut pages, mut files): (Vec<Figure>, Vec<Figure>) = Default::default();
@@ -48,7 +48,7 @@ fn count(peer: Peer, connections: u32) -> Result<[f64; 2]> {
         "--quiet",
         "--tool=callgrind",
         "--toggle-collect=*::counted_turn",
-        "--dump-before=*::next_phase",
+        "--instr-atstart=no",
     ]);
     command.arg(format!("--callgrind-out-file={}", last.display()));
     command.arg(peer_program("stack-work")).arg(peer.name());
@@ -56,11 +56,11 @@ fn count(peer: Peer, connections: u32) -> Result<[f64; 2]> {
         output(command.args([connections, REQUESTS, MEBIBYTES].map(|number| number.to_string())));
     ensure!(
         result.status.success(),
-        "{}",
+        "{}: {}",
+        result.status,
         String::from_utf8_lossy(&result.stderr).trim()
     );
-    // The first part is the opening of the connections.
-    let pages: f64 = total(&last.with_added_extension("2"))?;
+    let pages: f64 = total(&last.with_added_extension("1"))?;
     Ok([
         pages / f64::from(REQUESTS),
         total(&last)? / f64::from(MEBIBYTES),

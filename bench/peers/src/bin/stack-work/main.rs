@@ -5,8 +5,9 @@
 //! file, one request at a time and on each connection in turn. Only `counted_turn` is measured: the
 //! stack, a canned-reply server, and the writing of whole frames with their checksums.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
+mod callgrind;
 mod client;
 mod eyot;
 mod smol;
@@ -75,12 +76,6 @@ fn counted_turn(server: &mut dyn Server, now: Duration, wire: &mut Wire) {
     black_box(now);
 }
 
-/// Callgrind is told to write out and reset its counts here.
-#[inline(never)]
-fn next_phase() {
-    black_box("a body keeps the function from being removed");
-}
-
 impl Work {
     /// Takes turns until the client waits for nothing.
     fn settle(&mut self) {
@@ -140,8 +135,8 @@ fn main() {
     }
     // This takes the last handshakes, and fills the pools.
     work.fetch(LARGE, 1);
-    next_phase();
+    callgrind::start();
     work.fetch(PAGE, requests);
-    next_phase();
+    callgrind::next_part();
     work.fetch(LARGE, files);
 }
