@@ -12,10 +12,13 @@ use compile::{Build, TARGET_VARIABLE};
 /// Each is the package and the binary `eyot-NAME`, in `apps/NAME`.
 const APPS: [&str; 2] = ["echo", "http"];
 
-/// What an image is made from, besides the apps.
-const INPUTS: [&str; 6] = [
+/// What an image is made from.
+const INPUTS: [&str; 9] = [
     "Cargo.lock",
+    "apps/echo/src",
+    "apps/http/src",
     "format/src",
+    "kernel/Cargo.toml",
     "kernel/link",
     "kernel/src",
     "net/src",
@@ -25,26 +28,18 @@ const INPUTS: [&str; 6] = [
 fn main() -> Result<()> {
     let output: PathBuf = env::var_os("OUT_DIR").unwrap_or_default().into();
     let workspace: PathBuf = Path::new("..").canonicalize()?;
-    println!("cargo::rerun-if-env-changed={TARGET_VARIABLE}");
-    let mut build: Build = Build::new(&workspace);
-    build.target_folder = Some(shared_folder(&output));
-    for app in APPS {
-        fs::write(output.join(format!("{app}.elf")), [])?;
-        if workspace.join(format!("apps/{app}/src/main.rs")).exists() {
-            build.selection.push(format!("--package=eyot-{app}"));
-        }
-    }
     // Clippy links nothing, and has an output folder of its own.
     if cfg!(clippy) {
-        return Ok(());
+        let placeholder = |app: &str| fs::write(output.join(format!("{app}.elf")), []);
+        return APPS.into_iter().try_for_each(placeholder);
     }
-    println!("cargo::rerun-if-changed=../apps");
-    for input in INPUTS.iter().filter(|input| workspace.join(input).exists()) {
+    println!("cargo::rerun-if-env-changed={TARGET_VARIABLE}");
+    for input in INPUTS {
         println!("cargo::rerun-if-changed=../{input}");
     }
-    if build.selection.is_empty() {
-        return Ok(());
-    }
+    let mut build: Build = Build::new(&workspace);
+    build.target_folder = Some(shared_folder(&output));
+    build.selection = APPS.map(|app| format!("--package=eyot-{app}")).into();
     for image in build.run()? {
         let app: &str = APPS
             .into_iter()

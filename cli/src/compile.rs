@@ -11,7 +11,13 @@ use std::process::{Command, Output, Stdio};
 /// Names a target specification, such as `x86_64-target.json`, to use instead of the stock target.
 pub const TARGET_VARIABLE: &str = "EYOT_TARGET";
 
+const GUEST_FLAGS: [&str; 2] = ["--cfg=eyot_guest", "-Clink-arg=-Teyot.ld"];
 const STOCK_TARGET: &str = "x86_64-unknown-linux-gnu";
+const STOCK_FLAGS: [&str; 3] = [
+    "-Crelocation-model=static",
+    "-Crelro-level=off",
+    "-Clink-args=-nostartfiles -nostdlib -static -Wl,--build-id=none",
+];
 
 /// What Cargo sets for a build script, or a user for host programs, that must not reach a guest.
 const HOST_VARIABLES: [&str; 4] = [
@@ -56,7 +62,20 @@ impl Profile {
                 "debug-assertions=true",
                 "overflow-checks=true",
             ],
-            Self::Release => &["opt-level=3", "lto='fat'", "codegen-units=1"],
+            Self::Release => &[
+                "opt-level=2",
+                "lto='fat'",
+                "codegen-units=1",
+                "package.eyot-format.opt-level='s'",
+            ],
+        }
+    }
+
+    /// A release image is kept under 512 KiB by inlining less of what is not marked `#[inline]`.
+    fn flags(self) -> &'static [&'static str] {
+        match self {
+            Self::Dev => &[],
+            Self::Release => &["-Cllvm-args=-inline-threshold=50"],
         }
     }
 }
@@ -110,10 +129,13 @@ impl Build {
     }
 
     fn command(&self) -> Result<Command> {
-        let mut command: Command = match &self.specification {
-            Some(specification) => custom_target_command(specification)?,
-            None => stock_target_command(),
+        let (mut command, target_flags): (Command, &[&str]) = match &self.specification {
+            Some(specification) => (custom_target_command(specification)?, &[]),
+            None => (stock_target_command(), &STOCK_FLAGS),
         };
+        // This variable outranks every other source of flags, so none meant for the host leaks in.
+        let flags: Vec<&str> = [&GUEST_FLAGS, target_flags, self.profile.flags()].concat();
+        command.env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"));
         let profile: &str = self.profile.name();
         command.args(["--profile", profile]).args(&self.selection);
         let common: [&str; 3] = ["inherits='release'", "panic='abort'", "debug=false"];
@@ -140,14 +162,6 @@ fn stock_target_command() -> Command {
     let cargo: OsString = env::var_os("CARGO").unwrap_or_else(|| "cargo".into());
     let mut command: Command = Command::new(cargo);
     command.args(["build", "--target", STOCK_TARGET]);
-    set_flags(
-        &mut command,
-        &[
-            "-Crelocation-model=static",
-            "-Crelro-level=off",
-            "-Clink-args=-nostartfiles -nostdlib -static -Wl,--build-id=none",
-        ],
-    );
     command
 }
 
@@ -165,13 +179,12 @@ fn custom_target_command(specification: &Path) -> Result<Command> {
         .arg(specification)
         .env("RUSTC", tools.join("rustc"))
         .env("RUSTC_BOOTSTRAP", "1");
-    set_flags(&mut command, &[]);
     Ok(command)
 }
 
 /// The folder of a toolchain that has the standard library's source: the one on the `PATH` (an
 /// empty folder name), or else Debian's.
-pub fn toolchain_with_source() -> Result<&'static Path> {
+fn toolchain_with_source() -> Result<&'static Path> {
     let has_source = |tools: &&Path| -> bool {
         let rustc: PathBuf = tools.join("rustc");
         let Ok(output) = Command::new(rustc).arg("--print=sysroot").output() else {
@@ -187,13 +200,6 @@ pub fn toolchain_with_source() -> Result<&'static Path> {
         .into_iter()
         .find(has_source)
         .ok_or_else(|| Error::new(ErrorKind::NotFound, advice))
-}
-
-/// This variable outranks every other source of flags, so none meant for the host leaks in.
-fn set_flags(command: &mut Command, flags: &[&str]) {
-    let common: &[&str] = &["--cfg=eyot_guest", "-Clink-arg=-Teyot.ld"];
-    let encoded: String = [common, flags].concat().join("\x1f");
-    command.env("CARGO_ENCODED_RUSTFLAGS", encoded);
 }
 
 /// The program that one of Cargo's JSON messages announces, if any.

@@ -63,7 +63,7 @@ pub fn console_write(bytes: &[u8]) -> usize {
 }
 
 /// Writes all of `bytes`, unless the reader has stalled: then the rest is lost.
-pub fn console_write_all(mut bytes: &[u8]) {
+fn write_all(mut bytes: &[u8]) {
     while !bytes.is_empty() && wait_for_room() {
         bytes = &bytes[console_write(bytes)..];
     }
@@ -92,7 +92,7 @@ struct Console;
 
 impl Write for Console {
     fn write_str(&mut self, text: &str) -> fmt::Result {
-        console_write_all(text.as_bytes());
+        write_all(text.as_bytes());
         Ok(())
     }
 }

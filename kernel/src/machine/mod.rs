@@ -21,13 +21,13 @@ mod random;
 mod resume;
 mod time;
 
-pub use acpi::{Ecam, Line, MmioDevice, ecam, virtio_devices};
+pub use acpi::{Line, MmioDevice, ecam, virtio_devices};
 pub use boot::{command_line, log_summary, payload, require_guest};
-pub use console::{console_write, console_write_all};
+pub use console::console_write;
 pub use entropy::{cpu_entropy, jitter_entropy};
 pub use interrupts::{Message, RouteError, route_line, route_message, wait};
 use local::Local;
-pub use memory::{Memory, map_mmio, memory, physical_address};
+pub use memory::{map_mmio, memory, physical_address};
 pub use power::{fail, power_off, stop_requested};
 pub use resume::resumed;
 pub use time::{now, wall_clock};

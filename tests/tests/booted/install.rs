@@ -79,6 +79,21 @@ fn run_sh_serves_the_welcome_site_until_ctrl_c() {
 }
 
 #[test]
+fn the_release_http_image_is_at_most_512_kib_without_a_site() {
+    let _turn = take_turn();
+    let (site, folder) = (Scratch::new(), Scratch::new());
+    site.write("index.html", "");
+    let image = folder.join("image");
+    run(run_script()
+        .args(["image", "http"])
+        .arg(site.path())
+        .arg("-o")
+        .arg(&image));
+    let size = fs::metadata(image).unwrap().len();
+    assert!(size <= 512 << 10, "{size} bytes");
+}
+
+#[test]
 fn the_release_archive_works_without_the_checkout_or_rust() {
     require!(requirements());
     let _turn = take_turn();
