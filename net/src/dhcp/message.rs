@@ -9,6 +9,8 @@ use core::ops::Range;
 const FIXED_LENGTH: usize = 240;
 /// Old relays drop anything shorter (RFC 1542 §2.1).
 const LEAST_LENGTH: usize = 300;
+/// As many as there are codes. A joined datagram could hold a hundred times more.
+const MOST_OPTIONS: usize = 256;
 const COOKIE: [u8; 4] = [99, 130, 83, 99];
 const SERVER_NAME_FIELD: Range<usize> = 44..108;
 const FILE_FIELD: Range<usize> = 108..236;
@@ -153,6 +155,7 @@ impl<'a> Reply<'a> {
                 [] | [option::END, ..] => return Some(()),
                 [option::PAD, rest @ ..] => rest,
                 [_] => return None,
+                _ if self.options.len() >= MOST_OPTIONS => return None,
                 [code, length, rest @ ..] => {
                     let (value, rest) = rest.split_at_checked(usize::from(*length))?;
                     self.options.push((*code, value));

@@ -46,7 +46,7 @@ impl Host {
         } = config
         {
             host.addresses.add_fixed(address, prefix.min(128), now);
-            host.routes.set_prefix(address, prefix, Instant::NEVER);
+            host.routes.add_fixed_prefix(address, prefix);
             if let Some(gateway) = gateway {
                 host.routes.set_router(gateway, Instant::NEVER);
             }
@@ -54,8 +54,7 @@ impl Host {
         if config != Ipv6Config::Off {
             host.addresses
                 .add_fixed(addresses::from_mac(LINK_LOCAL_PREFIX, mac), 64, now);
-            host.routes
-                .set_prefix(LINK_LOCAL_PREFIX, 10, Instant::NEVER);
+            host.routes.add_fixed_prefix(LINK_LOCAL_PREFIX, 10);
             host.reports.start(now);
             host.solicit_routers(now);
         }

@@ -15,9 +15,17 @@ struct Entry {
     until: Instant,
 }
 
+impl Entry {
+    fn is_same(&self, other: &Self) -> bool {
+        (self.bits, self.mask) == (other.bits, other.mask)
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Routes {
     prefixes: Vec<Entry>,
+    /// How many of the first prefixes are our own, and beyond the reach of advertisements.
+    fixed_prefixes: usize,
     /// The first is in use.
     routers: Vec<Entry>,
 }
@@ -51,18 +59,24 @@ impl Routes {
         }
     }
 
+    /// Adds a prefix for good. These come before any that is advertised.
+    pub(super) fn add_fixed_prefix(&mut self, prefix: Ipv6Addr, length: u8) {
+        self.set_prefix(prefix, length, Instant::NEVER);
+        self.fixed_prefixes = self.prefixes.len();
+    }
+
     /// Returns false if there is no room.
     pub(super) fn set_prefix(&mut self, prefix: Ipv6Addr, length: u8, until: Instant) -> bool {
         let mask: u128 = !u128::MAX.unbounded_shr(length.into());
-        set(
-            &mut self.prefixes,
-            Entry {
-                bits: prefix.to_bits() & mask,
-                mask,
-                until,
-            },
-            MOST_PREFIXES,
-        )
+        let new: Entry = Entry {
+            bits: prefix.to_bits() & mask,
+            mask,
+            until,
+        };
+        let is_fixed: bool = self.prefixes[..self.fixed_prefixes]
+            .iter()
+            .any(|fixed| fixed.is_same(&new));
+        is_fixed || set(&mut self.prefixes, new, MOST_PREFIXES)
     }
 
     /// Returns false if there is no room.
@@ -94,10 +108,7 @@ impl Routes {
 
 /// A full list refuses newcomers, so that a flood of advertisements displaces nothing that works.
 fn set(entries: &mut Vec<Entry>, new: Entry, most: usize) -> bool {
-    match entries
-        .iter()
-        .position(|old| (old.bits, old.mask) == (new.bits, new.mask))
-    {
+    match entries.iter().position(|old| old.is_same(&new)) {
         Some(index) => entries[index] = new,
         None if entries.len() < most => entries.push(new),
         None => return false,

@@ -187,6 +187,7 @@ impl Stack {
     }
 
     fn on_datagram(&mut self, datagram: &Datagram<'_>, arrival: Arrival) -> Result<(), Reason> {
+        self.note_sender(datagram, arrival);
         let error: Option<Icmp<'_>> = match (datagram.protocol, datagram.source) {
             (TCP, _) => return self.on_tcp(datagram, arrival),
             (UDP, _) => return self.on_udp(datagram, arrival),
@@ -237,7 +238,6 @@ impl Stack {
             .interface
             .reply_source(datagram.destination, datagram.source)
             .ok_or(Reason::OtherAddress)?;
-        self.note_sender(datagram, arrival);
         match self.udp.deliver(datagram, &message, local) {
             Err(Reason::UdpNoPort) => {
                 Err(self.refuse(datagram, Problem::ClosedPort, Reason::UdpNoPort))

@@ -403,3 +403,10 @@ fn replies_for_others_and_unusable_ones_are_dropped() {
         "dhcp_unexpected",
     );
 }
+
+#[test]
+fn a_reply_with_thousands_of_options_is_not_indexed() {
+    let mut host = booting();
+    let reply = next(&mut host, 0).reply(OFFER, &[SERVER, &[224, 0].repeat(30_000)]);
+    host.assert_dropped(&dhcp_frame(&reply), "dhcp_malformed");
+}

@@ -151,3 +151,14 @@ fn fragments_that_never_complete_are_bounded_and_expire() {
         assert_eq!(host.stack.memory().used, 0);
     }
 }
+
+#[test]
+fn forged_pings_cause_few_broadcasts() {
+    for peer in PEERS {
+        let mut host = small_host().unanswered();
+        let questions = flood(&mut host, |number| {
+            ping(stranger(peer, number), b"").to_frame(FLOOD_MAC, OUR_MAC)
+        });
+        assert!(questions < 1000, "{questions}");
+    }
+}

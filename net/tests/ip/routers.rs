@@ -184,3 +184,27 @@ fn unfit_advertisements_form_no_address() {
         "icmp_ignored",
     );
 }
+
+#[test]
+fn a_static_address_takes_a_router_from_advertisements_and_keeps_its_own_prefix() {
+    let (address, gateway) = ("2001:db8::2".parse().unwrap(), None);
+    let mut host = Host::with(|config| {
+        config.ipv6 = Ipv6Config::Static {
+            address,
+            prefix: 64,
+            gateway,
+        }
+    })
+    .unanswered();
+    advertise(&mut host, OUR6, 10, 10);
+    assert!(!has_formed(&host));
+    host.wait(seconds(20));
+    assert_eq!(
+        neighbour_sought(&only(host.send_to(FAR6, b""))),
+        Some(ROUTER6)
+    );
+    assert_eq!(
+        neighbour_sought(&only(host.send_to(PEER6, b""))),
+        Some(PEER6)
+    );
+}
