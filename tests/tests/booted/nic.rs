@@ -112,6 +112,8 @@ transports! {
         ["-device", "pxb,id=root,bus_nr=64"] => ["modern PCI 41:01.0"];
     pci_in_a_later_function: "q35", "virtio-net-pci,romfile=,addr=5.3",
         ["-device", "virtio-rng-pci,addr=5.0,multifunction=on"] => ["modern PCI 00:05.3"];
+    pci_by_ecam_with_unassigned_bars: "microvm,pcie=on",
+        "virtio-net-pci,romfile=,disable-legacy=on", [] => ["modern PCI", "MSI-X"];
 }
 
 #[test]
