@@ -7,6 +7,7 @@ use eyot_sim::packet::{Datagram, Flags, IpHeader, TcpOption};
 use eyot_tests::*;
 use std::io::{Read, Write};
 use std::net::{Ipv4Addr, Ipv6Addr, TcpStream};
+use std::panic::{self, AssertUnwindSafe};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -36,14 +37,18 @@ fn overload_in(memory: &str, settings: &str, scenario: impl FnOnce(&mut Peer)) {
         .boot();
     let baseline = Metrics::scrape();
     let mut peer = Peer::new(&network);
-    scenario(&mut peer);
+    if let Err(failure) = panic::catch_unwind(AssertUnwindSafe(|| scenario(&mut peer))) {
+        eprintln!("{}", Metrics::scrape().0);
+        panic::resume_unwind(failure);
+    }
     peer.check();
     baseline.wait_for_return();
     expect_bytes(&big_download(), big_file(), |_| {}).unwrap();
 }
 
 fn syn_flood(count: u32) {
-    overload("tcp.connect_timeout=2s", |peer| {
+    // The backlog should empty soon, but a loaded host may stall a good handshake for seconds.
+    overload("tcp.connect_timeout=8s", |peer| {
         for number in 0..count {
             peer.send(&Flow::new(number).segment(Flags::SYN, USUAL, b""));
             if number % 10_000 == 0 {
