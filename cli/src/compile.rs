@@ -75,7 +75,7 @@ impl Profile {
     fn flags(self) -> &'static [&'static str] {
         match self {
             Self::Dev => &[],
-            Self::Release => &["-Cllvm-args=-inline-threshold=50"],
+            Self::Release => &["-Cllvm-args=-inline-threshold=90"],
         }
     }
 }

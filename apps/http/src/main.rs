@@ -107,7 +107,7 @@ impl Host for Socket<'_, '_> {
         outcome(self.stream.poll_send(self.context, bytes, flags))
     }
 
-    #[inline]
+    #[inline(always)]
     fn send_chunk(&mut self, chunk: &mut Chunk, flags: SendFlags) -> Result<usize, NetworkError> {
         outcome(self.stream.poll_send_chunk(self.context, chunk, flags))
     }

@@ -8,7 +8,7 @@ use crate::machine::{self, local::local};
 use crate::runtime::entropy;
 use crate::virtio::{Nic, NicEvent};
 use crate::{Result, task};
-use alloc::collections::BTreeMap;
+use alloc::vec::Vec;
 use core::cell::RefCell;
 use core::task::{Context, Poll, ready};
 use core::time::Duration;
@@ -26,7 +26,7 @@ pub(crate) struct Interface {
     pub(super) budget: Budget,
     pub(super) waiters: Waiters,
     /// The app's listeners.
-    pub(super) listeners: BTreeMap<ListenerId, Queue>,
+    pub(super) listeners: Vec<(ListenerId, Queue)>,
     /// The connections that are in the app's hands.
     pub(super) streams: usize,
     pub(super) announced: bool,
@@ -55,7 +55,7 @@ pub(crate) fn start() {
         stack,
         budget,
         waiters: Waiters::new(),
-        listeners: BTreeMap::new(),
+        listeners: Vec::new(),
         streams: 0,
         announced: false,
         starved: false,

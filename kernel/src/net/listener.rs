@@ -37,7 +37,7 @@ impl TcpListener {
             return Err(Error::AddressInUse.into());
         }
         let listener: Self = Self::bind_for_kernel(address, port, options)?;
-        interface::with(|interface| interface.listeners.insert(listener.id, Queue::new()));
+        interface::with(|interface| interface.listeners.push((listener.id, Queue::new())));
         announce::listening(address, port);
         if stop::is_stopping() {
             stop_listening();
@@ -84,7 +84,9 @@ impl Drop for TcpListener {
         interface::with(|interface| {
             interface.waiters.forget(Source::Listener(self.id));
             interface.stack.close_listener(self.id);
-            for id in interface.listeners.remove(&self.id).unwrap_or_default() {
+            let waiting: Option<Queue> = interface.queue_of(self.id).map(core::mem::take);
+            interface.listeners.retain(|(id, _)| *id != self.id);
+            for id in waiting.unwrap_or_default() {
                 if let Ok(mut socket) = interface.stack.socket(id) {
                     socket.abort();
                     socket.release();
@@ -95,6 +97,12 @@ impl Drop for TcpListener {
 }
 
 impl Interface {
+    fn queue_of(&mut self, listener: ListenerId) -> Option<&mut Queue> {
+        self.listeners
+            .iter_mut()
+            .find_map(|(id, queue)| (*id == listener).then_some(queue))
+    }
+
     /// Holds new connections back while the heap could not take their tasks.
     fn poll_room(&mut self, context: &Context<'_>) -> Poll<()> {
         if self.budget.has_room() {
@@ -107,7 +115,7 @@ impl Interface {
 
     fn next_connection(&mut self, listener: ListenerId) -> Result<SocketId, Error> {
         if stop::is_stopping()
-            && let Some(queue) = self.listeners.get_mut(&listener)
+            && let Some(queue) = self.queue_of(listener)
         {
             return queue.pop_front().ok_or(Error::WouldBlock);
         }
@@ -118,7 +126,7 @@ impl Interface {
 /// Closes the app's listeners. Clients that are connected already will still be served.
 pub(crate) fn stop_listening() {
     interface::with(|interface| {
-        for (&id, queue) in &mut interface.listeners {
+        for &mut (id, ref mut queue) in &mut interface.listeners {
             queue.extend(core::iter::from_fn(|| interface.stack.accept(id).ok()));
             interface.stack.close_listener(id);
             interface.waiters.wake(Source::Listener(id));

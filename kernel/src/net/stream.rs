@@ -220,11 +220,13 @@ impl TcpStream {
     }
 
     /// [`read_chunk`](Self::read_chunk), for a hand-written future.
+    #[inline]
     pub fn poll_read_chunk(&self, context: &mut Context<'_>) -> Poll<Result<Option<Chunk>>> {
         self.poll(context, |socket| socket.receive_chunk())
     }
 
     /// [`send`](Self::send), for a hand-written future.
+    #[inline]
     pub fn poll_send(
         &self,
         context: &mut Context<'_>,
@@ -235,6 +237,7 @@ impl TcpStream {
     }
 
     /// [`send_chunk`](Self::send_chunk), for a hand-written future.
+    #[inline]
     pub fn poll_send_chunk(
         &self,
         context: &mut Context<'_>,

@@ -1,14 +1,13 @@
 //! Which tasks wait for which socket.
 
 use crate::table::Table;
-use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use core::task::Waker;
 use eyot_net::UdpId;
 use eyot_net::tcp::{ListenerId, SocketId};
 
 /// Something to wait for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Source {
     Stream(SocketId),
     Listener(ListenerId),
@@ -22,17 +21,22 @@ pub(super) enum Source {
 pub(super) struct Waiters {
     /// Nearly every stream has one task, whatever it waits for, so that case costs the least.
     first: Table<Option<Waker>>,
-    others: BTreeMap<Source, Vec<Waker>>,
+    /// A stream's further tasks.
+    further: Table<Vec<Waker>>,
+    /// The sources that are not streams, of which an app has few.
+    others: Vec<(Source, Vec<Waker>)>,
 }
 
 impl Waiters {
     pub const fn new() -> Self {
         Self {
             first: Table::new(),
-            others: BTreeMap::new(),
+            further: Table::new(),
+            others: Vec::new(),
         }
     }
 
+    #[inline]
     pub fn add(&mut self, source: Source, waker: &Waker) {
         if let Source::Stream(id) = source {
             match self.first.entry(id.index()) {
@@ -41,30 +45,55 @@ impl Waiters {
                 empty => return *empty = Some(waker.clone()),
             }
         }
-        let others: &mut Vec<Waker> = self.others.entry(source).or_default();
-        if !others.iter().any(|other| other.will_wake(waker)) {
-            others.push(waker.clone());
+        self.add_to_list(source, waker);
+    }
+
+    #[inline(never)]
+    fn add_to_list(&mut self, source: Source, waker: &Waker) {
+        if let Source::Stream(id) = source {
+            self.further.entry(id.index());
+        } else if self.list(source).is_none() {
+            self.others.push((source, Vec::new()));
+        }
+        if let Some(list) = self.list(source)
+            && !list.iter().any(|other| other.will_wake(waker))
+        {
+            list.push(waker.clone());
         }
     }
 
+    #[inline]
     pub fn wake(&mut self, source: Source) {
         if let Some(first) = self.take_first(source) {
             first.wake();
         }
-        if let Some(others) = self.others.get_mut(&source) {
-            others.drain(..).for_each(Waker::wake);
+        if let Some(list) = self.list(source) {
+            list.drain(..).for_each(Waker::wake);
         }
     }
 
     pub fn forget(&mut self, source: Source) {
         self.take_first(source);
-        self.others.remove(&source);
+        self.list(source).map(core::mem::take);
+        self.others.retain(|(other, _)| *other != source);
     }
 
+    #[inline]
     fn take_first(&mut self, source: Source) -> Option<Waker> {
         match source {
             Source::Stream(id) => self.first.get_mut(id.index())?.take(),
             _ => None,
+        }
+    }
+
+    #[inline]
+    fn list(&mut self, source: Source) -> Option<&mut Vec<Waker>> {
+        match source {
+            Source::Stream(id) => self.further.get_mut(id.index()),
+            _ => self
+                .others
+                .iter_mut()
+                .find_map(|(other, list)| (*other == source).then_some(list)),
         }
     }
 }

@@ -3,9 +3,9 @@
 use super::scheduler::TaskId;
 use super::with_scheduler;
 use crate::machine::local::local;
+use crate::table::Table;
 use crate::{Error, Result};
 use alloc::boxed::Box;
-use alloc::collections::BTreeMap;
 use core::any::Any;
 use core::cell::RefCell;
 use core::marker::PhantomData;
@@ -20,11 +20,18 @@ struct Handover {
 }
 
 local! {
-    static HANDOVERS: RefCell<BTreeMap<TaskId, Handover>> = RefCell::new(BTreeMap::new());
+    static HANDOVERS: RefCell<Table<Option<Box<Handover>>>> = RefCell::new(Table::new());
 }
 
 fn with_handover<R>(id: TaskId, action: impl FnOnce(&mut Handover) -> R) -> R {
-    HANDOVERS.with(|handovers| action(handovers.borrow_mut().entry(id).or_default()))
+    HANDOVERS.with(|handovers| {
+        action(
+            handovers
+                .borrow_mut()
+                .entry(id.index())
+                .get_or_insert_default(),
+        )
+    })
 }
 
 /// A future of any output. Wrapping it in an `async` block instead would double its size.
@@ -109,5 +116,6 @@ impl<T> Drop for JoinHandle<T> {
 fn release(id: TaskId) {
     with_scheduler(|scheduler| scheduler.release(id));
     // Dropped only after the borrow has ended: an output may hold handles of its own.
-    let _unclaimed: Option<Handover> = HANDOVERS.with(|all| all.borrow_mut().remove(&id));
+    let _unclaimed: Option<Box<Handover>> =
+        HANDOVERS.with(|all| all.borrow_mut().get_mut(id.index())?.take());
 }

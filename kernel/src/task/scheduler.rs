@@ -19,10 +19,12 @@ impl TaskId {
 }
 
 impl Wake for TaskId {
+    #[inline]
     fn wake(self: Arc<Self>) {
         self.wake_by_ref();
     }
 
+    #[inline]
     fn wake_by_ref(self: &Arc<Self>) {
         super::with_scheduler(|scheduler| scheduler.wake(**self));
     }
@@ -111,6 +113,7 @@ impl Scheduler {
         id
     }
 
+    #[inline]
     pub fn wake(&mut self, id: TaskId) {
         let slot: &mut Slot = &mut self.slots[id.index()];
         if slot.queued || !slot.unfinished {

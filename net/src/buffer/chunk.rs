@@ -21,6 +21,7 @@ impl Chunk {
     /// Copies as much of `bytes` as fits one block; `None` if the budget is spent.
     ///
     /// `expected` is how many bytes the block is likely to be given in all.
+    #[inline]
     pub(crate) fn copy(bytes: &[u8], expected: usize, pool: &Pool) -> Option<Self> {
         let block: Rc<Block> = pool.take(expected)?;
         let mut chunk: Self = Self(Source::Pooled { block, range: 0..0 });
@@ -29,6 +30,7 @@ impl Chunk {
     }
 
     /// Copies as much of `bytes` to the end of this chunk as its block can take; returns how much.
+    #[inline]
     pub(crate) fn append(&mut self, bytes: &[u8]) -> usize {
         let Source::Pooled { block, range } = &mut self.0 else {
             return 0;
@@ -50,6 +52,7 @@ impl Chunk {
     }
 
     /// The number of bytes.
+    #[inline]
     pub fn len(&self) -> usize {
         match &self.0 {
             Source::Static(bytes) => bytes.len(),
@@ -63,6 +66,7 @@ impl Chunk {
     }
 
     /// Drops the first `count` bytes, or all if there are fewer.
+    #[inline]
     pub fn advance(&mut self, count: usize) {
         let count: usize = count.min(self.len());
         match &mut self.0 {
@@ -72,6 +76,7 @@ impl Chunk {
     }
 
     /// Keeps at most the first `length` bytes.
+    #[inline]
     pub fn truncate(&mut self, length: usize) {
         let length: usize = length.min(self.len());
         match &mut self.0 {
@@ -81,6 +86,7 @@ impl Chunk {
     }
 
     /// Another reference to the part of `range` that lies within this chunk.
+    #[inline]
     pub fn slice(&self, range: Range<usize>) -> Self {
         let mut part: Self = self.clone();
         part.truncate(range.end);
@@ -112,7 +118,9 @@ impl Deref for Chunk {
 impl Drop for Chunk {
     #[inline]
     fn drop(&mut self) {
-        if let Source::Pooled { block, .. } = &mut self.0 {
+        if let Source::Pooled { block, .. } = &mut self.0
+            && Rc::strong_count(block) == 1
+        {
             Block::recycle(block);
         }
     }

@@ -95,6 +95,7 @@ impl Pool {
     }
 
     /// An empty block that nothing else refers to, of a size that suits `wanted` bytes.
+    #[inline]
     pub(super) fn take(&self, wanted: usize) -> Option<Rc<Block>> {
         let class: usize = usize::from(wanted > BLOCK_SIZES[0]);
         if !self.reserve(cost(class)) {
@@ -123,6 +124,7 @@ impl Block {
     }
 
     /// Gives the block back if `this` is the last reference to it, and is about to be dropped.
+    #[inline(never)]
     pub fn recycle(this: &mut Rc<Self>) {
         let Some(block) = Rc::get_mut(this) else {
             return;

@@ -129,3 +129,22 @@ fn cwr_is_not_set_on_a_burst_for_the_card_to_cut() {
     let sent: usize = flight.iter().map(|seen| seen.length).sum();
     assert_eq!(peer.card.bursts.iter().sum::<usize>(), sent - 1000);
 }
+
+#[test]
+fn a_cookie_still_counts_after_a_repeated_syn_has_found_room_in_the_backlog() {
+    let mut peer = setup().with(|setup| setup.backlog = 1).listening();
+    peer.send(syn());
+    peer.expect(syn_ack());
+    let crowder = peer.next_flow();
+    peer.send(syn());
+    peer.expect(syn_ack());
+    let answer = peer.packet(ack(1)).to_frame(PEER_MAC, STACK_MAC);
+    peer.switch_to(crowder);
+    peer.send(rst().seq(1));
+    peer.switch_to(crowder + 1);
+    peer.reincarnate();
+    peer.send(syn());
+    peer.expect(syn_ack());
+    peer.send_frame(&answer, Received::default());
+    assert_eq!((peer.count(SynReceived), peer.count(Established)), (0, 1));
+}

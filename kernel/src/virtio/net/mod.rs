@@ -273,6 +273,14 @@ impl Nic {
         }
     }
 
+    #[inline(never)]
+    fn make_room(&mut self) -> bool {
+        self.reclaim();
+        let room: bool = self.transmitter.has_room();
+        self.refused |= !room;
+        room
+    }
+
     #[cold]
     fn fail(&mut self) {
         self.broken = true;
@@ -299,13 +307,7 @@ fn negotiate(transport: &mut (dyn Transport + 'static)) -> Result<(Features, Opt
 impl Device for Nic {
     #[inline]
     fn has_room(&mut self) -> bool {
-        if self.transmitter.has_room() {
-            return true;
-        }
-        self.reclaim();
-        let room: bool = self.transmitter.has_room();
-        self.refused |= !room;
-        room
+        self.transmitter.has_room() || self.make_room()
     }
 
     #[inline]

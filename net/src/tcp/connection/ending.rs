@@ -11,6 +11,7 @@ use crate::tcp::timestamps::Timestamps;
 use crate::tcp::wire::{Flags, Header};
 
 impl Connection {
+    #[inline(never)]
     pub(super) fn on_fin(&mut self, host: &mut Host) {
         self.rcv.nxt += 1;
         self.rcv.has_fin = true;
@@ -61,6 +62,7 @@ impl Connection {
     }
 
     /// §3.10.5: ends the connection, with a reset if the peer is waiting for anything from us.
+    #[inline(never)]
     pub fn abort(&mut self, error: Error, host: &mut Host) {
         let peer_waits: bool = self.state.is_receiving()
             || matches!(self.state, State::SynReceived | State::CloseWait);
@@ -84,6 +86,7 @@ impl Connection {
 
     /// Enters CLOSED without a word to the peer. After an error, queued data is flushed both ways,
     /// unless the peer's stream had arrived whole.
+    #[inline(never)]
     pub fn end(&mut self, error: Option<Error>, host: &mut Host) {
         if core::mem::take(&mut self.features.is_shared) {
             self.share(true, host);

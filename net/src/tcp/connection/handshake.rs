@@ -96,7 +96,7 @@ impl Connection {
     }
 
     /// The 64-bit number that acknowledges our SYN.
-    fn expected_ack(&self) -> u64 {
+    pub fn expected_ack(&self) -> u64 {
         self.snd.numbering.number(Position::FIRST)
     }
 

@@ -202,6 +202,7 @@ impl Connection {
     }
 
     /// What any acceptable segment tells us, whatever it carries.
+    #[inline]
     fn note_segment(&mut self, segment: &Segment<'_>, host: &mut Host) {
         self.clocks.on_heard(host.now);
         self.note_path(segment.datagram);

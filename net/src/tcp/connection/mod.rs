@@ -187,6 +187,7 @@ impl Connection {
     }
 
     /// The memory taken by lists that grow, apart from the blocks that they point to.
+    #[inline]
     pub fn footprint(&self) -> usize {
         self.outbox.footprint() + self.inbox.footprint() + self.recovery.footprint()
     }

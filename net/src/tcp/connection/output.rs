@@ -37,7 +37,13 @@ impl Connection {
                 break;
             }
         }
-        self.reassembly.take_if(|reassembly| reassembly.is_idle());
+        if self
+            .reassembly
+            .as_ref()
+            .is_some_and(|reassembly| reassembly.is_idle())
+        {
+            self.reassembly = None;
+        }
         self.announce_room(host);
         is_finished
     }

@@ -50,12 +50,19 @@ impl Connection {
     }
 
     /// Takes what IP passes up with an acceptable segment. A later route overrides (SHLD-24).
+    #[inline]
     pub(super) fn note_path(&mut self, datagram: &Incoming<'_>) {
         self.news.received_dscp = datagram.dscp;
         self.news.seems_unreachable = false;
-        if datagram.return_route.is_some() && datagram.return_route != self.return_route.as_deref()
-        {
-            self.return_route = datagram.return_route.cloned().map(Box::new);
+        if let Some(route) = datagram.return_route {
+            self.follow_route(route);
+        }
+    }
+
+    #[cold]
+    fn follow_route(&mut self, route: &SourceRoute) {
+        if self.return_route.as_deref() != Some(route) {
+            self.return_route = Some(Box::new(route.clone()));
             self.update_mss();
         }
     }

@@ -11,6 +11,7 @@ use crate::tcp::stream::Reassembly;
 use crate::tcp::wire::Flags;
 
 impl Connection {
+    #[inline]
     pub(super) fn process_payload(
         &mut self,
         segment: &Segment<'_>,
@@ -102,6 +103,7 @@ impl Connection {
     }
 
     /// Keeps data that came early (SHLD-31), and tells the sender of the gap at once.
+    #[inline(never)]
     fn hold(&mut self, start: Position, data: &[u8], host: &Host) -> Result<(), Rejected> {
         self.acknowledge_gap();
         let reassembly: &mut Reassembly = self.reassembly.get_or_insert_default();
@@ -118,6 +120,7 @@ impl Connection {
     }
 
     /// Prepares a D-SACK block for the part of a segment that we already had (RFC 2883).
+    #[inline(never)]
     pub(super) fn note_old_data(&mut self, segment: &Segment<'_>) {
         let start: Position = segment.data_start();
         let end: Position = (segment.seq + segment.length()).min(self.rcv.nxt);

@@ -114,12 +114,16 @@ impl Connection {
         self.clocks.progress_at
     }
 
+    #[inline]
     pub fn deadline(&self, host: &Host) -> Instant {
-        if self.state.is_over() {
-            return self.deadline_of(Timer::Linger, host);
-        }
-        let earlier = |earliest: Instant, timer: Timer| earliest.min(self.deadline_of(timer, host));
-        Timer::ALL.into_iter().fold(Instant::NEVER, earlier)
+        // Spelt out, because this runs for every segment and a loop is not unrolled.
+        (self.deadline_of(Timer::GiveUp, host))
+            .min(self.deadline_of(Timer::Recovery, host))
+            .min(self.deadline_of(Timer::DelayedAck, host))
+            .min(self.deadline_of(Timer::Output, host))
+            .min(self.deadline_of(Timer::KeepAlive, host))
+            .min(self.deadline_of(Timer::Linger, host))
+            .min(self.deadline_of(Timer::Trim, host))
     }
 
     #[inline(always)]
@@ -150,6 +154,7 @@ impl Connection {
         }
     }
 
+    #[inline]
     fn give_up_at(&self) -> Instant {
         let r2: Duration = if self.is_opening() {
             self.options.r2_syn
@@ -166,6 +171,7 @@ impl Connection {
     }
 
     /// MUST-26: only a connection with nothing to send needs probing.
+    #[inline]
     fn keep_alive_at(&self) -> Instant {
         match self.options.keep_alive {
             Some(keep_alive) if self.queued() == 0 && !self.is_opening() => {
@@ -181,10 +187,12 @@ impl Connection {
         }
     }
 
+    #[inline]
     fn is_trimmable(&self) -> bool {
         !self.holds_data() && self.queued() == 0 && !self.is_opening() && self.footprint() > 0
     }
 
+    #[inline(never)]
     pub fn on_timers(&mut self, network: &mut impl Network, host: &mut Host) {
         for timer in Timer::ALL {
             if self.deadline_of(timer, host) > host.now {

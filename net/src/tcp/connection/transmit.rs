@@ -59,7 +59,10 @@ impl Connection {
         let mss: u64 = self.recovery.mss();
         let is_burst: bool = data_length > mss && kind == Kind::Data;
         let spare: usize = mss.saturating_sub(data_length) as usize;
-        let blocks: Vec<Range<u64>> = self.sack_blocks(&header, spare);
+        let blocks: Vec<Range<u64>> = match self.reassembly {
+            Some(_) => self.sack_blocks(&header, spare),
+            None => Vec::new(),
+        };
         host.counters[Counter::SegmentSent] += if is_burst {
             data_length.div_ceil(mss)
         } else {
@@ -123,6 +126,7 @@ impl Connection {
         }
     }
 
+    #[inline]
     fn record_new(&mut self, range: Extent, host: &Host) {
         let (length, mss): (u64, u64) = (range.end - range.start, self.recovery.mss());
         if length < mss || (length > mss && range.end >= self.outbox.end() && length % mss != 0) {
@@ -154,7 +158,8 @@ impl Connection {
         }
     }
 
-    /// The blocks that fit `spare` bytes. An empty list allocates nothing.
+    /// The blocks that fit `spare` bytes.
+    #[inline(never)]
     fn sack_blocks(&mut self, header: &Header, spare: usize) -> Vec<Range<u64>> {
         let Some(reassembly) = self.reassembly.as_mut() else {
             return Vec::new();
@@ -175,6 +180,7 @@ impl Connection {
     }
 
     /// The header of any segment after the SYN.
+    #[inline]
     pub(super) fn header(&mut self, seq: Position, host: &Host) -> Header {
         let (size, window): (u64, u64) = self.receive_window(host);
         let urgent: u64 = self.snd.up - seq;
@@ -251,6 +257,7 @@ impl Connection {
     }
 
     /// RCV.BUFF, and the window that could be offered now.
+    #[inline]
     fn receive_window(&self, host: &Host) -> (u64, u64) {
         let size: u64 = self.buffer_size();
         let offer: u64 = if self.options.receive_buffer.is_some() {

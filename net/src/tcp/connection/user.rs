@@ -11,6 +11,7 @@ use crate::tcp::stream::send_room;
 
 impl Connection {
     /// The positions that are unsent or unacknowledged, the FIN included.
+    #[inline]
     pub fn queued(&self) -> u64 {
         if self.state.is_over() {
             return 0;
@@ -18,10 +19,12 @@ impl Connection {
         self.outbox.end() + self.snd.is_closed.into() - self.snd.una.max(Position::FIRST)
     }
 
+    #[inline]
     pub(super) fn unsent(&self) -> u64 {
         self.outbox.end() - self.snd.nxt
     }
 
+    #[inline]
     pub(super) fn send_room(&self, pool: &Pool) -> u64 {
         match self.options.send_buffer {
             Some(size) => (size as u64).saturating_sub(self.queued()),
@@ -34,12 +37,14 @@ impl Connection {
         }
     }
 
+    #[inline]
     pub fn send(&mut self, bytes: &[u8], flags: SendFlags, pool: &Pool) -> Result<usize, Error> {
         let length: usize = bytes.len().min(self.begin_send(bytes.len(), pool)?);
         let taken: usize = self.outbox.write(&bytes[..length], pool);
         self.finish_send(taken, bytes.len(), flags)
     }
 
+    #[inline]
     pub fn send_chunk(
         &mut self,
         chunk: &mut Chunk,
@@ -59,6 +64,7 @@ impl Connection {
     }
 
     /// Returns the room in the send buffer.
+    #[inline]
     fn begin_send(&mut self, offered: usize, pool: &Pool) -> Result<usize, Error> {
         if self.snd.is_closed || self.state.is_over() {
             return Err(self.news.error.unwrap_or(Error::Closing));
@@ -74,6 +80,7 @@ impl Connection {
         Ok(room)
     }
 
+    #[inline]
     fn finish_send(
         &mut self,
         taken: usize,
@@ -99,12 +106,14 @@ impl Connection {
         Ok(self.inbox.read(buffer))
     }
 
+    #[inline]
     pub fn receive_chunk(&mut self) -> Result<Option<Chunk>, Error> {
         self.check_readable()?;
         Ok(self.inbox.pop())
     }
 
     /// Passes if there is data to read, or the end of the stream.
+    #[inline]
     pub fn check_readable(&self) -> Result<(), Error> {
         if !self.is_opening() && (!self.inbox.is_empty() || self.rcv.has_fin) {
             return Ok(());

@@ -49,8 +49,10 @@ impl Tcp {
         };
         let hash: u64 = self.table.hash(&tuple);
         match self.table.find(hash, &tuple) {
-            Some(index) => self.deliver(index, &mut packet, datagram),
-            None => self.on_stranger(
+            Some(index) if !self.gives_way_to_cookie(index, &packet) => {
+                self.deliver(index, &mut packet, datagram)
+            }
+            _ => self.on_stranger(
                 hash,
                 Stranger {
                     tuple,
@@ -60,6 +62,29 @@ impl Tcp {
                 },
             ),
         }
+    }
+
+    /// A SYN that got a cookie may be repeated, and then find room in the backlog. If the peer
+    /// answers the cookie, the half-open connection from the second SYN is dropped.
+    #[inline]
+    fn gives_way_to_cookie(&mut self, index: u32, packet: &Packet<'_>) -> bool {
+        let has_cookie = |connection: &Connection| {
+            matches!(connection.owner, Owner::Listener(_))
+                && packet.flags.has(Flags::ACK)
+                && packet.ack != connection.expected_ack() as u32
+                && cookies::check(
+                    self.host.secrets.cookie,
+                    &connection.tuple,
+                    packet,
+                    self.host.now,
+                )
+                .is_some()
+        };
+        let gives_way: bool = self.table.get(index).is_some_and(has_cookie);
+        if gives_way {
+            self.with_connection(index, |connection, host| connection.end(None, host));
+        }
+        gives_way
     }
 
     fn deliver(

@@ -35,6 +35,7 @@ impl Socket<'_> {
     /// Queues a copy of as much of `bytes` as there is room for, and returns how much.
     ///
     /// Data may be queued before the handshake is complete.
+    #[inline]
     pub fn send(&mut self, bytes: &[u8], flags: SendFlags) -> Result<usize, Error> {
         let (connection, host) = self.parts();
         let outcome: Result<usize, Error> = connection.send(bytes, flags, &host.pool);
@@ -42,12 +43,14 @@ impl Socket<'_> {
     }
 
     /// Like [`send`](Self::send), but without a copy. `chunk` is left with what was not taken.
+    #[inline]
     pub fn send_chunk(&mut self, chunk: &mut Chunk, flags: SendFlags) -> Result<usize, Error> {
         let (connection, host) = self.parts();
         let outcome: Result<usize, Error> = connection.send_chunk(chunk, flags, &host.pool);
         self.after_send(outcome)
     }
 
+    #[inline]
     fn after_send(&mut self, outcome: Result<usize, Error>) -> Result<usize, Error> {
         self.tcp.schedule_output(self.index);
         if outcome == Err(Error::OutOfMemory) {
@@ -65,6 +68,7 @@ impl Socket<'_> {
     }
 
     /// Takes the next piece of received data without a copy. `None` means that the peer has closed.
+    #[inline]
     pub fn receive_chunk(&mut self) -> Result<Option<Chunk>, Error> {
         let chunk: Option<Chunk> = self.parts().0.receive_chunk()?;
         self.tcp.schedule_output(self.index);
@@ -164,6 +168,7 @@ impl Socket<'_> {
         self.parts().0.news.next_report()
     }
 
+    #[inline]
     fn connection(&self) -> &Connection {
         self.tcp
             .table
@@ -171,6 +176,7 @@ impl Socket<'_> {
             .expect("a connection lives until it is released")
     }
 
+    #[inline]
     fn parts(&mut self) -> (&mut Connection, &mut Host) {
         let connection: Option<&mut Connection> = self.tcp.table.get_mut(self.index);
         (

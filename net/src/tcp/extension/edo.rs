@@ -16,6 +16,7 @@ pub(in crate::tcp) fn is_agreed_by(packet: &Packet<'_>) -> bool {
 /// Moves the extended options out of the packet's data, after checking for tampering (§5.2, §5.3).
 ///
 /// `coalesced` is the size of the segments that our own device joined to make this packet.
+#[inline]
 pub(in crate::tcp) fn apply(
     agreement: Agreement,
     packet: &mut Packet<'_>,

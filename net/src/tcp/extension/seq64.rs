@@ -34,6 +34,7 @@ pub(in crate::tcp) fn is_agreed_by(packet: &Packet<'_>, expected_ack: u64) -> bo
 
 /// §2.2.4: the numbers to use, or `None` for the 32-bit ones. After the handshake, a missing or
 /// unexpected option counts as out of window.
+#[inline]
 pub(in crate::tcp) fn apply(
     agreement: Agreement,
     packet: &Packet<'_>,

@@ -18,9 +18,7 @@ impl Recovery {
     pub fn on_ack(&mut self, feedback: &Feedback<'_>, host: &mut Host) {
         let prior_una: Position = self.scoreboard.outstanding().start;
         let has_advanced: bool = feedback.ack > prior_una;
-        let duplicate: Option<Extent> = feedback.blocks.duplicate();
-
-        let mut delivery: Delivery = self.update_scoreboard(feedback, duplicate.is_some(), host);
+        let mut delivery: Delivery = self.update_scoreboard(feedback, host);
         let rtt: Option<Span> = self.sample_rtt(&delivery, feedback, has_advanced, host);
         self.rack
             .on_delivery(&delivery, feedback, self.rtt.min(), host.now);
@@ -28,39 +26,68 @@ impl Recovery {
             delivery.bytes = self.count_duplicates(feedback, delivery.bytes);
         }
 
+        let may_grow: bool =
+            self.is_calm(feedback) || self.on_trouble(feedback, has_advanced, delivery.bytes, host);
+        if has_advanced {
+            if may_grow {
+                self.grow(prior_una, delivery.bytes, rtt, host);
+            }
+            self.on_progress(host);
+        }
+    }
+
+    /// Whether there is no sign of loss or congestion, old or new. Nearly always there is none.
+    fn is_calm(&self, feedback: &Feedback<'_>) -> bool {
+        !feedback.is_marked
+            && feedback.blocks.is_empty()
+            && self.duplicates == 0
+            && self.episode.is_none()
+            && self.undo.is_none()
+            && !self.probe.is_pending()
+            && !self.timer.awaits_reordering()
+            && self.scoreboard.is_in_order()
+    }
+
+    /// Ends, undoes, starts or steers a recovery. Returns whether the window may still grow.
+    #[inline(never)]
+    fn on_trouble(
+        &mut self,
+        feedback: &Feedback<'_>,
+        has_advanced: bool,
+        delivered: u64,
+        host: &mut Host,
+    ) -> bool {
+        let duplicate: Option<Extent> = feedback.blocks.duplicate();
         self.learn_from_duplicate(duplicate.as_ref());
         let is_undone: bool = self.undo_if_spurious(feedback, host);
         if self.probe.on_ack(feedback, duplicate.as_ref()) {
             self.on_probe_repair(host);
         }
-        let has_settled: bool = self.end_episode_if_over(delivery.bytes, host);
+        let has_settled: bool = self.end_episode_if_over(delivered, host);
         if feedback.is_marked {
             self.on_mark(feedback.ack, host);
         }
-        let has_new_loss: bool =
-            self.detect_loss(has_advanced, delivery.bytes, &feedback.excused, host);
+        let has_new_loss: bool = self.detect_loss(has_advanced, delivered, &feedback.excused, host);
 
         if self.cause() == Some(Cause::Loss) {
-            self.apply_prr(delivery.bytes, has_advanced && !has_new_loss);
-        } else if has_advanced && !(is_undone || has_settled || feedback.is_marked) {
-            self.grow(prior_una, delivery.bytes, rtt, host);
+            self.apply_prr(delivered, has_advanced && !has_new_loss);
+            return false;
         }
-        if has_advanced {
-            self.on_progress(host);
-        }
+        !(is_undone || has_settled || feedback.is_marked)
     }
 
-    fn update_scoreboard(
-        &mut self,
-        feedback: &Feedback<'_>,
-        has_duplicate: bool,
-        host: &mut Host,
-    ) -> Delivery {
+    fn update_scoreboard(&mut self, feedback: &Feedback<'_>, host: &mut Host) -> Delivery {
         let mut delivery: Delivery = Delivery::default();
         self.scoreboard.acknowledge(feedback.ack, &mut delivery);
-        if feedback.blocks.is_empty() {
-            return delivery;
+        if !feedback.blocks.is_empty() {
+            self.take_blocks(feedback, &mut delivery, host);
         }
+        delivery
+    }
+
+    #[inline(never)]
+    fn take_blocks(&mut self, feedback: &Feedback<'_>, delivery: &mut Delivery, host: &mut Host) {
+        let has_duplicate: bool = feedback.blocks.duplicate().is_some();
         // A peer may cut the scoreboard into about as many ranges as we sent segments.
         let segments: usize = if host.pool.has_spare(1) {
             self.scoreboard.segments(self.mss())
@@ -70,12 +97,11 @@ impl Recovery {
         for block in feedback.blocks.skip(has_duplicate.into()) {
             if !self
                 .scoreboard
-                .sack(block, LEAST_RANGES + segments, &mut delivery)
+                .sack(block, LEAST_RANGES + segments, delivery)
             {
                 host.counters.count(Counter::SackBlockIgnored);
             }
         }
-        delivery
     }
 
     /// Karn's rule (RFC 6298 §3): the ACK of a retransmission can be timed only by its timestamp.

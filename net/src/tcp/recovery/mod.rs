@@ -112,17 +112,20 @@ impl Recovery {
     }
 
     /// The next data to send again.
+    #[inline]
     pub fn first_lost(&self) -> Option<Extent> {
         self.scoreboard.first_lost()
     }
 
     /// Without SACK, duplicates leave the flight too, which gives limited transmit (RFC 3042).
+    #[inline]
     fn in_flight(&self) -> u64 {
         let arrived: u64 = u64::from(self.duplicates) * self.mss();
         self.scoreboard.in_flight().saturating_sub(arrived)
     }
 
     /// The bytes that the congestion window lets out now.
+    #[inline]
     pub fn allowance(&mut self, is_retransmission: bool, host: &Host) -> u64 {
         if self.scoreboard.is_empty()
             && host.now.since(self.last_sent_at) > self.rtt.rto(host.rto_min)
@@ -164,6 +167,7 @@ impl Recovery {
         core::mem::take(&mut self.owes_cwr)
     }
 
+    #[inline]
     pub fn on_sent(&mut self, range: Extent, host: &Host) {
         self.scoreboard.record(Sent {
             at: host.now,
@@ -200,6 +204,7 @@ impl Recovery {
         self.scoreboard.mark_all();
     }
 
+    #[inline]
     fn after_transmission(&mut self, length: u64, host: &Host) {
         self.last_sent_at = host.now;
         self.start_timeout(host);

@@ -87,7 +87,7 @@ impl LossProbe {
         is_repaired
     }
 
-    fn is_pending(&self) -> bool {
+    pub fn is_pending(&self) -> bool {
         self.end != Position::SYN
     }
 }

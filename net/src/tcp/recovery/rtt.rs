@@ -48,6 +48,7 @@ impl RttEstimator {
     }
 
     /// §2.2, §2.3. By Karn's rule only a measurement ends the back-off.
+    #[inline]
     pub fn sample(&mut self, rtt: Span) {
         let rtt: u32 = micros(rtt);
         if self.srtt == 0 {
@@ -69,6 +70,7 @@ impl RttEstimator {
         };
     }
 
+    #[inline]
     pub fn rto(&self, rto_min: Span) -> Span {
         let base: Span = match self.srtt() {
             Some(srtt) => srtt + GRANULARITY.max(span(self.rttvar) * 4),

@@ -20,7 +20,11 @@ impl SackBlocks<'_> {
 
     /// RFC 2883 §5: a first block that lies below the acknowledgment, or within the second
     /// block, reports data that arrived twice.
+    #[inline]
     pub fn duplicate(mut self) -> Option<Extent> {
+        if self.is_empty() {
+            return None;
+        }
         let first: Extent = self.next().filter(|first| !first.is_empty())?;
         let is_within = |second: Extent| second.start <= first.start && first.end <= second.end;
         (first.end <= self.ack || self.next().is_some_and(is_within)).then_some(first)

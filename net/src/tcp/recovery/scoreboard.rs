@@ -64,6 +64,7 @@ impl Scoreboard {
     }
 
     /// SND.UNA to SND.NXT.
+    #[inline]
     pub fn outstanding(&self) -> Extent {
         self.start..self.originals.back().map_or(self.start, |last| last.end)
     }
@@ -73,6 +74,7 @@ impl Scoreboard {
     }
 
     /// "Pipe" (RFC 6675): the bytes that are thought to be in the network.
+    #[inline]
     pub fn in_flight(&self) -> u64 {
         let Extent { start, end } = self.outstanding();
         end - start - self.sacked_bytes() - self.lost_bytes()
@@ -101,6 +103,7 @@ impl Scoreboard {
             .is_some_and(|repair| !(repair.lost.is_empty() && repair.resent.is_empty()))
     }
 
+    #[inline]
     pub fn first_lost(&self) -> Option<Extent> {
         self.repair.as_ref()?.lost.iter().next()
     }
@@ -120,6 +123,7 @@ impl Scoreboard {
         found.map(|range| range.start)
     }
 
+    #[inline]
     pub fn record(&mut self, sent: Sent) {
         match self.originals.back_mut() {
             Some(last) if last.at == sent.at => last.end = sent.end,
@@ -149,6 +153,7 @@ impl Scoreboard {
     }
 
     /// Takes in a cumulative acknowledgment.
+    #[inline]
     pub fn acknowledge(&mut self, ack: Position, delivery: &mut Delivery) {
         if ack <= self.start {
             return;
@@ -163,7 +168,9 @@ impl Scoreboard {
             .pop_front_if(|first| first.end <= ack)
             .is_some()
         {}
-        self.repair.take_if(|repair| repair.is_done());
+        if self.repair.as_ref().is_some_and(|repair| repair.is_done()) {
+            self.repair = None;
+        }
     }
 
     /// Takes in a SACK block. Returns false for one that is nonsense, or that would make more
@@ -256,6 +263,7 @@ impl Scoreboard {
     }
 
     /// The first byte, in the order of sending, that is undelivered and not yet judged.
+    #[inline]
     pub fn oldest_unjudged(&self) -> Option<Sent> {
         let Some(repair) = self.repair.as_deref() else {
             let end: Position = self.start + 1;
@@ -309,12 +317,14 @@ impl Repair {
         self.sacked.is_empty() && self.lost.is_empty() && self.resent.is_empty()
     }
 
+    #[inline]
     fn acknowledge(&mut self, range: Extent, originals: &VecDeque<Sent>, delivery: &mut Delivery) {
         self.deliver(range.clone(), originals, delivery);
         self.sacked.remove(range);
     }
 
     /// Adds the parts of `range` that were not known to have arrived to `delivery`.
+    #[inline(never)]
     fn deliver(&mut self, range: Extent, originals: &VecDeque<Sent>, delivery: &mut Delivery) {
         for_each_gap(&self.sacked, range.clone(), |new| {
             for_each_gap(&self.resent, new.clone(), |gap| {
@@ -362,6 +372,7 @@ impl Repair {
 }
 
 impl Delivery {
+    #[inline]
     fn add_original(&mut self, range: Extent, originals: &VecDeque<Sent>) {
         let first: Sent = first_sent(range.start + 1, originals);
         self.earliest = Some(self.earliest.map_or(first, |earliest| earliest.min(first)));
@@ -381,6 +392,7 @@ impl Delivery {
 }
 
 /// The first transmission of the byte before `end`, which must be outstanding.
+#[inline]
 fn first_sent(end: Position, originals: &VecDeque<Sent>) -> Sent {
     let index: usize = originals.partition_point(|original| original.end < end);
     let at: Instant = originals

@@ -46,6 +46,10 @@ impl Timer {
         };
     }
 
+    pub fn awaits_reordering(&self) -> bool {
+        matches!(self.early, Early::Reordering(_))
+    }
+
     pub fn cancel_probe(&mut self) {
         if let Early::Probe(_) = self.early {
             self.early = Early::Off;
@@ -62,17 +66,20 @@ impl Recovery {
     }
 
     /// §5.1.
+    #[inline]
     pub fn start_timeout(&mut self, host: &Host) {
         if self.timer.timeout_at == Instant::NEVER {
             self.restart_timeout(host);
         }
     }
 
+    #[inline]
     pub fn restart_timeout(&mut self, host: &Host) {
         self.timer.timeout_at = host.now.after(self.rtt.rto(host.rto_min));
     }
 
     /// §5.2, §5.3: the timers start afresh, or stop if nothing is outstanding.
+    #[inline]
     pub fn on_progress(&mut self, host: &Host) {
         if self.scoreboard.is_empty() {
             self.timer = Timer::STOPPED;
@@ -83,11 +90,12 @@ impl Recovery {
     }
 
     /// RFC 8985 §7.2.
+    #[inline]
     pub(super) fn schedule_probe(&mut self, host: &Host) {
         self.timer.cancel_probe();
         let is_needless: bool = self.is_recovering()
             || self.scoreboard.sacked_bytes() > 0
-            || matches!(self.timer.early, Early::Reordering(_));
+            || self.timer.awaits_reordering();
         if is_needless || !self.uses_rack(host) {
             return;
         }

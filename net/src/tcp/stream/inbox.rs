@@ -21,6 +21,7 @@ impl Inbox {
     }
 
     /// Copies as much of `bytes` as memory allows, and returns how much.
+    #[inline]
     pub fn write(&mut self, bytes: &[u8], pool: &Pool) -> usize {
         let mut taken: usize = self.chunks.back_mut().map_or(0, |last| last.append(bytes));
         // What is already waiting hints at how much more will come before the user reads.
@@ -47,6 +48,7 @@ impl Inbox {
         }
     }
 
+    #[inline]
     pub fn pop(&mut self) -> Option<Chunk> {
         let chunk: Chunk = self.chunks.pop_front()?;
         self.length -= chunk.len() as u64;

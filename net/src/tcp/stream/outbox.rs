@@ -34,6 +34,7 @@ impl Outbox {
     }
 
     /// Copies as much of `bytes` as memory allows, and returns how much.
+    #[inline]
     pub fn write(&mut self, bytes: &[u8], pool: &Pool) -> usize {
         let mut taken: usize = self
             .chunks
@@ -50,6 +51,7 @@ impl Outbox {
     }
 
     /// Takes a chunk, without a copy unless it is short. Returns how much was taken.
+    #[inline]
     pub fn write_chunk(&mut self, chunk: Chunk, pool: &Pool) -> usize {
         let length: usize = chunk.len();
         if length < SMALLEST_REFERENCE {
@@ -59,6 +61,7 @@ impl Outbox {
         length
     }
 
+    #[inline]
     fn push(&mut self, chunk: Chunk) {
         let start: Position = self.end;
         self.end += chunk.len() as u64;
@@ -67,6 +70,7 @@ impl Outbox {
 
     /// Puts references to the bytes of `range` into `payload`, and returns how many bytes that is.
     /// It is fewer than asked for if one frame cannot hold so many chunks.
+    #[inline]
     pub fn gather(&self, range: Extent, payload: &mut Vec<Chunk>) -> u64 {
         let after: usize = self
             .chunks
@@ -88,6 +92,7 @@ impl Outbox {
     }
 
     /// Lets go of the chunks that lie wholly before `ack`.
+    #[inline]
     pub fn acknowledge(&mut self, ack: Position) {
         while let Some((start, chunk)) = self.chunks.front()
             && *start + chunk.len() as u64 <= ack

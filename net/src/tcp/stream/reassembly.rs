@@ -51,6 +51,7 @@ impl Reassembly {
     }
 
     /// Notes the first part of `range` that is already held, unless an earlier part was old (§4.2).
+    #[inline(never)]
     pub fn note_overlap(&mut self, range: Extent) {
         if let Some((overlap, ())) = self.held.first_overlap(range) {
             self.duplicate.get_or_insert(overlap);
@@ -79,6 +80,7 @@ impl Reassembly {
         outcome
     }
 
+    #[inline(never)]
     pub fn insert_fin(&mut self, position: Position) {
         if *self.fin.get_or_insert(position) == position {
             self.held.insert(position..position + 1, ());
@@ -131,6 +133,7 @@ impl Reassembly {
     }
 
     /// Moves what now follows on from `next` into `inbox`, and returns the position after it.
+    #[inline(never)]
     pub fn drain(&mut self, mut next: Position, inbox: &mut Inbox) -> Position {
         while let Some(entry) = self.pieces.first_entry()
             && *entry.key() <= next

@@ -22,6 +22,7 @@ fn affordable(pool: &Pool) -> u64 {
 }
 
 /// How much more the user may queue: enough to have a window's worth ready to go.
+#[inline]
 pub(in crate::tcp) fn send_room(queued: u64, unsent: u64, cwnd: u64, pool: &Pool) -> u64 {
     let ready: u64 = cwnd.max(INITIAL_BUFFER).min(affordable(pool));
     ready

@@ -40,6 +40,7 @@ pub(in crate::tcp) struct SynOptions {
 
 impl Header {
     /// The option bytes on every segment of a connection that uses these features.
+    #[inline]
     pub fn steady_options(timestamps: bool, edo: bool, seq64: bool) -> usize {
         usize::from(timestamps) * TIMESTAMPS_LENGTH.next_multiple_of(4)
             + usize::from(edo) * EDO_LENGTH
@@ -112,6 +113,7 @@ impl HeaderBuffer {
         &self.bytes[..self.length]
     }
 
+    #[inline]
     fn write_fixed(&mut self, tuple: &Tuple, header: &Header) {
         self.length = 0;
         self.put((tuple.ports() as u32).to_be_bytes());
@@ -123,6 +125,7 @@ impl HeaderBuffer {
         self.put(header.urgent_pointer.to_be_bytes());
     }
 
+    #[inline(never)]
     fn put_high_halves(&mut self, header: &Header) {
         let has_ack: bool = header.flags.has(Flags::ACK);
         self.put_experiment(experiment::SEQ64, if has_ack { 8 } else { 4 });
@@ -132,6 +135,7 @@ impl HeaderBuffer {
         }
     }
 
+    #[inline(never)]
     fn put_syn_options(&mut self, syn: &SynOptions) {
         self.put([kind::MSS, 4]);
         self.put(syn.mss.to_be_bytes());
@@ -146,6 +150,7 @@ impl HeaderBuffer {
         }
     }
 
+    #[inline]
     fn put_timestamp(&mut self, timestamp: Timestamp, align: bool) {
         if align && self.length.is_multiple_of(4) {
             self.put([kind::NOP; 2]);
@@ -157,6 +162,7 @@ impl HeaderBuffer {
 
     /// With 64-bit numbers, a 32-bit block borrows the acknowledgment's high half. The 64-bit
     /// form is used when that would be wrong; if it does not fit, those blocks are left out.
+    #[inline(never)]
     fn put_sack(&mut self, header: &Header, blocks: &[Range<u64>], room: usize) {
         let is_short = |block: &&Range<u64>| {
             !header.seq64 || [block.start, block.end].map(high_half) == [high_half(header.ack); 2]
@@ -179,6 +185,7 @@ impl HeaderBuffer {
     }
 
     /// When the options overflow, the Data Offset covers the EDO option alone.
+    #[inline(never)]
     fn write_edo(&mut self, data_length: usize) {
         let length: usize = core::mem::replace(&mut self.length, FIXED_LENGTH);
         self.put_experiment(experiment::EDO, 4);
@@ -195,6 +202,7 @@ impl HeaderBuffer {
         self.put(identifier);
     }
 
+    #[inline(always)]
     fn put<const N: usize>(&mut self, bytes: [u8; N]) {
         self.bytes[self.length..self.length + N].copy_from_slice(&bytes);
         self.length += N;

@@ -46,7 +46,7 @@ impl<'a> Packet<'a> {
     }
 
     /// Reads the start of the data as options, until the header is `length` bytes long.
-    #[inline]
+    #[inline(always)]
     pub fn extend_header(&mut self, length: usize) -> Result<(), Rejected> {
         let (options, data) = length
             .checked_sub(self.header_length)
@@ -59,6 +59,7 @@ impl<'a> Packet<'a> {
     }
 
     /// SEG.LEN: the sequence numbers that the segment takes up.
+    #[inline]
     pub fn length(&self) -> u64 {
         self.data.len() as u64 + self.flags.length()
     }
