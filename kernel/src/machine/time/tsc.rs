@@ -18,7 +18,8 @@ const PIT_COMMAND: Port = unsafe { Port::new(0x43) };
 
 /// The rate in hertz, and where it came from.
 pub fn find_rate() -> Option<(u64, &'static str)> {
-    let sources: [(fn() -> Option<u64>, &str); 4] = [
+    type Method = fn() -> Option<u64>;
+    let sources: [(Method, &str); 4] = [
         (cpu::stated_tsc_rate, "CPUID"),
         (by_pm_timer, "the PM timer"),
         (by_pit, "the PIT"),

@@ -86,6 +86,7 @@ impl Tcp {
             return false;
         };
         self.host.counters.count(Counter::Shed);
+        self.seniority.remove(index);
         self.with_connection(index, |connection: &mut Connection, host| {
             connection.abort(Error::ConnectionAborted, host)
         });
