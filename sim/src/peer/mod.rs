@@ -111,6 +111,12 @@ impl Peer {
     #[track_caller]
     pub fn send_together(&mut self, lines: impl IntoIterator<Item = Line>) {
         self.expect_nothing();
+        self.send_together_regardless(lines);
+    }
+
+    /// Sends segments that all arrive before the stack gets to act even on the app's latest calls.
+    #[track_caller]
+    pub fn send_together_regardless(&mut self, lines: impl IntoIterator<Item = Line>) {
         for line in lines {
             let frame: Vec<u8> = self.packet(line).to_frame(PEER_MAC, STACK_MAC);
             self.stack.receive(&frame, Received::default(), self.now);

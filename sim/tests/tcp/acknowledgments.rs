@@ -111,3 +111,10 @@ fn a_new_mark_or_the_end_of_one_is_acknowledged_at_once() {
     peer.send(data(10).with(Flags::CWR));
     peer.expect(ack(31));
 }
+
+#[test]
+fn a_larger_segment_sets_the_full_size_even_if_it_is_pushed() {
+    let mut peer = Peer::established();
+    peer.send(data(1000).with(Flags::PSH));
+    peer.expect_after(DELAY, ack(1001));
+}

@@ -206,22 +206,28 @@ fn an_ack_of_everything_moves_each_state_on() {
 }
 
 #[test]
-fn challenges_are_limited_for_each_connection_alone() {
-    let challenges = |peer: &mut Peer| {
-        let answers = (0..100).map(|_| {
-            peer.send(rst().seq(2));
+fn challenges_are_limited_to_ten_in_five_seconds_for_each_connection_alone() {
+    for suspect in [rst().seq(2), syn().seq(-50), ack(1).seq(-50), ack(9).seq(1)] {
+        let challenges = |peer: &mut Peer| {
+            (0..20).for_each(|_| peer.send_regardless(suspect.clone()));
             peer.drain().len()
-        });
-        answers.sum::<usize>()
-    };
+        };
+        let mut peer = Peer::established();
+        let first = peer.next_flow();
+        peer.handshake();
+        assert_eq!(challenges(&mut peer), 10);
+        peer.switch_to(first);
+        assert_eq!(challenges(&mut peer), 10);
+        peer.expect_silence(seconds(5) - ms(1));
+        assert_eq!(challenges(&mut peer), 0);
+        peer.expect_silence(ms(1));
+        assert_eq!((challenges(&mut peer), peer.state()), (10, Established));
+    }
+}
+
+#[test]
+fn a_stray_reset_is_not_answered_even_if_it_carries_data() {
     let mut peer = Peer::established();
-    let first = peer.next_flow();
-    peer.handshake();
-    let allowed = challenges(&mut peer);
-    assert!((1..=10).contains(&allowed), "{allowed}");
-    peer.switch_to(first);
-    assert_eq!(challenges(&mut peer), allowed);
-    peer.expect_silence(seconds(5));
-    assert_eq!(challenges(&mut peer), allowed);
+    peer.send(rst().seq(-500).length(10));
     assert_eq!(peer.state(), Established);
 }

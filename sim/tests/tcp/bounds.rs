@@ -303,3 +303,124 @@ fn a_pause_of_the_machine_brings_no_timeout_and_no_sample() {
     opening.expect(ack(1));
     assert_eq!(opening.status().srtt, None);
 }
+
+#[test]
+fn a_connection_that_moves_data_is_never_shed() {
+    let mut peer = at_the_limit();
+    let ports = 4001..4001 + peer.count(Established) as u16;
+    peer.wait(seconds(10));
+    for port in ports {
+        peer.switch_to(port);
+        peer.send(data(1));
+        assert_eq!(peer.read(), 1);
+    }
+    assert!(!try_open(&mut peer));
+}
+
+#[test]
+fn places_are_used_again() {
+    let mut peer = tight()
+        .tcp(|tcp| tcp.connection_overhead = 8 << 10)
+        .listening();
+    for _ in 0..3 {
+        let ports: Vec<u16> =
+            std::iter::from_fn(|| try_open(&mut peer).then_some(peer.flow.remote.port())).collect();
+        assert_eq!(ports.len(), 26);
+        for port in ports {
+            peer.switch_to(port);
+            peer.send(rst());
+            peer.app().release();
+        }
+    }
+}
+
+#[test]
+fn newcomers_run_out_of_spare_places_if_the_app_lets_none_go() {
+    let mut peer = at_the_limit();
+    peer.wait(seconds(10));
+    assert!(try_open(&mut peer));
+    assert!(!try_open(&mut peer));
+    assert!(peer.memory() <= BUDGET);
+}
+
+#[test]
+fn connections_are_shed_in_the_order_of_their_last_progress() {
+    let mut peer = at_the_limit();
+    let ports = 4001..4001 + peer.count(Established) as u16;
+    for port in ports.clone().rev() {
+        peer.wait(ms(100));
+        peer.drain();
+        peer.switch_to(port);
+        peer.send(data(1));
+        peer.read();
+        peer.wait(ms(100));
+        peer.drain();
+        peer.send(data(1));
+        peer.read();
+    }
+    peer.wait(seconds(10));
+    peer.drain();
+    for port in ports.rev().take(3) {
+        assert!(try_open(&mut peer));
+        peer.switch_to(port);
+        assert_eq!(peer.state(), Closed);
+        peer.app().release();
+    }
+}
+
+#[test]
+#[ignore = "shedding picks the same victim again until its next output"]
+fn shedding_goes_on_until_a_sixteenth_of_the_budget_is_free() {
+    let mut peer = tight().window(0).listening();
+    while try_open(&mut peer) {
+        peer.try_write(1000, SendFlags::PUSH).unwrap();
+    }
+    assert!(
+        (BUDGET / 64..BUDGET / 24).contains(&(BUDGET - peer.memory())),
+        "a share is kept for data"
+    );
+    peer.wait(seconds(2));
+    peer.drain();
+    while peer.counter("tcp_connections_shed") == 0 {
+        peer.switch_to(peer.flow.remote.port() - 1);
+        let _ = peer.try_write(3000, SendFlags::PUSH);
+        peer.drain();
+    }
+    assert!(peer.counter("tcp_connections_shed") > 4);
+    let free = BUDGET - peer.memory();
+    assert!((BUDGET / 16..BUDGET / 12).contains(&free), "{free}");
+}
+
+#[test]
+fn data_out_of_order_leaves_the_last_memory_to_data_in_order() {
+    let mut peer = hoarded();
+    peer.switch_to(4002);
+    peer.send(rst());
+    peer.switch_to(4001);
+    while BUDGET - peer.memory() > BUDGET / 32 {
+        peer.try_write(2000, SendFlags::PUSH).unwrap_or_else(|_| {
+            peer.switch_to(4010);
+            0
+        });
+    }
+    peer.send(segment(2));
+    peer.expect(ack(1));
+    peer.send(segment(1));
+    peer.expect_soon(ack(1001));
+    peer.drain();
+}
+
+#[test]
+fn a_handshake_under_way_is_not_shed() {
+    let mut peer = tight()
+        .tcp(|tcp| tcp.connection_overhead = 8 << 10)
+        .connecting();
+    peer.listen();
+    peer.wait(seconds(2));
+    peer.drain();
+    while try_open(&mut peer) {}
+    assert_eq!(
+        (peer.count(SynSent), peer.counter("tcp_connections_shed")),
+        (1, 0)
+    );
+}

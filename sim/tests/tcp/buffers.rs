@@ -181,3 +181,43 @@ fn an_idle_connection_holds_no_buffers_and_a_closed_one_nothing() {
     peer.app().release();
     assert_eq!(peer.memory(), empty);
 }
+
+#[test]
+fn data_that_fills_the_send_buffer_counts_as_pushed() {
+    let mut peer = setup()
+        .options(|options| options.send_buffer = Some(500))
+        .established();
+    assert_eq!(peer.try_write(600, SendFlags::MORE), Ok(500));
+    peer.expect(data(500));
+}
+
+#[test]
+fn a_slow_reader_does_not_grow_the_window_by_saving_up() {
+    let mut peer = setup().scale(0).established();
+    for _ in 0..4 {
+        assert!(upload(&mut peer, 48_000) <= 65_536);
+        peer.wait(RTT * 9);
+    }
+}
+
+#[test]
+fn a_short_chunk_is_copied_and_a_longer_one_is_not() {
+    for (length, is_copied) in [(100, true), (255, true), (256, false)] {
+        let mut peer = setup().window(0).established();
+        let before = peer.memory();
+        peer.try_lend(length).unwrap();
+        assert_eq!(peer.memory() - before >= 2048, is_copied);
+    }
+}
+
+#[test]
+fn a_trickle_takes_small_blocks_and_a_stream_large_ones() {
+    let mut peer = Peer::established();
+    let before = peer.memory();
+    peer.send(data(1000));
+    assert!(peer.memory() - before < 4096);
+    assert!(peer.memory() - before > 2048 + 128, "the list counts too");
+    peer.send_together([data(1000), data(1000)]);
+    peer.drain();
+    assert!(peer.memory() - before > 16_384);
+}

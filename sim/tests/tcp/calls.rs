@@ -187,18 +187,19 @@ fn close_in_syn_sent_gives_up_in_silence() {
 }
 
 #[test]
-fn close_in_syn_received_sends_a_fin_after_any_data() {
-    for length in [0, 10] {
-        let mut peer = setup().in_state(SynReceived);
-        peer.write(length);
-        peer.close();
-        let mut sent = peer.drain();
-        peer.send(ack(1));
-        sent.extend(peer.drain());
-        let last = sent.pop().unwrap();
-        assert!(last.flags.has(Flags::FIN));
-        assert_eq!((last.end(), peer.state()), (1 + length as i64, FinWait1));
-    }
+fn close_in_syn_received_sends_a_fin_at_once_unless_data_waits() {
+    let mut peer = setup().in_state(SynReceived);
+    peer.close();
+    peer.expect(fin().seq(1));
+    assert_eq!(peer.state(), FinWait1);
+
+    let mut peer = setup().in_state(SynReceived);
+    peer.write(10);
+    peer.close();
+    assert_eq!(peer.state(), SynReceived);
+    peer.send(ack(1));
+    peer.expect(fin().seq(1).length(10));
+    assert_eq!(peer.state(), FinWait1);
 }
 
 #[test]
@@ -436,5 +437,52 @@ fn what_happens_is_counted() {
     ];
     for name in once {
         assert_eq!(peer.counter(&format!("tcp_{name}")), 1, "{name}");
+    }
+}
+
+#[test]
+fn all_connections_can_be_aborted_in_as_many_goes_as_their_resets_need() {
+    let mut peer = setup().in_state(TimeWait);
+    for port in 5000..5600 {
+        peer.setup.remote.set_port(port);
+        peer.reincarnate();
+        peer.connect();
+        peer.expect(syn());
+        peer.send(syn_ack());
+        peer.expect(ack(1));
+    }
+    assert!(!peer.stack.abort_connections());
+    assert_eq!(peer.drain().len(), 512);
+    assert!(peer.stack.abort_connections());
+    assert_eq!(
+        (
+            peer.drain().len(),
+            peer.count(Established),
+            peer.count(TimeWait)
+        ),
+        (88, 0, 1)
+    );
+    assert_eq!(
+        peer.stack.connections().count(),
+        10,
+        "every state but CLOSED is listed"
+    );
+}
+
+#[test]
+fn the_user_timeout_for_a_fin_runs_from_the_close_or_from_the_data_before_it() {
+    for (length, left) in [(0, 5), (10, 2)] {
+        let mut peer = setup()
+            .options(|options| options.user_timeout = Some(seconds(5)))
+            .established();
+        peer.wait(HOUR);
+        peer.write(length);
+        peer.wait(seconds(3));
+        peer.app().release();
+        peer.wait(seconds(left) - TICK);
+        assert_eq!(peer.count(FinWait1), 1);
+        peer.wait(TICK);
+        assert_eq!(peer.count(FinWait1), 0);
+        peer.drain();
     }
 }

@@ -32,6 +32,16 @@ fn listed(flags: &[&str]) -> BTreeSet<String> {
         .collect()
 }
 
+/// Whether `name`, as `network::module::test`, is a test of the other binary that is not ignored.
+fn is_network_test(name: &str) -> bool {
+    let ["network", module, test] = name.split("::").collect::<Vec<_>>()[..] else {
+        return false;
+    };
+    let path = format!("{}/tests/network/{module}.rs", env!("CARGO_MANIFEST_DIR"));
+    std::fs::read_to_string(path)
+        .is_ok_and(|source| source.contains(&format!("\n#[test]\nfn {test}(")))
+}
+
 /// The tests in the last cell of a table's row.
 fn tests_in(row: &str) -> impl Iterator<Item = &str> {
     let cell = row.rsplit('|').nth(1).unwrap_or_default();
@@ -60,12 +70,14 @@ fn each_requirement_has_one_row_with_a_test() {
 fn each_test_or_module_that_a_row_names_is_run() {
     let running = &listed(&[]) - &listed(&["--ignored"]);
     let exists = |name: &str| {
-        running
-            .iter()
-            .any(|test| test == name || test.split("::").next() == Some(name))
+        is_network_test(name)
+            || running
+                .iter()
+                .any(|test| test == name || test.split("::").next() == Some(name))
     };
     let missing: Vec<&str> = PAGE
         .lines()
+        .filter(|line| line.starts_with('|'))
         .flat_map(tests_in)
         .filter(|name| !exists(name))
         .collect();

@@ -208,3 +208,63 @@ fn no_tso_burst_exceeds_an_ip_datagram() {
     peer.drain();
     assert!((60_000..=65_483).contains(peer.card.bursts.iter().max().unwrap()));
 }
+
+#[test]
+fn in_slow_start_more_than_half_a_window_in_flight_earns_growth_for_that_flight_alone() {
+    let mut peer = in_flight(newreno(), 6);
+    (1..=6).for_each(|count| peer.send(ack_segments(count)));
+    assert_eq!(peer.status().cwnd, 16_000);
+    peer.write(1000);
+    peer.expect(segment(7));
+    peer.send(ack_segments(7));
+    assert_eq!(peer.status().cwnd, 16_000);
+}
+
+/// NewReno in congestion avoidance with a window of `segments`, and nothing in flight.
+fn avoiding(segments: usize) -> Peer {
+    let mut peer = in_flight(newreno().ecn(), 10);
+    peer.send(ack(1).with(Flags::ECE));
+    peer.send(ack_segments(10));
+    for window in 5..segments {
+        peer.write(window * 1000);
+        peer.drain();
+        peer.send(ack(peer.flow.sent()));
+    }
+    assert_eq!(peer.status().cwnd, segments as u64 * 1000);
+    peer
+}
+
+#[test]
+fn after_idling_slow_start_may_return_to_three_quarters_of_the_old_window() {
+    let mut peer = avoiding(20);
+    peer.wait(HOUR);
+    peer.write(1000);
+    peer.expect(data(1000));
+    assert_eq!(
+        (peer.status().cwnd, peer.status().ssthresh),
+        (10_000, Some(15_000))
+    );
+}
+
+#[test]
+fn newreno_carries_what_one_window_leaves_over_into_the_next() {
+    let mut peer = avoiding(5);
+    let start = peer.flow.sent();
+    peer.write(40_000);
+    for (bytes, cwnd) in [(3000, 5000), (6000, 6000), (10_999, 6000), (11_000, 7000)] {
+        peer.drain();
+        peer.send(ack(start + bytes));
+        assert_eq!(peer.status().cwnd, cwnd);
+    }
+    peer.drain();
+}
+
+#[test]
+fn without_pacing_a_burst_is_as_large_as_the_window() {
+    let mut peer = in_flight(setup().tso(), 10);
+    peer.wait(RTT);
+    peer.send(ack_segments(10));
+    peer.write(18_000);
+    peer.drain();
+    assert_eq!(peer.card.bursts, [10_000, 18_000]);
+}

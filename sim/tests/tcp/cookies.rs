@@ -142,25 +142,51 @@ fn a_cookie_is_good_only_for_its_own_numbers_and_ports() {
 }
 
 #[test]
-fn a_cookie_lasts_a_minute_but_not_three() {
-    for (age, is_good) in [(seconds(60), true), (seconds(180), false)] {
-        let mut peer = with_cookie(setup());
-        peer.wait(age);
+fn a_cookie_lasts_to_the_end_of_the_next_period_of_64_seconds() {
+    for (made, used, is_good) in [
+        (0, 127, true),
+        (63, 128, false),
+        (64, 64, true),
+        (127, 191, true),
+        (127, 192, false),
+    ] {
+        let mut peer = crowded(setup().options(|options| options.r2_syn = HOUR));
+        peer.wait(seconds(made));
+        peer.drain();
+        peer.send(syn());
+        peer.expect(syn_ack());
+        peer.wait(seconds(used - made));
         peer.drain();
         peer.send(ack(1));
         assert_eq!(
             (peer.try_accept().is_ok(), peer.drain().is_empty()),
-            (is_good, is_good)
+            (is_good, is_good),
+            "{made}, {used}"
         );
     }
+}
+
+#[test]
+fn the_options_in_a_cookies_timestamp_cannot_be_changed() {
+    let mut peer = crowded(setup().timestamps());
+    peer.send(syn());
+    let stamp = peer.expect(syn_ack()).timestamp();
+    for forgery in (0..6)
+        .map(|bit| ack(1).echo(stamp ^ 1 << bit))
+        .chain([ack(1).bare()])
+    {
+        peer.send(forgery);
+        peer.expect(rst());
+    }
+    assert_eq!(peer.counter("tcp_bad_cookie"), 7);
 }
 
 #[test]
 fn a_later_segment_cannot_redeem_a_cookie_and_so_lose_the_first_bytes() {
     let mut peer = with_cookie(setup());
     for seq in 2..20 {
+        // A reset would end a connection whose first segment was only lost.
         peer.send(data(10).seq(seq).ack(1));
-        peer.drain();
     }
     assert_eq!(peer.try_accept(), Err(Error::WouldBlock));
 }

@@ -158,3 +158,22 @@ fn only_the_first_slow_start_uses_hystart() {
     assert!(peer.status().cwnd >= 56_000);
     peer.drain();
 }
+
+#[test]
+fn after_a_timeout_the_curve_starts_from_its_plateau() {
+    let rtt = ms(400);
+    let mut peer = wide(setup().timestamps()).rtt(rtt).established();
+    rounds(&mut peer, rtt, 3);
+    peer.drain();
+    peer.next_segment(HOUR).unwrap();
+    peer.wait(rtt);
+    peer.send(ack(peer.flow.sent()));
+    rounds(&mut peer, rtt, 7);
+    // Aiming at the old 80 segments would have added more than ten by now.
+    assert!(
+        (56_000..61_000).contains(&peer.status().cwnd),
+        "{}",
+        peer.status().cwnd
+    );
+    peer.drain();
+}

@@ -205,3 +205,20 @@ fn a_mark_at_a_window_of_one_segment_waits_for_the_timeout() {
     assert!(longest >= ms(200), "{longest:?}");
     peer.drain();
 }
+
+#[test]
+fn a_loss_after_a_gentle_reduction_takes_its_place() {
+    let (mut peer, cwnd) = avoiding(newreno().sack());
+    peer.send(ack(11_001).with(Flags::ECE));
+    peer.send(sack_segments(11, &[(13, 16)]));
+    peer.expect(segment(12));
+    assert_eq!(peer.status().ssthresh, Some(cwnd as u64 / 2));
+}
+
+#[test]
+fn the_window_rests_for_the_round_trip_after_a_mark() {
+    let mut peer = in_flight(setup().ecn(), 10);
+    peer.send(ack(1).with(Flags::ECE));
+    (1..=10).for_each(|count| peer.send(ack_segments(count)));
+    assert_eq!(peer.status().cwnd, 7000);
+}

@@ -221,3 +221,138 @@ fn after_heavy_loss_prr_grows_no_faster_than_slow_start() {
         assert_eq!(numbers(&mut peer).len(), 2, "one more for progress");
     }
 }
+
+/// How many segments each of these ACKs releases.
+fn released(peer: &mut Peer, lines: impl IntoIterator<Item = Line>) -> Vec<usize> {
+    let answer = |line| {
+        peer.send(line);
+        peer.drain().len()
+    };
+    lines.into_iter().map(answer).collect()
+}
+
+#[test]
+fn without_sack_each_duplicate_stands_for_one_segment_delivered() {
+    let mut peer = flight(newreno());
+    peer.write(20_000);
+    // The first and the fourth segment are lost. Two go by limited transmit, then PRR halves.
+    assert_eq!(
+        released(&mut peer, vec![ack(1); 10]),
+        [1, 1, 1, 0, 1, 0, 0, 0, 1, 1]
+    );
+    peer.wait(RTT);
+    // Two of the three that this covers were counted already, so five stay in flight.
+    peer.send(ack_segments(3));
+    assert_eq!(numbers(&mut peer).first(), Some(&4));
+    assert_eq!(peer.flow.sent(), 16_001);
+    assert_eq!(released(&mut peer, vec![ack_segments(3); 2]), [1, 1]);
+}
+
+#[test]
+fn three_duplicates_count_even_for_a_flight_of_small_segments() {
+    let mut peer = newreno()
+        .options(|options| options.no_delay = true)
+        .established();
+    for _ in 0..4 {
+        peer.write(10);
+        peer.expect(data(10));
+    }
+    assert_eq!(released(&mut peer, vec![ack(1); 3]), [0, 0, 1]);
+}
+
+#[test]
+fn duplicates_of_the_ack_that_ends_a_timeouts_recovery_start_no_other() {
+    let mut peer = flight(newreno());
+    peer.expect_after(RTO - RTT, segment(1));
+    peer.write(10_000);
+    for count in [1, 3, 6, 9] {
+        peer.send(ack_segments(count));
+        peer.drain();
+    }
+    released(&mut peer, vec![ack_segments(10); 5]);
+    assert_eq!(peer.counter("tcp_fast_recoveries"), 0);
+    released(&mut peer, vec![ack_segments(11); 4]);
+    assert_eq!(peer.counter("tcp_fast_recoveries"), 1);
+}
+
+#[test]
+fn after_a_timeout_an_ack_counts_for_one_segment_unless_sack_tells_what_is_new() {
+    for (setup, cwnd) in [(newreno(), 2000), (counting(), 3000)] {
+        let mut peer = flight(setup);
+        peer.expect_after(RTO - RTT, segment(1));
+        peer.send(ack_segments(5));
+        assert_eq!(peer.status().cwnd, cwnd);
+        assert_eq!(numbers(&mut peer)[..2], [6, 7]);
+    }
+}
+
+#[test]
+fn recovery_ends_with_the_window_at_the_threshold_and_the_next_loss_starts_another() {
+    for setup in [newreno(), newreno().sack()] {
+        let mut peer = flight(setup);
+        peer.write(20_000);
+        for (count, recoveries) in [(0, 1), (12, 2)] {
+            for last in 2..=4 {
+                peer.wait(ms(1));
+                peer.send_regardless(sack_segments(count, &[(count + 2, count + last)]));
+            }
+            assert_eq!(peer.counter("tcp_fast_recoveries"), recoveries);
+            peer.send_regardless(ack_segments(12));
+            assert!(count > 0 || peer.status().cwnd == 5000);
+        }
+        peer.drain();
+    }
+}
+
+#[test]
+fn a_timeout_in_fast_recovery_reduces_from_the_threshold() {
+    let mut peer = flight(setup().sack());
+    peer.send(sack_segments(0, &[(2, 4)]));
+    peer.expect(segment(1));
+    peer.next_segment(HOUR).unwrap();
+    assert_eq!(peer.status().ssthresh, Some(4900));
+}
+
+#[test]
+fn a_timeout_of_a_later_segment_lowers_the_threshold_again() {
+    let mut peer = flight(setup().timestamps());
+    peer.expect_after(RTO - RTT, segment(1));
+    peer.wait(RTT);
+    peer.send(ack_segments(1));
+    peer.drain();
+    peer.next_segment(HOUR).unwrap();
+    assert_eq!(peer.status().ssthresh, Some(2000));
+}
+
+#[test]
+fn a_d_sack_within_a_later_block_is_a_d_sack() {
+    let mut peer = flight(setup().sack());
+    peer.send(sack_segments(0, &[(3, 10)]));
+    assert_eq!(numbers(&mut peer), [1, 2]);
+    peer.send(sack_segments(0, &[(2, 10)]));
+    peer.send(sack_segments(0, &[(2, 2), (2, 10)]));
+    peer.send(ack_segments(10));
+    peer.send(sack_segments(10, &[(1, 1)]));
+    assert_eq!(peer.status().ssthresh, None);
+}
+
+#[test]
+fn a_timeout_after_reneging_forgets_all_that_was_sacked() {
+    let mut peer = flight(newreno().sack());
+    peer.send(sack_segments(0, &[(2, 10)]));
+    peer.expect(segment(1));
+    peer.wait(RTT);
+    peer.send(ack_segments(1));
+    assert_eq!(peer.next_segment(HOUR).unwrap().seq, 1001);
+    peer.send(ack_segments(2));
+    assert_eq!(numbers(&mut peer), [3, 4]);
+}
+
+#[test]
+fn no_more_duplicates_count_than_segments_followed_the_hole() {
+    let mut peer = flight(newreno());
+    released(&mut peer, vec![ack(1); 30]);
+    peer.write(20_000);
+    // Of a window of five, the retransmission still takes one.
+    assert_eq!(numbers(&mut peer), [11, 12, 13, 14]);
+}

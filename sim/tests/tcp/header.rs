@@ -223,3 +223,11 @@ fn features_that_are_switched_off_are_neither_offered_nor_accepted() {
     peer.send(syn());
     peer.expect(syn_ack().without(Flags::ECE).bare().option(Mss(1460)));
 }
+
+#[test]
+fn a_segment_from_port_zero_is_counted_and_dropped() {
+    let mut peer = setup().listening();
+    peer.send_altered(syn(), |packet| packet.tcp.source_port = 0);
+    peer.send_altered(syn(), |packet| packet.tcp.destination_port = 0);
+    assert_eq!(peer.counter("tcp_malformed"), 2);
+}

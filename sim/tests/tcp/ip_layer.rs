@@ -333,3 +333,13 @@ fn a_connection_ends_with_its_address() {
     peer.switch_to(other);
     assert_eq!(peer.state(), Established);
 }
+
+#[test]
+fn a_listener_with_an_address_ignores_others_of_its_family() {
+    let mut peer = setup().ipv6().closed();
+    peer.stack
+        .listen(Some(link_local(&peer)), 80, 8, Default::default())
+        .unwrap();
+    peer.send(syn());
+    peer.expect(rst().ack(1));
+}

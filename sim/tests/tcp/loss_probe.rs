@@ -156,3 +156,41 @@ fn only_one_retransmitted_probe_is_outstanding_at_a_time() {
     assert_eq!(peer.next_segment(HOUR).unwrap().seq, 1001);
     assert_eq!(peer.counter("tcp_loss_probes"), 1);
 }
+
+#[test]
+fn each_tail_gets_its_probe_once_there_is_a_new_sample() {
+    let mut peer = probed();
+    peer.send(sack_segments(4, &[(4, 4)]));
+    peer.write(2000);
+    peer.drain();
+    peer.wait(RTT);
+    peer.send(ack_segments(5));
+    assert_eq!(peer.next_segment(HOUR).unwrap().seq, 5001);
+    assert_eq!(
+        (
+            peer.counter("tcp_loss_probes"),
+            peer.counter("tcp_timeouts")
+        ),
+        (2, 0)
+    );
+}
+
+#[test]
+fn a_probe_that_no_d_sack_has_answered_by_the_next_one_repaired_a_loss() {
+    let mut peer = probed();
+    peer.write(2000);
+    peer.drain();
+    peer.next_segment(HOUR).unwrap();
+    assert_eq!(peer.counter("tcp_loss_probe_repairs"), 1);
+}
+
+#[test]
+fn no_probe_is_sent_in_recovery() {
+    let mut peer = in_flight(probing(), 10);
+    peer.wait(RTT);
+    peer.send(sack_segments(0, &[(2, 5)]));
+    peer.expect(segment(1));
+    peer.send(ack_segments(5));
+    assert_eq!(peer.next_segment(HOUR).unwrap().seq, 5001);
+    assert_eq!(peer.counter("tcp_loss_probes"), 0);
+}

@@ -261,3 +261,24 @@ fn a_repeated_syn_spoils_the_sample_unless_timestamps_tell_which_was_answered() 
         assert_eq!(peer.status().srtt, srtt);
     }
 }
+
+#[test]
+fn a_syn_before_the_window_leaves_a_passive_open_alone() {
+    let mut peer = half_open();
+    peer.send(syn().seq(-1).length(1));
+    peer.drain();
+    assert_eq!(peer.count(SynReceived), 1);
+}
+
+#[test]
+fn a_fin_sent_in_syn_received_is_given_up_like_any_other() {
+    let mut peer = setup()
+        .options(|options| options.r2 = seconds(5))
+        .in_state(SynReceived);
+    peer.close();
+    peer.expect(fin().seq(1));
+    peer.send(ack(1));
+    peer.wait(seconds(5));
+    peer.drain();
+    assert_eq!(peer.app().error(), Some(Error::TimedOut));
+}

@@ -274,3 +274,58 @@ fn a_loss_beside_a_probe_is_congestion_all_the_same() {
         assert_eq!(peer.status().ssthresh.is_some(), is_congestion);
     }
 }
+
+#[test]
+fn no_probe_is_sent_during_recovery() {
+    let mut peer = due_to_probe(narrow().window(60_000));
+    let start = peer.flow.sent();
+    for _ in 0..8 {
+        peer.write(1000);
+        peer.expect(data(1000));
+    }
+    peer.wait(RTT);
+    peer.send(ack(start).sack(&[(start + 1000, start + 8000)]));
+    peer.write(20_000);
+    assert!(peer.drain().iter().all(|seen| seen.length == 1000));
+}
+
+#[test]
+fn the_window_keeps_its_segments_when_they_shrink_and_its_bytes_when_they_grow() {
+    let (mut peer, _) = told(full_size(), 1040);
+    assert_eq!(peer.status().cwnd, 10_000);
+    peer.drain();
+
+    let mut peer = due_to_probe(narrow());
+    peer.write(4460);
+    let probe = peer.drain().remove(0);
+    peer.send(ack(probe.end()));
+    assert_eq!((peer.status().mss, peer.status().cwnd), (1460, 10_000));
+}
+
+#[test]
+fn the_search_rests_once_it_is_close() {
+    let mut peer = narrow().established();
+    transfer(&mut peer, 1400, 50);
+    peer.drain();
+    peer.send(ack(peer.flow.sent()));
+    let resent = peer.counter("tcp_retransmissions");
+    transfer(&mut peer, 1400, 5);
+    assert_eq!(peer.counter("tcp_retransmissions"), resent);
+    // 1,500, 1,445, 1,417 and 1,403 fail, and 1,390 is within 16 bytes of the last.
+    assert_eq!(peer.status().path_mtu, 1390);
+    peer.drain();
+}
+
+#[test]
+fn the_loss_of_another_segment_does_not_fail_a_probe() {
+    let mut peer = due_to_probe(narrow());
+    peer.write(1000);
+    let start = peer.expect(data(1000)).seq;
+    peer.write(4460);
+    assert_eq!(peer.drain()[0].length, 1460);
+    peer.wait(RTT);
+    peer.send(ack(start).sack(&[(start + 1000, start + 5460)]));
+    peer.expect(data(1000).seq(start));
+    peer.send(ack(start + 5460));
+    assert_eq!(peer.status().path_mtu, 1500);
+}

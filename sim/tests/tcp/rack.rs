@@ -247,3 +247,79 @@ fn reordering_that_sorts_itself_out_leaves_the_tail_its_probe() {
         peer.expect_after(RTT * 2, segment(4));
     });
 }
+
+#[test]
+fn a_lost_retransmission_is_a_second_sign_of_congestion() {
+    on_either_card(10, |peer| {
+        peer.send(sack_segments(0, &[(3, 10)]));
+        assert_eq!(
+            (numbers(peer), peer.status().ssthresh),
+            (vec![1, 2], Some(7000))
+        );
+        peer.wait(RTT);
+        peer.send(sack_segments(0, &[(2, 10)]));
+        assert_eq!(
+            (numbers(peer), peer.status().ssthresh),
+            (vec![1], Some(4900))
+        );
+    });
+}
+
+#[test]
+fn part_of_a_retransmitted_burst_may_be_lost_and_the_rest_later() {
+    let mut peer = in_flight(setup().sack().tso(), 10);
+    peer.wait(RTT);
+    peer.send(sack_segments(0, &[(4, 10)]));
+    assert_eq!(numbers(&mut peer), [1, 2, 3]);
+    peer.wait(RTT);
+    peer.send(sack_segments(0, &[(2, 2), (4, 10)]));
+    assert_eq!(numbers(&mut peer), [1]);
+    peer.wait(RTT);
+    peer.send(sack_segments(2, &[(4, 10)]));
+    assert_eq!(numbers(&mut peer), [3]);
+}
+
+#[test]
+fn the_reordering_timer_starts_recovery_with_two_segments_at_most() {
+    on_either_card(6, |peer| {
+        peer.send(sack_segments(0, &[(6, 6)]));
+        peer.wait(WINDOW);
+        assert_eq!(numbers(peer), [1, 2]);
+    });
+}
+
+#[test]
+fn a_timeout_condemns_only_what_has_had_time_to_arrive() {
+    let mut peer = in_flight(setup().sack(), 4);
+    peer.wait(RTT);
+    peer.send(ack_segments(1));
+    peer.expect_after(RTT * 2, segment(4));
+    let rto = peer.rto();
+    peer.wait(rto - ms(1));
+    peer.write(1000);
+    peer.expect(segment(5));
+    let first = peer.next_segment(HOUR).unwrap();
+    assert_eq!((first.seq, peer.counter("tcp_timeouts")), (1001, 1));
+    peer.send(ack_segments(2));
+    assert_eq!(numbers(&mut peer), [3], "the fifth is still in flight");
+    peer.send(ack_segments(4));
+}
+
+#[test]
+fn a_needless_fast_recovery_shows_reordering_and_a_needless_timeout_does_not() {
+    for (is_timeout, window) in [(false, WINDOW), (true, Duration::ZERO)] {
+        let mut peer = setup().sack().timestamps().established();
+        peer.write(4000);
+        let original = peer.expect_data(1..4001)[0].timestamp();
+        peer.wait(RTT);
+        if is_timeout {
+            peer.wait(RTT + RTO);
+        } else {
+            peer.send(sack_segments(0, &[(2, 4)]));
+        }
+        peer.drain();
+        peer.send(ack_segments(4).echo(original));
+        assert_eq!(peer.counter("tcp_spurious_recoveries"), 1);
+        assert!(time_to_repair(&mut peer, 5).0.abs_diff(window) < ms(1));
+    }
+}

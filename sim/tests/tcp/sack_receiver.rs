@@ -195,3 +195,42 @@ fn each_segment_beyond_a_gap_gets_its_duplicate_ack_even_in_a_batch() {
     peer.send_together([2, 3, 4].map(segment));
     (0..3).for_each(|_| drop(peer.expect(ack(1))));
 }
+
+#[test]
+fn a_pending_ack_goes_before_the_duplicates_and_data_stands_in_for_none() {
+    let mut peer = Peer::established();
+    peer.write(10);
+    peer.send_together_regardless([data(10).seq(1), segment(2), segment(3)]);
+    (0..3).for_each(|_| drop(peer.expect(ack(11))));
+    peer.expect(data(10));
+}
+
+#[test]
+fn news_of_a_gap_goes_ahead_of_full_segments_and_rides_on_short_ones() {
+    let mut peer = setup().sack().established();
+    peer.write(1100);
+    peer.send_together_regardless([segment(2)]);
+    peer.expect(sack_segments(0, &[(2, 2)]));
+    peer.expect(segment(1).sack(&[]));
+    peer.expect(data(100).sack(&[(1001, 2001)]));
+}
+
+#[test]
+fn a_duplicate_waits_rather_than_push_news_out_of_a_full_option() {
+    let mut peer = setup().sack().established();
+    peer.send_together([1, 3, 5, 7, 9, 1].map(segment));
+    peer.expect(sack_segments(1, &[(9, 9), (7, 7), (5, 5), (3, 3)]));
+    peer.send(segment(10));
+    peer.expect(sack_segments(1, &[(1, 1), (9, 10), (7, 7), (5, 5)]));
+}
+
+#[test]
+fn without_sack_a_filled_gap_leaves_nothing_behind() {
+    let mut peer = Peer::established();
+    let idle = peer.memory();
+    peer.send_together([2, 2, 1].map(segment));
+    assert_eq!(peer.read(), 2000);
+    peer.wait(seconds(1));
+    peer.drain();
+    assert_eq!(peer.memory(), idle);
+}

@@ -229,3 +229,18 @@ fn the_short_tail_of_a_burst_holds_back_the_next_small_segment() {
         }
     }
 }
+
+#[test]
+fn a_burst_is_a_whole_number_of_segments() {
+    let mut peer = in_flight(setup().tso(), 10);
+    peer.write(20_000);
+    peer.send(ack(1251));
+    peer.expect_data(10_001..12_001);
+}
+
+#[test]
+fn an_earlier_push_does_not_hurry_later_data() {
+    let mut peer = in_flight(setup(), 1);
+    peer.try_write(10, SendFlags::MORE).unwrap();
+    peer.expect_after(ms(200), data(10));
+}

@@ -355,3 +355,20 @@ fn where_no_wide_block_fits_only_those_that_can_be_narrow_are_sent() {
     peer.send(data(10).seq(2001));
     peer.expect(ack(1).sack(&[(101, 111)]));
 }
+
+#[test]
+fn wide_blocks_need_both_sack_and_64_bits() {
+    for setup in [seq64(), setup().sack()] {
+        let mut peer = in_flight(setup, 8);
+        let wire = |number| peer.flow.outbound.to_wire(number);
+        peer.send(ack(1).option(Sack64(vec![(wire(1001), wire(8001))])));
+        peer.expect_silence(RTT);
+    }
+}
+
+#[test]
+fn with_edo_several_wide_blocks_are_sent() {
+    let mut peer = seq64().edo().sack().established();
+    peer.send_together([2001, 3001, 4001].map(|seq| data(10).seq(seq)));
+    peer.expect(ack(1).sack(&[(4001, 4011), (3001, 3011), (2001, 2011)]));
+}

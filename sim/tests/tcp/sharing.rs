@@ -192,3 +192,32 @@ fn a_connection_that_has_closed_takes_no_share() {
     end(&mut peer);
     assert_eq!(inherited(&mut peer), Some(33_750 / 2));
 }
+
+#[test]
+fn a_window_that_has_outgrown_its_threshold_shares_three_quarters_of_itself() {
+    let mut peer = sharing().rtt(ms(10)).established();
+    peer.write(10_000);
+    peer.drain();
+    peer.wait(ms(10));
+    peer.send(ack(1).with(Flags::ECE));
+    peer.send(ack_segments(10));
+    for window in 5..20 {
+        peer.write(window * 1000);
+        peer.drain();
+        peer.wait(ms(10));
+        peer.send(ack(peer.flow.sent()));
+    }
+    assert_eq!(peer.status().cwnd, 20_000);
+    end(&mut peer);
+    assert_eq!(inherited(&mut peer), Some(15_000));
+}
+
+#[test]
+fn a_connections_threshold_is_taken_as_its_share_of_the_whole() {
+    let mut peer = sharing().established();
+    peer.next_flow();
+    peer.handshake();
+    meet_congestion(&mut peer);
+    end(&mut peer);
+    assert_eq!(inherited(&mut peer), Some(30_000));
+}

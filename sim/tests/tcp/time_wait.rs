@@ -131,7 +131,7 @@ fn a_reopened_connection_starts_beyond_the_old_one_and_works() {
     peer.setup.initial_sequence = 50_000;
     peer.reincarnate();
     let start = peer.handshake().packet.tcp.seq;
-    assert!(start.wrapping_sub(old_end) as i32 >= 0);
+    assert!(start.wrapping_sub(old_end) as i32 >= 65_535);
     assert_eq!(peer.count(TimeWait), 0);
     peer.wait(seconds(500));
     peer.write(10);
@@ -158,4 +158,28 @@ fn a_syn_does_not_reopen_without_a_listener() {
     peer.send(syn().seq(5000));
     peer.expect(ack(2).seq(3002));
     assert_eq!(peer.count(TimeWait), 1);
+}
+
+#[test]
+fn old_data_is_answered_but_not_more_than_twice_a_second() {
+    let mut peer = lingering(setup());
+    for line in [
+        data(10).seq(-8),
+        data(10).seq(-50).without(Flags::ACK),
+        ack(3002).seq(-50),
+    ] {
+        peer.send(line.clone());
+        peer.expect(ack(2));
+        peer.expect_silence(ms(500) - TICK);
+        peer.send(line);
+        peer.expect_silence(TICK);
+    }
+}
+
+#[test]
+fn the_window_of_time_wait_is_scaled() {
+    let mut peer = with_buffer(1 << 20).scale(0).in_state(TimeWait);
+    peer.send(rst().seq(1 << 21));
+    peer.send(rst().seq(1 << 19));
+    peer.expect(ack(2));
 }

@@ -256,3 +256,22 @@ fn the_user_timeout_ends_a_connection_whose_data_does_not_move() {
         (seconds(5), Some(Error::TimedOut))
     );
 }
+
+#[test]
+fn r2_runs_from_the_last_progress() {
+    let mut peer = in_flight(setup().options(|options| options.r2 = seconds(5)), 2);
+    peer.wait(RTT);
+    peer.send(ack(1001));
+    assert_eq!(patience(&mut peer), seconds(5));
+}
+
+#[test]
+fn without_rack_a_timeout_condemns_even_the_newest_segment() {
+    let mut peer = in_flight(setup().sack().tcp(|tcp| tcp.rack = false), 1);
+    peer.wait(RTO - TICK);
+    peer.write(1000);
+    peer.expect(segment(2));
+    peer.expect_after(TICK, segment(1));
+    peer.send(ack(1001));
+    peer.expect(segment(2));
+}

@@ -181,3 +181,10 @@ fn sixty_days_cross_every_wrap_of_both_clocks() {
         peer.expect_after(RTT * 2 + ms(50), segment(1));
     }
 }
+
+#[test]
+fn a_syn_without_a_timestamp_is_still_challenged() {
+    let mut peer = stamped();
+    peer.send(syn().seq(500).bare());
+    peer.expect(ack(1).seq(1));
+}

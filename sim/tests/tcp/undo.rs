@@ -97,3 +97,12 @@ fn without_timestamps_a_d_sack_undoes_a_timeout() {
     peer.send(sack_segments(10, &[(1, 1)]));
     assert!(is_undone(&mut peer));
 }
+
+#[test]
+fn an_ack_that_covers_nothing_resent_undoes_nothing() {
+    let (mut peer, original) = stamped_flight(setup());
+    peer.expect_after(RTO, segment(1));
+    peer.send(ack(1).echo(original));
+    peer.drain();
+    assert!(!is_undone(&mut peer));
+}

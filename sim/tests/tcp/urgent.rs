@@ -141,3 +141,14 @@ fn a_pointer_to_what_has_been_read_is_no_news() {
     peer.expect(ack(151));
     assert_eq!(peer.reports(), []);
 }
+
+#[test]
+fn urgency_ends_with_its_acknowledgment() {
+    let mut peer = setup()
+        .options(|options| options.keep_alive = Some(KeepAlive::default()))
+        .established();
+    peer.try_write(10, SendFlags::URGENT).unwrap();
+    peer.expect(data(10).urgent(10));
+    peer.send(ack(11));
+    peer.expect_after(HOUR * 2, ack(1).seq(10));
+}

@@ -329,3 +329,88 @@ fn a_fin_needs_no_room_in_either_window() {
     receiver.send(fin().seq(2001));
     receiver.expect(ack(2002));
 }
+
+#[test]
+fn a_window_that_opens_ends_the_back_off() {
+    let mut peer = blocked(setup());
+    let rto = peer.rto();
+    peer.wait(seconds(5));
+    peer.drain();
+    peer.send(ack(1001).window(1000));
+    peer.expect(segment(2));
+    peer.expect_after(rto, segment(2));
+}
+
+#[test]
+fn answers_to_probes_are_no_duplicate_acks() {
+    let mut peer = in_flight(setup(), 5);
+    (0..6).for_each(|_| peer.send(ack(1001).window(0)));
+    assert_eq!(peer.status().ssthresh, None);
+}
+
+#[test]
+fn an_older_segment_that_acknowledges_more_still_brings_its_window() {
+    // A window counts from its own ACK, so keeping the old one would move the right edge.
+    let mut peer = in_flight(setup(), 2);
+    peer.send_together([
+        data(10).seq(11).window(2000),
+        data(10).seq(1).ack(2001).window(0),
+    ]);
+    peer.drain();
+    assert_eq!(peer.status().send_window, 0);
+}
+
+#[test]
+fn a_scaled_window_rounds_up_rather_than_seem_to_shrink() {
+    let mut peer = with_buffer(1 << 20).scale(0).in_state(Established);
+    let unit = 32;
+    for (length, units_gone) in [(1, 0), (30, 0), (1, 1), (33, 2)] {
+        peer.send(data(length));
+        peer.expect_soon(data(0).window((1 << 20) - units_gone * unit));
+    }
+}
+
+#[test]
+fn the_sender_leaves_the_odd_end_of_a_window_unfilled() {
+    for setup in [setup(), setup().tso()] {
+        let mut peer = setup.window(3500).established();
+        peer.write(9000);
+        peer.expect_data(1..3001);
+    }
+}
+
+#[test]
+fn data_that_exactly_fills_the_window_is_acknowledged_in_the_usual_time() {
+    let mut peer = with_buffer(400).established();
+    peer.send(data(400));
+    peer.expect_after(ms(40), ack(401).window(0));
+    assert_eq!(peer.stack.drops().map(|(_, count)| count).sum::<u64>(), 0);
+}
+
+#[test]
+fn a_peer_that_has_closed_gets_no_window_updates() {
+    let mut peer = full(2000);
+    peer.send(fin());
+    peer.expect(ack(2002));
+    assert_eq!(peer.read(), 2000);
+    peer.expect_silence(HOUR);
+}
+
+#[test]
+fn a_probe_of_old_data_lets_the_peer_acknowledge_nothing_new() {
+    let mut peer = in_flight(setup(), 2);
+    peer.send(ack(1001).window(0));
+    peer.next_segment(HOUR).unwrap();
+    peer.send(ack(2002).window(0));
+    peer.expect(ack(1));
+    assert_eq!(peer.status().unacknowledged, 1000);
+}
+
+#[test]
+fn a_byte_that_a_probe_carried_gives_no_sample() {
+    let mut peer = blocked(setup());
+    peer.next_segment(HOUR).unwrap();
+    peer.wait(ms(10));
+    peer.send(ack(1002).window(0));
+    assert_eq!(peer.status().srtt, Some(RTT));
+}
