@@ -369,7 +369,6 @@ fn connections_are_shed_in_the_order_of_their_last_progress() {
 }
 
 #[test]
-#[ignore = "shedding picks the same victim again until its next output"]
 fn shedding_goes_on_until_a_sixteenth_of_the_budget_is_free() {
     let mut peer = tight().window(0).listening();
     while try_open(&mut peer) {
