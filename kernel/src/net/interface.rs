@@ -15,8 +15,9 @@ use core::time::Duration;
 use eyot_net::tcp::ListenerId;
 use eyot_net::{Error, Event, Instant, Stack};
 
-/// The most frames that are taken before timers and tasks get their turn.
-const FRAMES_PER_TURN: usize = 64;
+/// The most frames that are taken before timers and tasks get their turn. With few, the host is
+/// already delivering the first replies while the guest works on the next.
+const FRAMES_PER_TURN: usize = 16;
 /// The stack sheds only what has been stalled for a while, so a shortage is put to it again.
 const SHORTAGE_RETRY: Duration = Duration::from_millis(100);
 
