@@ -118,3 +118,11 @@ fn a_larger_segment_sets_the_full_size_even_if_it_is_pushed() {
     peer.send(data(1000).with(Flags::PSH));
     peer.expect_after(DELAY, ack(1001));
 }
+
+#[test]
+fn a_gap_that_is_filled_within_a_batch_draws_no_duplicates() {
+    let mut peer = Peer::established();
+    peer.send_together([2, 3, 4, 5, 1].map(segment));
+    peer.expect(ack_segments(5));
+    peer.expect_nothing();
+}

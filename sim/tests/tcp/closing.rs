@@ -219,3 +219,15 @@ fn an_orphans_minute_starts_at_its_release() {
     peer.app().release();
     peer.expect_after(seconds(60), rst().ack(1));
 }
+
+#[test]
+fn a_release_does_not_restart_the_user_timeout() {
+    let timeout = |options: &mut eyot_net::tcp::Options| options.user_timeout = Some(seconds(10));
+    let mut peer = small().options(timeout).established();
+    peer.write(10);
+    peer.close();
+    peer.wait(seconds(9));
+    peer.app().release();
+    peer.wait(seconds(1));
+    assert!(peer.drain().last().unwrap().flags.has(Flags::RST));
+}

@@ -354,3 +354,26 @@ fn tampering_is_logged_but_not_for_every_segment() {
         assert_eq!(warnings(&mut peer), 1);
     }
 }
+
+#[test]
+fn options_that_exactly_fill_the_data_offset_stay_within_it() {
+    let mut peer = edo().seq64().sack().established();
+    peer.send(data(10).seq(101));
+    peer.expect(ack(1));
+    peer.send(data(10).seq(201));
+    let segment = peer.expect(ack(1)).packet.tcp;
+    assert_eq!((segment.header_length(), segment.payload.len()), (60, 0));
+}
+
+#[test]
+fn one_extended_segment_is_taken_even_if_our_card_calls_it_joined() {
+    let mut peer = edo().established();
+    let mut packet = peer.packet(data(100).bare());
+    packet.tcp.extend(&[Nop, Nop, Nop, Nop], true);
+    let received = Received {
+        checksum_verified: true,
+        coalesced: Some(104),
+    };
+    peer.send_frame(&packet.to_frame(PEER_MAC, STACK_MAC), received);
+    assert_eq!(peer.read(), 100);
+}

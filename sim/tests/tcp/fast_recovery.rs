@@ -356,3 +356,43 @@ fn no_more_duplicates_count_than_segments_followed_the_hole() {
     // Of a window of five, the retransmission still takes one.
     assert_eq!(numbers(&mut peer), [11, 12, 13, 14]);
 }
+
+#[test]
+fn without_sack_recovery_ends_at_its_mark_though_newer_data_is_out() {
+    let mut peer = in_flight(newreno(), 10);
+    peer.wait(RTT);
+    (0..9).for_each(|_| peer.send_regardless(ack(1)));
+    peer.write(2000);
+    assert_eq!(crate::path::numbers(&mut peer), [1, 11, 12]);
+    peer.send(ack_segments(10));
+    peer.expect_nothing();
+}
+
+#[test]
+fn without_sack_a_timeout_condemns_even_what_was_just_sent() {
+    let mut peer = in_flight(newreno(), 1);
+    peer.wait(RTT);
+    peer.send(ack_segments(1));
+    let rto = peer.rto();
+    peer.write(1000);
+    peer.wait(rto - TICK);
+    peer.write(1000);
+    peer.drain();
+    peer.expect_after(TICK, segment(2));
+    peer.send(ack_segments(2));
+    peer.expect(segment(3));
+}
+
+#[test]
+fn a_full_scoreboard_still_takes_blocks_that_join_its_ranges() {
+    let mut peer = in_flight(setup().sack(), 1);
+    let mut ignores = |start| {
+        let before = peer.counter("tcp_sack_blocks_ignored");
+        peer.send_regardless(ack(1).sack(&[(start, start + 1)]));
+        peer.drain();
+        peer.counter("tcp_sack_blocks_ignored") > before
+    };
+    let starts = [100, 200, 300, 400, 500, 600, 99, 201];
+    let ignored: Vec<_> = starts.into_iter().filter(|&start| ignores(start)).collect();
+    assert_eq!(ignored, [600]);
+}

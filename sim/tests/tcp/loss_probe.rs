@@ -194,3 +194,14 @@ fn no_probe_is_sent_in_recovery() {
     assert_eq!(peer.next_segment(HOUR).unwrap().seq, 5001);
     assert_eq!(peer.counter("tcp_loss_probes"), 0);
 }
+
+#[test]
+fn no_probe_is_sent_while_data_is_sacked_and_the_reordering_timer_runs() {
+    let mut peer = in_flight(probing(), 4);
+    peer.wait(RTT);
+    peer.send(sack_segments(1, &[(3, 3)]));
+    peer.write(1000);
+    peer.expect(segment(5));
+    peer.expect_after(RTT / 4, segment(2));
+    assert_eq!(peer.counter("tcp_loss_probes"), 0);
+}

@@ -244,3 +244,14 @@ fn an_earlier_push_does_not_hurry_later_data() {
     peer.try_write(10, SendFlags::MORE).unwrap();
     peer.expect_after(ms(200), data(10));
 }
+
+#[test]
+fn a_burst_counts_for_nagle_only_if_it_ends_in_a_small_segment() {
+    for (length, is_held) in [(3000, false), (3010, true)] {
+        let mut peer = setup().tso().established();
+        peer.write(length);
+        peer.drain();
+        peer.write(5);
+        assert_eq!(peer.drain().is_empty(), is_held);
+    }
+}

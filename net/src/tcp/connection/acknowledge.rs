@@ -38,11 +38,6 @@ impl AckSchedule {
         self.owed > 0
     }
 
-    /// Whether a segment with data cannot stand in for the acknowledgments that are owed.
-    pub fn owes_duplicates(&self) -> bool {
-        self.owed > 1
-    }
-
     pub fn full_size(&self) -> u64 {
         self.full_size.into()
     }
@@ -59,6 +54,12 @@ impl AckSchedule {
             self.now();
         }
         self.owed = (self.owed + 1).min(MOST_OWED);
+    }
+
+    /// One acknowledgment says so. Duplicates that were still owed would now report a false loss.
+    pub fn on_gap_filled(&mut self) {
+        self.owed = 0;
+        self.now();
     }
 
     /// Learns from a segment's size. One that is not pushed is as large as the peer can make it.

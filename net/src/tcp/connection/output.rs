@@ -75,7 +75,7 @@ impl Connection {
             return Some((Position::SYN..Position::FIRST, Kind::Syn));
         }
         // News of gaps goes alone: beside data there may be no room for the blocks.
-        if self.acks.owes_duplicates() || (self.acks.is_owed() && self.reassembly.is_some()) {
+        if self.acks.is_owed() && self.reassembly.is_some() {
             return Some(self.bare_ack());
         }
         self.next_probe(host)

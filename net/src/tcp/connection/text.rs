@@ -85,7 +85,7 @@ impl Connection {
         {
             reassembly.note_overlap(start..self.rcv.nxt);
             self.rcv.nxt = reassembly.drain(self.rcv.nxt, &mut self.inbox);
-            self.acks.now();
+            self.acks.on_gap_filled();
         }
         if taken > 0 {
             let follows_silence: bool = host.now.since(self.clocks.progress_at) >= host.rto_min;

@@ -164,15 +164,16 @@ impl Connection {
         let Some(reassembly) = self.reassembly.as_mut() else {
             return Vec::new();
         };
-        let capacity: usize = header.sack_capacity(spare);
-        // With no room even on a bare segment, the news is dropped rather than owed for ever.
-        let is_hopeless: bool = capacity == 0 && spare as u64 == self.recovery.mss();
-        if !self.recovery.sack || is_hopeless {
+        if !self.recovery.sack {
             reassembly.discard_news();
             return Vec::new();
         }
         let number = |position: Position| self.rcv.numbering.number(position);
-        let capacity: usize = if header.syn.is_some() { 0 } else { capacity };
+        let capacity: usize = if header.syn.is_some() {
+            0
+        } else {
+            header.sack_capacity(spare)
+        };
         reassembly
             .report(capacity)
             .map(|block| number(block.start)..number(block.end))

@@ -107,7 +107,7 @@ impl Recovery {
     /// Called once the deadline has passed. `excused` is as in [`Feedback`](super::Feedback).
     pub fn on_deadline(&mut self, excused: Option<Extent>, host: &mut Host) -> Expiry {
         match core::mem::replace(&mut self.timer.early, Early::Off) {
-            Early::Probe(at) if at <= self.timer.timeout_at => self.on_probe_timer(host),
+            Early::Probe(_) => self.on_probe_timer(host),
             Early::Reordering(at) if at <= self.timer.timeout_at => {
                 if self.detect_loss(false, 0, &excused, host) && self.cause() == Some(Cause::Loss) {
                     self.apply_prr(0, false);

@@ -158,7 +158,7 @@ impl Reassembly {
     /// If a batch of arrivals changed more ranges than fit, the oldest are reported now and
     /// [`has_unreported`](Self::has_unreported) calls for another acknowledgment.
     pub fn report(&mut self, capacity: usize) -> impl Iterator<Item = Extent> {
-        let has_room: bool = self.unreported < capacity || (capacity == 1 && self.unreported == 1);
+        let has_room: bool = self.unreported < capacity;
         let duplicate: Option<Extent> = self.duplicate.take_if(|_| has_room);
         self.unreported = self.unreported.saturating_sub(capacity);
         let recent = self.recent.iter().skip(self.unreported);
