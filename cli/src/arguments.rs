@@ -223,7 +223,7 @@ fn run_options(matches: &ArgMatches) -> Result<run::Options> {
         app: request(matches)?,
         forwards: forwards.map(|text| text.parse()).collect::<Result<_>>()?,
         tap: matches.get_one("tap").cloned(),
-        isolated: matches.get_flag("isolate"),
+        isolated: isolation(matches)?,
         memory: text(matches, "memory").map(parse_memory).transpose()?,
         machine: matches.get_one("machine").cloned(),
         accelerator: match text(matches, "accel") {
@@ -286,6 +286,17 @@ fn parse_memory(text: &str) -> Result<u64> {
         })
         .or_else(|| parse_size(text))
         .with_context(|| format!("-m cannot be `{text}`; it takes a size such as 64m or 1.5GiB"))
+}
+
+/// The environment's setting is a default for forwarded ports, but the flag is a demand.
+fn isolation(matches: &ArgMatches) -> Result<bool> {
+    let is_demanded: bool =
+        matches.value_source("isolate") == Some(clap::parser::ValueSource::CommandLine);
+    anyhow::ensure!(
+        !(is_demanded && matches.contains_id("tap")),
+        "--isolate cannot confine a guest on a tap device; leave out --tap, or filter that device"
+    );
+    Ok(matches.get_flag("isolate"))
 }
 
 #[cfg(test)]

@@ -10,7 +10,7 @@ pub struct Config {
     /// The device's Ethernet address.
     pub mac: [u8; 6],
     /// The link's MTU, until DHCP or a router gives another. Below 1280 there is no IPv6.
-    /// Default: 1500.
+    /// Less than 576 is taken as 576. Default: 1500.
     pub mtu: u16,
     /// The most that DHCP or a router may raise the MTU to. Default: 1500.
     pub max_mtu: u16,

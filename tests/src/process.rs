@@ -183,6 +183,8 @@ fn tethered(command: &Command) -> Command {
     let mut tethered: Command = Command::new("setpriv");
     tethered
         .args(["--pdeathsig", "KILL"])
+        // A shell starts background jobs with SIGINT ignored, and children inherit that.
+        .args(["env", "--default-signal"])
         .arg(command.get_program())
         .args(command.get_args());
     tethered.env("PATH", search_path());

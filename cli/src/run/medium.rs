@@ -69,7 +69,7 @@ impl Source {
     pub fn settings(&self) -> Settings {
         match self {
             Self::App(app) => app.settings.values.clone(),
-            Self::Disk(_) => Settings::default(),
+            Self::Disk(_) => settings_of_disk(),
         }
     }
 
@@ -134,4 +134,11 @@ fn pack(app: &App, keep: bool) -> Result<Medium> {
         footprint,
         _file: Some(file),
     })
+}
+
+/// A disk's own settings cannot be read, so its guest is given ample time to stop.
+fn settings_of_disk() -> Settings {
+    let mut settings: Settings = Settings::default();
+    settings.stop_timeout = std::time::Duration::from_secs(10 * 60);
+    settings
 }

@@ -104,7 +104,8 @@ impl Log for Console {
 
     fn log(&self, record: &Record<'_>) {
         let label: &str = match record.level() {
-            Level::Error => "error: ",
+            // Scripts take `error: ` to mean that the VM is ending.
+            Level::Error => "problem: ",
             Level::Warn => "warning: ",
             Level::Info => "",
             Level::Debug => "debug: ",

@@ -33,8 +33,9 @@ impl TcpListener {
     /// Several listeners may share a port.
     pub fn bind_with(address: Option<IpAddr>, port: u16, options: Options) -> Result<Self> {
         if settings().metrics_port == Some(port) {
-            log::error!("setting `metrics.port` is the app's port, {port}; choose another");
-            return Err(Error::AddressInUse.into());
+            crate::machine::fail(format_args!(
+                "setting `metrics.port` is the app's port, {port}; choose another"
+            ));
         }
         let listener: Self = Self::bind_for_kernel(address, port, options)?;
         interface::with(|interface| interface.listeners.push((listener.id, Queue::new())));

@@ -9,5 +9,5 @@ pub(crate) mod options;
 pub(crate) use header::Header;
 pub(crate) use host::{Binding, Host, Route, is_unicast};
 
-/// RFC 791 §3.2: the longest header and eight bytes of data.
-pub(crate) const LEAST_MTU: u16 = 68;
+/// RFC 791 §3.1: what every host must take. It also leaves TCP room for all its options.
+pub(crate) const LEAST_MTU: u16 = 576;

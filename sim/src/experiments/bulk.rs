@@ -144,13 +144,13 @@ pub fn long_fat_path() -> Outcome {
     let queue: Bottleneck = Bottleneck::new(1e9, rtt, Discipline::TailDrop);
     let run: Downloads = Downloads::new(Plan::new(rtt), Congestion::default(), queue).run_alone(12);
     let figures: Vec<f64> = vec![
-        run.mean(4.0, goodput) / 10.0,
+        run.mean(3.0, goodput) / 10.0,
         run.percent_retransmitted(0.0),
         run.timeouts(),
     ];
     Outcome {
         columns: &[
-            "Goodput after 4 s, % of the link",
+            "Goodput after 3 s, % of the link",
             "Retransmitted in all, %",
             "Timeouts",
         ],

@@ -362,6 +362,7 @@ fn bad_input_gets_one_line_that_says_what_to_do() {
         ("run http -p 192.0.2.1:8080", "--isolate"),
         ("run http --tap nosuch0", "ip tuntap add"),
         ("run http -p 0 --pcap nowhere/x.pcap", "nowhere/x.pcap"),
+        ("run http --tap lo --isolate", "leave out --tap"),
         ("run htpp", "name http, echo"),
         ("run site", "put `http` before it"),
         ("run echo site", "`http`"),

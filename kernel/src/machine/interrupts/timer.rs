@@ -50,7 +50,8 @@ pub fn init() {
     if cpu::has_tsc_deadline() {
         Register::Timer.write(DEADLINE_MODE | u32::from(VECTOR));
         // Without this the CPU may let a write of the deadline pass the change of mode.
-        core::sync::atomic::fence(core::sync::atomic::Ordering::SeqCst);
+        // SAFETY: every x86-64 processor has the instruction, and it only orders accesses.
+        unsafe { core::arch::asm!("mfence", options(nostack, preserves_flags)) };
         return;
     }
     let Some(rate) = time::rate_of(free_running()) else {

@@ -117,7 +117,7 @@ fn require_room(ram: &Regions, free: &Regions, loaded: &[Range<u64>; 2]) {
     let (present, advised): (u64, u64) = (ram.size().div_ceil(MIB), size + 8);
     if present < advised {
         fail(format_args!(
-            "too little memory: the VM has {present} MiB; give it at least {advised} MiB (-m {advised}M)"
+            "too little memory: the VM has {present} MiB; give it {advised} MiB (-m {advised}M)"
         ));
     }
     fail("the image overlaps memory that the firmware reserves; boot it from a disk image");

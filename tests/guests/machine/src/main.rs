@@ -33,6 +33,10 @@ async fn obey(command: &str) -> String {
         "date" => format!("{}", time::wall_clock().as_secs()),
         "timers" => format!("{}", timers().await),
         "fill" => fill(),
+        "complain" => {
+            eyot_kernel::log::error!("a complaint");
+            String::new()
+        }
         "churn" => format!("{}", churn()),
         "spin" => {
             spawn(async {

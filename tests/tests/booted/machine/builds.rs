@@ -52,7 +52,8 @@ fn the_soft_float_echo_image_serves_under_tcg() {
         vm.tap(network.tap()).set(STATIC4).start()
     };
     let stock = start(&compile("apps/echo", "stock-echo", None));
-    assert!(!stock.wait_exit().success());
+    stock.wait_exit();
+    assert!(!stock.log().contains("ready:"));
     start(image).wait_for("ready:");
     let vm = Vm::new(image)
         .machine("q35")

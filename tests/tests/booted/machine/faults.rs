@@ -104,3 +104,14 @@ fn an_unfit_cpu_is_refused() {
         assert!(vm.log().contains("eyot: error: the CPU lacks"), "{model}");
     }
 }
+
+#[test]
+fn a_logged_error_does_not_read_as_the_end_of_the_vm() {
+    let network = require!(Network::new());
+    let vm = guest(&network, "microvm").boot();
+    send("complain");
+    assert_eq!(
+        vm.wait_for("a complaint").trim(),
+        "eyot: problem: a complaint"
+    );
+}

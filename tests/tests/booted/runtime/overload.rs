@@ -336,7 +336,12 @@ fn timers_fire_while_frames_come_faster_than_the_guest_can_take_them() {
                 .to_datagram(),
         );
         while_repeating(
-            || peer.send_unpaced(&junk),
+            || {
+                // Without these pauses the host's own queue would drop nearly all of a client's frames.
+                let began = Instant::now();
+                (0..1000).for_each(|_| peer.send_unpaced(&junk));
+                thread::sleep(began.elapsed() * 2);
+            },
             || {
                 // Only the idle timeout can end this read.
                 idle.read_to_end(&mut Vec::new()).unwrap();

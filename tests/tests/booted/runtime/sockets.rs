@@ -92,7 +92,8 @@ fn flush_discards_exactly_the_unsent_data() {
 fn a_stall_is_reported_before_the_user_timeout_ends_it() {
     let network = require!(Network::new());
     let vm = boot(&network);
-    network.lose(Direction::FromGuest, "meta length > 900");
+    // Small segments too, or the search for a black hole would get the data through.
+    network.lose(Direction::FromGuest, "meta length > 100");
     let _stream = command("r");
     vm.wait_for("report: Stalled");
     vm.wait_for("command failed: the peer stopped answering");
