@@ -17,7 +17,7 @@ use eyot_net::{Error, Event, Instant, Stack};
 
 /// The most frames that are taken before timers and tasks get their turn. With few, the host is
 /// already delivering the first replies while the guest works on the next.
-const FRAMES_PER_TURN: usize = 16;
+const FRAMES_PER_TURN: usize = 8;
 /// The stack sheds only what has been stalled for a while, so a shortage is put to it again.
 const SHORTAGE_RETRY: Duration = Duration::from_millis(100);
 

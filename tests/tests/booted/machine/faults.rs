@@ -115,3 +115,12 @@ fn a_logged_error_does_not_read_as_the_end_of_the_vm() {
         "eyot: problem: a complaint"
     );
 }
+
+#[test]
+fn a_vm_without_a_network_card_says_what_to_add() {
+    for machine in ["microvm", "q35"] {
+        let vm = Vm::new(Image::echo()).machine(machine).start();
+        vm.wait_for("eyot: error: no network card found; give the VM a virtio-net device");
+        assert_eq!(vm.wait_exit().code(), FAILURE);
+    }
+}
