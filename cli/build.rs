@@ -13,14 +13,19 @@ use compile::{Build, TARGET_VARIABLE};
 const APPS: [&str; 2] = ["echo", "http"];
 
 /// What an image is made from.
-const INPUTS: [&str; 9] = [
+const INPUTS: [&str; 14] = [
     "Cargo.lock",
+    "apps/echo/Cargo.toml",
     "apps/echo/src",
+    "apps/http/Cargo.toml",
     "apps/http/src",
+    "format/Cargo.toml",
     "format/src",
     "kernel/Cargo.toml",
+    "kernel/build.rs",
     "kernel/link",
     "kernel/src",
+    "net/Cargo.toml",
     "net/src",
     "x86_64-target.json",
 ];

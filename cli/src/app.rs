@@ -178,6 +178,12 @@ impl App {
         match &self.site {
             Site::None => Ok(0),
             Site::Files(source) => {
+                if let Some(path) = &self.settings.values.http_fallback {
+                    ensure!(
+                        source.serves(path),
+                        "http.fallback: the site has no file {path}; name one, such as /index.html"
+                    );
+                }
                 source.notes().iter().for_each(say);
                 let mut writer: BufWriter<&File> = BufWriter::with_capacity(1 << 20, file);
                 let length: u64 = source.pack(&mut writer)?;

@@ -94,13 +94,13 @@ fn run_command() -> Command {
         .help("More arguments for QEMU");
     app_command("run", "Boot an app under QEMU", RUN_EXAMPLES).args([
         option(
-            "port",
+            "forward",
             "[ADDR:]HOST[:GUEST]",
             "Forward a host port; 0 picks a free one [default: 8080, or 7007 for echo]",
         )
         .short('p')
         .action(ArgAction::Append),
-        tap.conflicts_with("port"),
+        tap.conflicts_with("forward"),
         isolate
             .env("EYOT_ISOLATE")
             .value_parser(FalseyValueParser::new()),
@@ -218,7 +218,7 @@ pub fn parse() -> Result<Action> {
 }
 
 fn run_options(matches: &ArgMatches) -> Result<run::Options> {
-    let forwards = matches.get_many::<String>("port").unwrap_or_default();
+    let forwards = matches.get_many::<String>("forward").unwrap_or_default();
     Ok(run::Options {
         app: request(matches)?,
         forwards: forwards.map(|text| text.parse()).collect::<Result<_>>()?,

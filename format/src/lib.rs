@@ -6,6 +6,7 @@
 
 extern crate alloc;
 
+#[doc(hidden)]
 pub mod payload;
 pub mod settings;
 pub mod site;

@@ -103,7 +103,7 @@ impl Side {
                 socket.status(),
             )),
             6 => drop(socket.close()),
-            7 => drop(socket.flush()),
+            7 => drop(socket.discard_unsent()),
             8 => socket.abort(),
             _ => {
                 socket.release();

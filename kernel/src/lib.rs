@@ -41,6 +41,7 @@ pub mod time;
 mod virtio;
 
 pub use error::{Error, Result};
+pub use eyot_format as format;
 pub use eyot_format::settings::Settings;
 pub use eyot_net::Chunk;
 pub use eyot_net::tcp::SendFlags;

@@ -68,6 +68,7 @@ pub struct ChecksumRequest {
 
 /// Asks the device for TCP segmentation offload (TSO).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct SegmentationRequest {
     /// Payload bytes in each segment but the last.
     pub segment_size: u16,
@@ -75,8 +76,18 @@ pub struct SegmentationRequest {
     pub ipv6: bool,
 }
 
+impl SegmentationRequest {
+    /// A request as the stack would make it, for testing a device.
+    pub const fn new(segment_size: u16, ipv6: bool) -> Self {
+        Self { segment_size, ipv6 }
+    }
+}
+
 /// The work that a device does on outgoing frames. Segmentation needs `checksum` too.
+///
+/// Start from the default, which offers nothing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Offloads {
     /// It honours [`ChecksumRequest`].
     pub checksum: bool,
@@ -88,9 +99,21 @@ pub struct Offloads {
 
 /// What a device knows about a frame that it received. The default claims nothing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Received {
     /// The TCP or UDP checksum needs no checking.
     pub checksum_verified: bool,
     /// The frame joins several TCP segments, each with this many payload bytes but the last.
     pub coalesced: Option<u16>,
+}
+
+impl Received {
+    /// What a device says of a checksum and of joined segments.
+    #[inline]
+    pub const fn new(checksum_verified: bool, coalesced: Option<u16>) -> Self {
+        Self {
+            checksum_verified,
+            coalesced,
+        }
+    }
 }

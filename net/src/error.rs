@@ -14,7 +14,7 @@ pub enum Error {
     AddressInUse,
     /// The local address is not one of this host's.
     AddressNotAvailable,
-    /// The remote address is unspecified, broadcast or multicast, or its port is zero.
+    /// A port is zero, or the remote address is unspecified, broadcast or multicast.
     InvalidAddress,
     /// An option is out of range, or is not allowed by the stack's configuration.
     InvalidOption,
@@ -45,7 +45,7 @@ impl fmt::Display for Error {
             Self::NoSuchSocket => "the socket has been released",
             Self::AddressInUse => "the address is in use",
             Self::AddressNotAvailable => "the local address is not one of this host's",
-            Self::InvalidAddress => "the remote address is not a unicast address with a port",
+            Self::InvalidAddress => "the port is zero, or the remote address is not unicast",
             Self::InvalidOption => "an option is out of range or switched off",
             Self::Unreachable => "the peer is unreachable",
             Self::MessageTooLong => "the datagram is too long",

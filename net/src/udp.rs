@@ -1,6 +1,6 @@
 //! UDP (RFC 768): its header, and the sockets' queues.
 
-use crate::buffer::Pool;
+use crate::buffer::{Pool, Room, try_copy};
 use crate::field::{Fields, put};
 use crate::quota::{Charge, Quota, RECORD_OVERHEAD, Share};
 use crate::statistics::Reason;
@@ -216,13 +216,13 @@ impl Udp {
             .ok_or(Reason::UdpNoPort)?;
         let socket: &mut Socket = &mut self.sockets[index];
         let cost: usize = RECORD_OVERHEAD + message.data.len();
-        if !socket.quota.has_spare_room(cost) {
+        if !socket.quota.has_spare_room(cost) || !socket.queue.has_room() {
             return Err(Reason::UdpQueueFull);
         }
         socket.queue.push_back(Queued {
             remote: SocketAddr::new(datagram.source, message.source_port),
             local,
-            data: message.data.to_vec(),
+            data: try_copy(message.data).ok_or(Reason::UdpQueueFull)?,
             _charge: socket.quota.charge(cost),
         });
         socket.signal(&mut self.events);

@@ -1,9 +1,10 @@
 //! Runs `eyot-net` in virtual time, for tests and experiments.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 #![warn(missing_docs)]
 
 pub mod experiments;
+pub mod heap;
 pub mod network;
 pub mod packet;
 pub mod pattern;

@@ -5,7 +5,7 @@ use std::ffi::OsStr;
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use crate::{Scratch, outside, run};
 
@@ -57,6 +57,27 @@ pub fn eyot() -> Command {
     let mut command: Command = Command::new(eyot_path());
     command.env("EYOT_ISOLATE", "1");
     command
+}
+
+/// Compiles the app in a folder of the checkout, once, and returns its image. `specification`
+/// names a target other than the usual one.
+pub fn compile(folder: &str, specification: Option<&Path>) -> PathBuf {
+    static DONE: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+    // The bundled apps are built here too, so their objects are shared.
+    let cache: PathBuf = target().join("guest");
+    let build: &str = specification.map_or("usual", |_| "custom");
+    let image: PathBuf = cache.join(format!("{build}-{}.elf", folder.replace('/', "-")));
+    let mut done = DONE.lock().unwrap_or_else(PoisonError::into_inner);
+    if !done.contains(&image) {
+        std::fs::create_dir_all(&cache).expect("the target folder is writable");
+        let mut command: Command = eyot();
+        command.arg("image").arg(workspace().join(folder));
+        command.arg("-o").arg(&image).env("CARGO_TARGET_DIR", cache);
+        command.envs(specification.map(|path| ("EYOT_TARGET", path)));
+        outside(move || run(&mut command));
+        done.push(image.clone());
+    }
+    image
 }
 
 /// An image file, removed on drop. A VM that has started no longer needs it.

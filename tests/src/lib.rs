@@ -30,7 +30,9 @@ mod wait;
 pub use capture::{Capture, Frame};
 pub use client::{Reply, connect, get, pattern, request};
 pub use command::{output, run, sh};
-pub use image::{Image, cargo, eyot, eyot_path, target, without_package_variables, workspace};
+pub use image::{
+    Image, cargo, compile, eyot, eyot_path, target, without_package_variables, workspace,
+};
 pub use network::{Direction, GUEST4, GUEST6, HOST4, HOST6, Network, STATIC4, STATIC6, outside};
 pub use nix::sys::signal::Signal;
 pub use package::{Unpacked, unpack};

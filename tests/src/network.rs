@@ -44,6 +44,7 @@ pub enum Direction {
 /// until it is dropped, as are the threads, sockets and processes that this thread makes.
 #[derive(Debug)]
 pub struct Network {
+    own: File,
     previous: File,
     _this_thread_only: PhantomData<*const ()>,
 }
@@ -59,11 +60,12 @@ impl Network {
             .open("/dev/net/tun");
         tun.map_err(|error| Skip::Because(format!("/dev/net/tun does not open: {error}")))?;
         LazyLock::force(&OUTSIDE);
-        let previous: File = File::open("/proc/thread-self/ns/net").expect("/proc is mounted");
+        let previous: File = current_namespace();
         if unshare(CloneFlags::CLONE_NEWNET).is_err() {
             return Err(run_again_unshared());
         }
         let network: Self = Self {
+            own: current_namespace(),
             previous,
             _this_thread_only: PhantomData,
         };
@@ -73,13 +75,18 @@ impl Network {
         Ok(network)
     }
 
+    /// Brings the thread back here from another network.
+    pub fn enter(&self) {
+        setns(&self.own, CloneFlags::CLONE_NEWNET).expect("this thread made the namespace");
+    }
+
     /// The name of the tap that has [`HOST4`] and [`HOST6`].
     pub fn tap(&self) -> &'static str {
         TAP
     }
 
     /// Adds a tap that is up and has no address, and returns its name.
-    pub fn add_tap(&self, name: &str) -> String {
+    fn add_tap(&self, name: &str) -> String {
         sh(&format!(
             "ip tuntap add {name} mode tap vnet_hdr; ip link set {name} up"
         ));
@@ -111,7 +118,7 @@ impl Network {
     }
 
     /// Loses `percent` of the frames that go one way.
-    pub fn loss_one_way(&self, direction: Direction, percent: f64) {
+    fn loss_one_way(&self, direction: Direction, percent: f64) {
         if percent >= 100.0 {
             return self.cut(direction);
         }
@@ -164,6 +171,10 @@ impl Drop for Network {
     fn drop(&mut self) {
         let _ = setns(&self.previous, CloneFlags::CLONE_NEWNET);
     }
+}
+
+fn current_namespace() -> File {
+    File::open("/proc/thread-self/ns/net").expect("/proc is mounted")
 }
 
 fn add_host_addresses(device: &str) {

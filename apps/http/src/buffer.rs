@@ -37,6 +37,11 @@ impl Buffer {
         self.text.extend_from_slice(bytes.as_ref());
     }
 
+    /// Makes room for `more` bytes, unless the heap has no block that long.
+    pub fn reserve(&mut self, more: usize) -> bool {
+        self.text.try_reserve(more).is_ok()
+    }
+
     pub fn print(&mut self, arguments: fmt::Arguments<'_>) {
         // Writing to memory cannot fail.
         let _ = self.write_fmt(arguments);

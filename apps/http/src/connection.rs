@@ -139,6 +139,9 @@ impl Connection {
         self.phase = Phase::Head;
         self.deadline = turn.now + turn.server.header_timeout;
         let mut head: Buffer = turn.server.stash.spare();
+        if !head.reserve(self.input.len()) {
+            return self.refuse_for_memory(turn);
+        }
         head.push(&*self.input);
         self.stash_head(head, turn.server)
     }
@@ -146,11 +149,14 @@ impl Connection {
     #[cold]
     fn continue_head(&mut self, turn: &mut Turn<'_, impl Host>) -> Step {
         let Some(mut head) = self.unstash(turn.server) else {
-            turn.host.count_drop(Dropped::Memory);
-            return self.refuse(Status::ServiceUnavailable, turn);
+            return self.refuse_for_memory(turn);
         };
         let seen: usize = head.text().len();
-        head.push(&self.input[..self.input.len().min(LONGEST_HEAD - seen)]);
+        let more: &[u8] = &self.input[..self.input.len().min(LONGEST_HEAD - seen)];
+        if !head.reserve(more.len()) {
+            return self.refuse_for_memory(turn);
+        }
+        head.push(more);
         if request::may_have_ended(head.text(), seen)
             && let Some(answer) = turn.server.answer(head.text(), turn.host, turn.now)
         {
@@ -165,6 +171,12 @@ impl Connection {
         self.stashed = Some(server.stash.put(head));
         self.consume(self.input.len());
         Ok(())
+    }
+
+    #[cold]
+    fn refuse_for_memory(&mut self, turn: &mut Turn<'_, impl Host>) -> Step {
+        turn.host.count_drop(Dropped::Memory);
+        self.refuse(Status::ServiceUnavailable, turn)
     }
 
     fn refuse(&mut self, status: Status, turn: &mut Turn<'_, impl Host>) -> Step {

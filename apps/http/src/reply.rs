@@ -10,6 +10,8 @@ use core::ops::Range;
 use eyot_format::site::Representation;
 
 const ALLOW: &str = "Allow: GET, HEAD, OPTIONS\r\n";
+/// More than a redirect needs beside its location and the common fields.
+const REDIRECT_REST: usize = 512;
 
 /// A reply: the text that was composed for it, and then its tail, which is sent from the image.
 pub struct Reply {
@@ -108,6 +110,14 @@ impl Composer<'_> {
     /// The location is relative, so it holds behind a proxy that changes the scheme, host or
     /// port. It is spelt from the site's own name for the folder, so it cannot name another host.
     pub fn redirect(&mut self, path: &[u8], target: &Target<'_>) -> Reply {
+        // Any byte may need an escape.
+        let location: usize = 3 * (path.len() + target.query().len());
+        if !self
+            .text
+            .reserve(location + self.preamble.common.text().len() + REDIRECT_REST)
+        {
+            return self.error(Status::ServiceUnavailable);
+        }
         self.start(Status::MovedPermanently);
         self.text.push("Location: ");
         self.text.push_escaped(path, "%", target::is_path_byte);

@@ -10,8 +10,8 @@ use slab::Slab;
 
 /// The most that is kept in empty buffers, to save allocating them again.
 const SPARE_BYTES: usize = 64 << 10;
-/// A table larger than this is freed when it empties.
-const KEPT_SLOTS: usize = 256;
+/// There is a slot for each of these in the budget, however short the buffers are.
+const BYTES_PER_SLOT: usize = 256;
 
 /// The claim to a stashed buffer.
 pub struct Ticket {
@@ -22,6 +22,8 @@ pub struct Ticket {
 pub struct Stash {
     /// Each buffer, with the serial number of its ticket.
     slots: Slab<(u32, Buffer)>,
+    /// No slot from this one on is taken.
+    end: usize,
     next_serial: u32,
     /// The slot that was last considered for discarding; it goes round like a clock's hand.
     hand: usize,
@@ -34,7 +36,9 @@ pub struct Stash {
 impl Stash {
     pub fn new(budget: usize) -> Self {
         Self {
-            slots: Slab::new(),
+            // To grow, the table would need one large block, which a full heap may not have.
+            slots: Slab::with_capacity((budget / BYTES_PER_SLOT).max(1)),
+            end: 0,
             next_serial: 0,
             hand: 0,
             bytes: 0,
@@ -46,8 +50,8 @@ impl Stash {
 
     pub fn put(&mut self, buffer: Buffer) -> Ticket {
         self.bytes += buffer.footprint();
-        while self.bytes > self.budget && !self.slots.is_empty() {
-            self.hand = (self.hand + 1) % self.slots.capacity();
+        while self.is_overfull() && !self.slots.is_empty() {
+            self.hand = (self.hand + 1) % self.end;
             if let Some((_, victim)) = self.slots.try_remove(self.hand) {
                 self.bytes -= victim.footprint();
             }
@@ -55,7 +59,12 @@ impl Stash {
         let serial: u32 = self.next_serial;
         self.next_serial = serial.wrapping_add(1);
         let slot: u32 = self.slots.insert((serial, buffer)) as u32;
+        self.end = self.end.max(slot as usize + 1);
         Ticket { slot, serial }
+    }
+
+    fn is_overfull(&self) -> bool {
+        self.bytes > self.budget || self.slots.len() == self.slots.capacity()
     }
 
     /// `None` if the buffer was discarded.
@@ -66,8 +75,9 @@ impl Stash {
         }
         let (_, buffer): (u32, Buffer) = self.slots.remove(slot);
         self.bytes -= buffer.footprint();
-        if self.slots.is_empty() && self.slots.capacity() > KEPT_SLOTS {
-            self.slots = Slab::new();
+        if self.slots.is_empty() {
+            self.slots.clear();
+            self.end = 0;
         }
         Some(buffer)
     }

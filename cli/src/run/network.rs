@@ -58,6 +58,32 @@ impl Network {
                 Reservation::default(),
             ));
         }
+        let (user, reservation): (User, Reservation) = User::plan(options, protocol, settings)?;
+        Ok((Self::User(user), reservation))
+    }
+
+    /// The value of `-netdev`.
+    pub fn backend(&self) -> String {
+        match self {
+            Self::Tap { name, captured } => {
+                // QEMU before 8.1 records the virtio header as if it were part of the frame.
+                let header: &str = if *captured { ",vnet_hdr=off" } else { "" };
+                format!(
+                    "tap,id={ID},ifname={},script=no,downscript=no{header}",
+                    escape(name).display()
+                )
+            }
+            Self::User(user) => user.backend(),
+        }
+    }
+}
+
+impl User {
+    fn plan(
+        options: &Options,
+        protocol: Protocol,
+        settings: &Settings,
+    ) -> Result<(Self, Reservation)> {
         let (usual_host, usual_guest): (u16, u16) = if protocol == Protocol::Echo {
             (7007, 7)
         } else {
@@ -87,35 +113,16 @@ impl Network {
             true => Reservation::new(&mut forwards, udp)?,
             false => Reservation::default(),
         };
-        Ok((
-            Self::User(User {
-                forwards,
-                app_port,
-                udp,
-                isolated: options.isolated,
-                subnet,
-            }),
-            reservation,
-        ))
+        let user: Self = Self {
+            forwards,
+            app_port,
+            udp,
+            isolated: options.isolated,
+            subnet,
+        };
+        Ok((user, reservation))
     }
 
-    /// The value of `-netdev`.
-    pub fn backend(&self) -> String {
-        match self {
-            Self::Tap { name, captured } => {
-                // QEMU before 8.1 records the virtio header as if it were part of the frame.
-                let header: &str = if *captured { ",vnet_hdr=off" } else { "" };
-                format!(
-                    "tap,id={ID},ifname={},script=no,downscript=no{header}",
-                    escape(name).display()
-                )
-            }
-            Self::User(user) => user.backend(),
-        }
-    }
-}
-
-impl User {
     fn backend(&self) -> String {
         // Forwards are IPv4 only, so an IPv6 address must not make the guest think it is ready.
         let mut backend: String = format!("user,id={ID},ipv6=off");
@@ -185,9 +192,9 @@ impl User {
 impl Subnet {
     fn around(settings: &Settings) -> Result<Option<Self>> {
         let (guest, prefix): (Ipv4Addr, u8) = match settings.ip {
-            Ipv4Setting::Dhcp => return Ok(None),
             Ipv4Setting::Off => bail!("forwarded ports need IPv4; with ip=off, use --tap"),
             Ipv4Setting::Static { address, prefix } => (address, prefix),
+            _ => return Ok(None),
         };
         let advice: &str = "use --tap, or --set ip=dhcp";
         ensure!(

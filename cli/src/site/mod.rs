@@ -64,6 +64,14 @@ impl Source {
         }
     }
 
+    /// Whether a request for `path` would get a file.
+    pub fn serves(&self, path: &str) -> bool {
+        let path: String = format!("/{}", path.trim_start_matches('/'));
+        self.files
+            .iter()
+            .any(|file| names::leads_to(path.as_bytes(), &file.path))
+    }
+
     /// Lines for the user, on what will not be served.
     pub fn notes(&self) -> Vec<String> {
         self.notes.clone()

@@ -41,6 +41,17 @@ pub fn add_all<S: Sink>(writer: &mut Writer<S>, source: &Source, records: &[Reco
     }
 }
 
+/// Whether `path` is one of those by which the file at `file` is found.
+pub fn leads_to(path: &[u8], file: &[u8]) -> bool {
+    let is_spelling = |path: &[u8], name: &[u8]| -> bool {
+        path == name || normalised(name).iter().any(|other| other == path)
+    };
+    match path.strip_suffix(b"/") {
+        Some(folder) => index_page_of(file).is_some_and(|(own, _)| is_spelling(folder, own)),
+        None => is_spelling(path, file),
+    }
+}
+
 fn as_on_disk(path: &[u8]) -> Vec<Vec<u8>> {
     vec![path.to_vec()]
 }

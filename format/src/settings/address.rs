@@ -6,6 +6,7 @@ use core::net::{Ipv4Addr, Ipv6Addr};
 
 /// Where the IPv4 address comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Ipv4Setting {
     /// No IPv4.
     Off,
@@ -22,6 +23,7 @@ pub enum Ipv4Setting {
 
 /// Where IPv6 addresses come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Ipv6Setting {
     /// No IPv6.
     Off,

@@ -28,6 +28,7 @@ pub enum LogLevel {
 
 /// A congestion control algorithm.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Congestion {
     /// CUBIC with HyStart++.
     Cubic,

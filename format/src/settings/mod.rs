@@ -25,6 +25,7 @@ pub use error::Error;
 pub use kinds::{Congestion, LogLevel, Negotiation};
 pub use quantity::{parse_duration, parse_size};
 pub use table::{KEYS, Key, Settings};
+#[doc(hidden)]
 pub use words::encode;
 
 use error::Problem;

@@ -55,6 +55,7 @@ impl Date {
     }
 
     /// The form of the common log format: `06/Nov/1994:08:49:37 +0000`.
+    #[doc(hidden)]
     pub fn log_form(self) -> impl fmt::Display {
         fmt::from_fn(move |formatter| {
             let (year, month, day): (u64, &str, u64) = self.calendar();

@@ -23,6 +23,7 @@ mod write;
 pub use date::Date;
 pub(crate) use field::is_reserved_field;
 pub use read::{Entry, Error, File, Representation, Site};
+#[doc(hidden)]
 pub use write::{Description, Record, Sink, Writer};
 
 const MAGIC: &[u8; 8] = b"EYOTSITE";

@@ -30,4 +30,4 @@ use local::Local;
 pub use memory::{map_mmio, memory, physical_address};
 pub use power::{fail, power_off, stop_requested};
 pub use resume::resumed;
-pub use time::{now, wall_clock};
+pub use time::{now, take_missed_time, wall_clock};

@@ -12,11 +12,21 @@ pub(super) enum Kind {
     Gauge,
 }
 
-#[derive(Default)]
 pub(super) struct Exposition {
     text: String,
     /// The family that samples now belong to.
     name: &'static str,
+}
+
+impl Default for Exposition {
+    /// The text starts at the largest size that a fragmented heap is sure to have, since doubling
+    /// could overshoot it.
+    fn default() -> Self {
+        Self {
+            text: String::with_capacity(16 << 10),
+            name: "",
+        }
+    }
 }
 
 impl Exposition {

@@ -17,7 +17,7 @@ use eyot_net::{Error, Event, Instant, Stack};
 
 /// The most frames that are taken before timers and tasks get their turn. With few, the host is
 /// already delivering the first replies while the guest works on the next.
-const FRAMES_PER_TURN: usize = 8;
+const FRAMES_PER_TURN: usize = 32;
 /// The stack sheds only what has been stalled for a while, so a shortage is put to it again.
 const SHORTAGE_RETRY: Duration = Duration::from_millis(100);
 
@@ -167,6 +167,8 @@ impl Interface {
     /// This may be a clone that shares its secrets with another VM, or be on another switch port.
     #[cold]
     fn resume(&mut self, now: Instant) {
+        self.stack
+            .note_missed_time(machine::take_missed_time(), now);
         self.stack.resume(entropy::seed(), now);
     }
 }

@@ -1,13 +1,12 @@
 //! From settings to the stack's configuration.
 
 use super::memory::CONNECTION_OVERHEAD;
-use crate::virtio::Nic;
+use crate::virtio::{Nic, STANDARD_MTU};
 use crate::{Settings, machine, settings};
 use eyot_format::settings::{self as format, Ipv4Setting, Ipv6Setting, Negotiation};
 use eyot_net::tcp::{self, Congestion, Extension, KeepAlive, Options};
 use eyot_net::{Config, Ipv4Config, Ipv6Config};
 
-const ETHERNET_MTU: u16 = 1500;
 /// RFC 8200 §5.
 const LEAST_IPV6_MTU: u16 = 1280;
 
@@ -29,8 +28,8 @@ pub fn default_options() -> Options {
     options.receive_buffer = settings.tcp_receive_buffer;
     options.send_buffer = settings.tcp_send_buffer;
     options.congestion = match settings.tcp_congestion {
-        format::Congestion::Cubic => Congestion::Cubic,
         format::Congestion::NewReno => Congestion::NewReno,
+        _ => Congestion::Cubic,
     };
     options.edo = settings.tcp_edo;
     options.seq64 = match settings.tcp_seq64 {
@@ -44,7 +43,7 @@ pub fn default_options() -> Options {
 pub(super) fn stack_config(nic: &Nic, mac: [u8; 6], memory: usize) -> Config {
     let settings: &Settings = settings();
     let mut config: Config = Config::new(mac);
-    config.mtu = settings.mtu.or(nic.mtu()).unwrap_or(ETHERNET_MTU);
+    config.mtu = settings.mtu.or(nic.mtu()).unwrap_or(STANDARD_MTU);
     config.max_mtu = settings.mtu.unwrap_or(nic.max_mtu());
     config.offloads = nic.offloads();
     config.memory = memory;
@@ -73,13 +72,13 @@ fn ipv4_config(settings: &Settings) -> Ipv4Config {
         log::warn!("setting `gateway` is ignored without a static `ip`");
     }
     match settings.ip {
-        Ipv4Setting::Off => Ipv4Config::Off,
         Ipv4Setting::Dhcp => Ipv4Config::Dhcp,
         Ipv4Setting::Static { address, prefix } => Ipv4Config::Static {
             address,
             prefix,
             gateway: settings.gateway,
         },
+        _ => Ipv4Config::Off,
     }
 }
 
@@ -88,7 +87,6 @@ fn ipv6_config(settings: &Settings, mtu: u16) -> Ipv6Config {
         log::warn!("setting `gateway6` is ignored without a static `ip6`");
     }
     match settings.ip6 {
-        Ipv6Setting::Off => Ipv6Config::Off,
         Ipv6Setting::Auto if mtu < LEAST_IPV6_MTU => Ipv6Config::Off,
         Ipv6Setting::Auto => Ipv6Config::Auto,
         Ipv6Setting::Static { .. } if mtu < LEAST_IPV6_MTU => {
@@ -99,6 +97,7 @@ fn ipv6_config(settings: &Settings, mtu: u16) -> Ipv6Config {
             prefix,
             gateway: settings.gateway6,
         },
+        _ => Ipv6Config::Off,
     }
 }
 

@@ -161,7 +161,7 @@ impl TcpStream {
 
     /// The RFC's FLUSH: discards the data that has not been sent, and says how much it was.
     pub fn discard_unsent(&self) -> usize {
-        self.with_socket(|socket| socket.flush())
+        self.with_socket(|socket| socket.discard_unsent())
     }
 
     /// Waits for news of urgent data or of trouble on the path. `None` once the connection is over.
@@ -275,6 +275,7 @@ impl Drop for TcpStream {
         interface::with(|interface| {
             interface.streams -= 1;
             interface.waiters.forget(Source::Stream(self.id));
+            interface.waiters.trim(interface.streams);
             if let Ok(socket) = interface.stack.socket(self.id) {
                 socket.release();
             }

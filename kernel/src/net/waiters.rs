@@ -78,6 +78,14 @@ impl Waiters {
         self.others.retain(|(other, _)| *other != source);
     }
 
+    /// Gives back the room of a crowd of streams that has gone, of which `streams` are left.
+    pub fn trim(&mut self, streams: usize) {
+        if self.first.has_ebbed(streams) {
+            self.first.trim(Option::is_none);
+            self.further.trim(Vec::is_empty);
+        }
+    }
+
     #[inline]
     fn take_first(&mut self, source: Source) -> Option<Waker> {
         match source {

@@ -55,22 +55,32 @@ fn idle(interface: &mut Interface, spin: &mut Spin, console_retry: Option<Instan
         console_retry,
     ];
     let deadline: Option<Instant> = deadlines.into_iter().flatten().min();
-    let mut now: Instant = began;
-    loop {
-        if deadline.is_some_and(|deadline| deadline <= now) {
+    if deadline.is_some_and(|deadline| deadline <= began) {
+        return;
+    }
+    if let Some(length) = spin.begin() {
+        let end: Instant = began + length;
+        let deadline: Option<Instant> = deadline.filter(|&deadline| deadline < end);
+        if watch(interface, deadline.unwrap_or(end)) {
+            return spin.succeed();
+        }
+        if deadline.is_some() {
             return;
         }
-        if now >= spin.end(began) {
-            break;
-        }
-        if (0..LOOKS_PER_CLOCK_READ).any(|_| interface.nic.has_work()) {
-            return;
-        }
-        now = machine::now();
+        spin.fail();
     }
     if !interface.nic.arm_interrupts() {
         machine::wait(deadline);
     }
     interface.nic.disarm_interrupts();
-    spin.learn(machine::now() - began, interface.nic.has_work());
+}
+
+/// Returns whether the NIC has work before `end`.
+fn watch(interface: &Interface, end: Instant) -> bool {
+    while !(0..LOOKS_PER_CLOCK_READ).any(|_| interface.nic.has_work()) {
+        if machine::now() >= end {
+            return false;
+        }
+    }
+    true
 }

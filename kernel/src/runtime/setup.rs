@@ -20,6 +20,8 @@ pub fn settings() -> &'static Settings {
 }
 
 /// The site archive that was packed into the image; empty if there is none.
+///
+/// [`Site::open`](eyot_format::site::Site::open) reads it.
 pub fn site() -> &'static [u8] {
     setup().site
 }

@@ -1,31 +1,37 @@
-//! How long to watch the NIC before halting.
+//! Whether to watch the NIC for a moment before halting.
 //!
-//! A halt and the interrupt that ends it cost more than a request does. So the loop spins for a
-//! while if frames have lately come just after it halted, and otherwise not at all.
+//! A halt and the interrupt that ends it cost more than a request does, so under load a spin pays.
+//! But if the host runs the device or the client on our core, a spin holds up the very frame that
+//! it waits for. So each spin that finds nothing is followed by a rest, which grows while they fail.
 
-use crate::time::{Duration, Instant};
+use crate::time::Duration;
 
-const SHORTEST: Duration = Duration::from_micros(25);
-const LONGEST: Duration = Duration::from_micros(200);
+const LENGTH: Duration = Duration::from_micros(100);
+/// The most waits in a row that go without a spin.
+const LONGEST_REST: u8 = 63;
 
 #[derive(Default)]
-pub(super) struct Spin(Duration);
+pub(super) struct Spin {
+    /// How long the last rest was, in waits, and how much of it is left.
+    rest: u8,
+    left: u8,
+}
 
 impl Spin {
-    pub fn end(&self, began: Instant) -> Instant {
-        began + self.0
+    /// How long to spin in this wait, if at all.
+    pub fn begin(&mut self) -> Option<Duration> {
+        let is_resting: bool = self.left > 0;
+        self.left -= u8::from(is_resting);
+        (!is_resting).then_some(LENGTH)
     }
 
-    /// Takes note of a halt: how long the loop was `idle`, and whether the NIC ended it.
-    pub fn learn(&mut self, idle: Duration, woken_by_nic: bool) {
-        // The time includes waking up, so a longer spin might have caught this frame.
-        self.0 = if woken_by_nic && idle <= 2 * LONGEST {
-            (2 * self.0).clamp(SHORTEST, LONGEST)
-        } else if self.0 > SHORTEST {
-            self.0 / 2
-        } else {
-            Duration::ZERO
-        };
+    pub fn succeed(&mut self) {
+        self.rest /= 2;
+    }
+
+    pub fn fail(&mut self) {
+        self.rest = (2 * self.rest + 1).min(LONGEST_REST);
+        self.left = self.rest;
     }
 }
 
@@ -33,14 +39,26 @@ impl Spin {
 mod tests {
     use super::*;
 
-    #[test]
-    fn the_spin_grows_under_load_and_ends_with_it() {
-        let mut spin = Spin::default();
-        for (idle, woken_by_nic) in [(Duration::from_millis(5), true), (SHORTEST, false)] {
-            (0..10).for_each(|_| spin.learn(Duration::from_micros(60), true));
-            assert_eq!(spin.0, LONGEST);
-            (0..4).for_each(|_| spin.learn(idle, woken_by_nic));
-            assert_eq!(spin.0, Duration::ZERO);
+    /// How many of a thousand waits spin, if one spin in `period` fails.
+    fn spins(spin: &mut Spin, period: usize) -> usize {
+        let mut count = 0;
+        for _ in 0..1000 {
+            if spin.begin().is_some() {
+                count += 1;
+                if count % period == 0 {
+                    spin.fail()
+                } else {
+                    spin.succeed()
+                }
+            }
         }
+        count
+    }
+
+    #[test]
+    fn spins_become_rare_while_they_fail_and_return_when_they_pay() {
+        let mut spin = Spin::default();
+        assert!(spins(&mut spin, 1) < 25);
+        assert!(spins(&mut spin, 50) > 900);
     }
 }

@@ -69,6 +69,18 @@ impl Alarms {
         Some(task)
     }
 
+    /// Drops the alarms of other tasks than those `wanted`, and the room that they took.
+    pub fn retain(&mut self, wanted: impl Fn(TaskId) -> bool) {
+        let old: Table<(Instant, TaskId)> = core::mem::replace(&mut self.heap, Table::new());
+        self.places = Table::new();
+        for place in 1..=core::mem::take(&mut self.length) {
+            let (deadline, task): (Instant, TaskId) = old[place];
+            if wanted(task) {
+                self.set(task, deadline);
+            }
+        }
+    }
+
     fn sift_up(&mut self, mut place: usize, entry: (Instant, TaskId)) {
         while place > 1 && entry < self.heap[place / 2] {
             self.put(place, self.heap[place / 2]);

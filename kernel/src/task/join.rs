@@ -64,6 +64,10 @@ pub(super) fn finish(id: TaskId, own_waker: Waker) {
     }
 }
 
+pub(super) fn trim() {
+    HANDOVERS.with(|handovers| handovers.borrow_mut().trim(Option::is_none));
+}
+
 /// Runs `future` as a task of its own. Dropping the handle lets the task run on.
 pub fn spawn<F: Future + 'static>(future: F) -> JoinHandle<F::Output> {
     let task: Pin<Box<dyn Task>> = Box::pin(future);

@@ -55,6 +55,9 @@ pub(crate) fn run_turn(now: Instant) -> bool {
         executor.fire_alarms(now);
         let count: usize = executor.scheduler.borrow().ready().min(TASKS_PER_TURN);
         (0..count).for_each(|_| executor.run_next());
+        if executor.scheduler.borrow_mut().trim() {
+            executor.forget_finished();
+        }
         count > 0
     })
 }
@@ -73,6 +76,15 @@ impl Executor {
             };
             waker.wake();
         }
+    }
+
+    #[cold]
+    fn forget_finished(&self) {
+        let scheduler: &Scheduler = &self.scheduler.borrow();
+        self.alarms
+            .borrow_mut()
+            .retain(|task| !scheduler.is_finished(task));
+        join::trim();
     }
 
     fn run_next(&self) {

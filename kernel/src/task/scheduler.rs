@@ -44,6 +44,12 @@ struct Slot {
     aborted: bool,
 }
 
+impl Slot {
+    fn is_free(&self) -> bool {
+        !(self.unfinished || self.queued || self.held)
+    }
+}
+
 /// A task that is out of its slot to be polled.
 pub(super) struct Turn {
     pub id: TaskId,
@@ -54,7 +60,9 @@ pub(super) struct Turn {
 
 pub(super) struct Scheduler {
     slots: Table<Slot>,
-    slot_count: u32,
+    count: usize,
+    /// Where to look for a free slot when the list that starts at `first_free` is empty.
+    unexplored: u32,
     free_count: u32,
     first_free: TaskId,
     first: TaskId,
@@ -66,7 +74,8 @@ impl Scheduler {
     pub const fn new() -> Self {
         Self {
             slots: Table::new(),
-            slot_count: 0,
+            count: 0,
+            unexplored: 0,
             free_count: 0,
             first_free: TaskId(0),
             first: TaskId(0),
@@ -76,7 +85,7 @@ impl Scheduler {
     }
 
     pub fn count(&self) -> usize {
-        (self.slot_count - self.free_count) as usize
+        self.count
     }
 
     pub fn ready(&self) -> usize {
@@ -84,7 +93,8 @@ impl Scheduler {
     }
 
     pub fn insert(&mut self, task: Pin<Box<dyn Task>>) -> TaskId {
-        let id: TaskId = self.reuse_slot().unwrap_or_else(|| self.add_slot());
+        let id: TaskId = self.reuse_slot().unwrap_or_else(|| self.find_slot());
+        self.count += 1;
         let slot: &mut Slot = &mut self.slots[id.index()];
         slot.task = Some(task);
         (slot.unfinished, slot.held, slot.aborted) = (true, true, false);
@@ -100,25 +110,42 @@ impl Scheduler {
 
     fn free_if_unused(&mut self, id: TaskId) {
         let slot: &mut Slot = &mut self.slots[id.index()];
-        if !(slot.unfinished || slot.queued || slot.held) {
+        if slot.is_free() {
+            self.count -= 1;
             slot.next = core::mem::replace(&mut self.first_free, id);
             self.free_count += 1;
         }
     }
 
-    fn add_slot(&mut self) -> TaskId {
-        let id: TaskId = TaskId(self.slot_count);
-        self.slot_count += 1;
-        self.slots.entry(id.index()).waker = Some(Arc::new(id).into());
-        id
+    fn find_slot(&mut self) -> TaskId {
+        loop {
+            let id: TaskId = TaskId(self.unexplored);
+            self.unexplored += 1;
+            let slot: &mut Slot = self.slots.entry(id.index());
+            if slot.is_free() {
+                slot.waker.get_or_insert_with(|| Arc::new(id).into());
+                return id;
+            }
+        }
+    }
+
+    /// Gives back the slots of a crowd of tasks that has gone. Returns whether there was one.
+    #[inline]
+    pub fn trim(&mut self) -> bool {
+        let has_ebbed: bool = self.slots.has_ebbed(self.count);
+        if has_ebbed {
+            self.slots.trim(Slot::is_free);
+            (self.free_count, self.unexplored) = (0, 0);
+        }
+        has_ebbed
     }
 
     #[inline]
     pub fn wake(&mut self, id: TaskId) {
-        let slot: &mut Slot = &mut self.slots[id.index()];
-        if slot.queued || !slot.unfinished {
+        let slot: Option<&mut Slot> = self.slots.get_mut(id.index());
+        let Some(slot) = slot.filter(|slot| slot.unfinished && !slot.queued) else {
             return;
-        }
+        };
         slot.queued = true;
         match self.ready {
             0 => self.first = id,
@@ -129,19 +156,24 @@ impl Scheduler {
     }
 
     pub fn wake_all(&mut self) {
-        (0..self.slot_count).for_each(|slot| self.wake(TaskId(slot)));
+        self.ids().for_each(|id| self.wake(id));
     }
 
     pub fn abort(&mut self, id: TaskId) {
-        self.slots[id.index()].aborted = true;
-        self.wake(id);
+        if let Some(slot) = self.slots.get_mut(id.index()) {
+            slot.aborted = true;
+            self.wake(id);
+        }
     }
 
     pub fn abort_all_but(&mut self, spared: Option<TaskId>) {
-        let others = (0..self.slot_count)
-            .map(TaskId)
-            .filter(|id| Some(*id) != spared);
-        others.for_each(|id| self.abort(id));
+        self.ids()
+            .filter(|id| Some(*id) != spared)
+            .for_each(|id| self.abort(id));
+    }
+
+    fn ids(&self) -> impl Iterator<Item = TaskId> + use<> {
+        (0..self.slots.end() as u32).map(TaskId)
     }
 
     /// Takes the head of the queue; `None` also if that task has finished since it was woken.
@@ -187,6 +219,8 @@ impl Scheduler {
     }
 
     pub fn is_finished(&self, id: TaskId) -> bool {
-        !self.slots[id.index()].unfinished
+        self.slots
+            .get(id.index())
+            .is_none_or(|slot| !slot.unfinished)
     }
 }

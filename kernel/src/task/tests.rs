@@ -150,3 +150,33 @@ fn a_combinators_own_waker_is_woken_unless_the_sleep_is_dropped() {
     assert_eq!(result(task), Ok(()));
     assert_eq!(wakes.0.load(Ordering::Relaxed), 1);
 }
+
+#[test]
+fn tasks_that_outlive_a_crowd_keep_their_alarms_and_its_wakers_do_no_harm() {
+    let wakers = Rc::new(RefCell::new(Vec::new()));
+    for round in 0..3 {
+        let start = 2_000_000 * round;
+        let member = |number: u64| {
+            let wakers = Rc::clone(&wakers);
+            let task = spawn(async move {
+                let waker = poll_fn(|context| Poll::Ready(context.waker().clone())).await;
+                wakers.borrow_mut().push(waker);
+                if number % 1000 == 999 {
+                    sleep_until(at(start + 500)).await;
+                } else {
+                    let _ = timeout_at(at(start + 1_000_000), sleep_until(at(start + 10))).await;
+                }
+                turn_began()
+            });
+            (number % 1000 == 999).then_some(task)
+        };
+        let survivors: Vec<_> = (0..3000).filter_map(member).collect();
+        while run_turn(at(start)) {}
+        while run_turn(at(start + 10)) {}
+        assert_eq!(count(), 3);
+        wakers.take().into_iter().for_each(Waker::wake);
+        for survivor in survivors {
+            assert_eq!(result(survivor), Ok(at(start + 500)));
+        }
+    }
+}

@@ -14,7 +14,7 @@ mod transport;
 
 pub use entropy::entropy;
 pub use error::Error;
-pub use net::{Nic, NicEvent};
+pub use net::{Nic, NicEvent, STANDARD_MTU};
 
 use crate::machine;
 use interrupt::Signals;

@@ -2,7 +2,9 @@
 
 mod chunk;
 mod pool;
+mod room;
 
 pub use chunk::Chunk;
 pub use pool::MemoryUse;
 pub(crate) use pool::Pool;
+pub(crate) use room::{Room, try_copy};

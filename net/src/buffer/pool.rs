@@ -1,5 +1,6 @@
 //! The memory budget, and the blocks that are drawn from it.
 
+use crate::time::{Instant, Span};
 use alloc::rc::{Rc, Weak};
 use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};
@@ -11,6 +12,9 @@ const BLOCK_OVERHEAD: usize = 128;
 /// Free blocks of each size are kept for reuse up to this share of the budget.
 const SPARE_SHARE: usize = 32;
 const MOST_SPARE_BYTES: usize = 4 << 20;
+/// Spares beyond this many bytes of each size are freed after `TRIM_AFTER`.
+const KEPT_SPARE_BYTES: usize = 16 << 10;
+const TRIM_AFTER: Span = Span::seconds(1);
 
 /// How much of the memory budget is taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,6 +36,9 @@ struct Shared {
     /// A request was refused since the last call of `take_shortage`.
     shortage: Cell<bool>,
     spare: [RefCell<Vec<Rc<Block>>>; 2],
+    /// There have been more spares than are kept for good.
+    has_surplus: Cell<bool>,
+    trim_at: Cell<Instant>,
 }
 
 /// Bytes that only ever grow at the end, so that a chunk's view of them never changes.
@@ -48,6 +55,8 @@ impl Pool {
             used: Cell::new(0),
             shortage: Cell::new(false),
             spare: Default::default(),
+            has_surplus: Cell::new(false),
+            trim_at: Cell::new(Instant::NEVER),
         }))
     }
 
@@ -94,6 +103,35 @@ impl Pool {
         self.0.shortage.take()
     }
 
+    pub fn trim_at(&self) -> Instant {
+        self.0.trim_at.get()
+    }
+
+    /// Frees the spare blocks that a burst has left behind.
+    #[inline]
+    pub fn trim_when_due(&self, now: Instant) {
+        if !self.0.has_surplus.get() {
+            return;
+        }
+        self.0
+            .trim_at
+            .set(self.trim_at().min(now.after(TRIM_AFTER)));
+        if self.trim_at() <= now {
+            self.trim();
+        }
+    }
+
+    #[cold]
+    fn trim(&self) {
+        for (spare, size) in self.0.spare.iter().zip(BLOCK_SIZES) {
+            let mut spare = spare.borrow_mut();
+            spare.truncate(KEPT_SPARE_BYTES / size);
+            spare.shrink_to_fit();
+        }
+        self.0.has_surplus.set(false);
+        self.0.trim_at.set(Instant::NEVER);
+    }
+
     /// An empty block that nothing else refers to, of a size that suits `wanted` bytes.
     #[inline]
     pub(super) fn take(&self, wanted: usize) -> Option<Rc<Block>> {
@@ -137,7 +175,11 @@ impl Block {
         pool.release(cost(class));
         let most_bytes: usize = (pool.0.limit / SPARE_SHARE).min(MOST_SPARE_BYTES);
         let mut spare = pool.0.spare[class].borrow_mut();
-        if spare.len() * BLOCK_SIZES[class] < most_bytes {
+        let bytes: usize = spare.len() * BLOCK_SIZES[class];
+        if bytes >= KEPT_SPARE_BYTES {
+            pool.0.has_surplus.set(true);
+        }
+        if bytes < most_bytes {
             spare.push(Rc::clone(this));
         }
     }

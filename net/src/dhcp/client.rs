@@ -56,6 +56,8 @@ pub(crate) struct Client {
     /// The refusals since a lease was last granted.
     refusals: u8,
     began: Instant,
+    /// What the last message gave as the time since `began`.
+    seconds: u16,
     last_sent: Instant,
     due: Instant,
 }
@@ -70,6 +72,7 @@ impl Client {
             attempts: 0,
             refusals: 0,
             began: now,
+            seconds: 0,
             last_sent: now,
             due: now,
         }
@@ -88,6 +91,16 @@ impl Client {
                 .map_or(State::Selecting, State::Rechecking),
             now,
         );
+    }
+
+    /// Counts time that passed while our clock stood still.
+    pub fn note_missed_time(&mut self, missed: Span) {
+        if let State::Bound(lease) | State::Renewing(lease) | State::Rechecking(lease) =
+            &mut self.state
+        {
+            lease.age(missed);
+            self.due = self.due.min(lease.renew_at);
+        }
     }
 
     /// Gives up a lease that has run out.
@@ -109,10 +122,13 @@ impl Client {
         if now < self.due {
             return None;
         }
-        // A request goes on with its offer's transaction, and a retry with its own, so that a
-        // slow server's answer still counts.
-        if self.attempts == 0 && !matches!(self.state, State::Requesting(_)) {
-            (self.transaction, self.began) = (random.next() as u32, now);
+        // A request goes on with its offer's transaction and seconds (§3.1), and a retry with its
+        // own transaction, so that a slow server's answer still counts.
+        if !matches!(self.state, State::Requesting(_)) {
+            if self.attempts == 0 {
+                (self.transaction, self.began) = (random.next() as u32, now);
+            }
+            self.seconds = u16::try_from((now - self.began).as_secs()).unwrap_or(u16::MAX);
         }
         self.due = self.retry_time(now, random);
         self.attempts = self.attempts.saturating_add(1);
@@ -227,7 +243,7 @@ impl Client {
         let mut request: Request = Request {
             kind: REQUEST,
             transaction: self.transaction,
-            seconds: u16::try_from((now - self.began).as_secs()).unwrap_or(u16::MAX),
+            seconds: self.seconds,
             mac: self.mac,
             held: None,
             requested: None,

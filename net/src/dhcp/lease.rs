@@ -1,14 +1,12 @@
 //! What a server grants: an address, its routes, and the times at which to renew it.
 
 use super::message::{Reply, option};
-use crate::ipv4::{Binding, Route, is_unicast};
+use crate::ipv4::{Binding, LEAST_MTU, Route, is_unicast};
 use crate::time::{Instant, Span};
 use alloc::vec::Vec;
 use core::net::Ipv4Addr;
 
 const MOST_ROUTES: usize = 32;
-/// Every host takes datagrams of this size, so a smaller MTU is a server's mistake.
-const LEAST_MTU: u16 = 576;
 /// A shorter lease would have us do little but renew it.
 const LEAST_SECONDS: u32 = 4;
 const INFINITE: u32 = u32::MAX;
@@ -57,8 +55,10 @@ impl Lease {
         };
         if let Some(earlier) = earlier.filter(|earlier| earlier.address == lease.address) {
             lease.prefix = lease.prefix.or(earlier.prefix);
-            lease.router = lease.router.or(earlier.router);
-            lease.routes = lease.routes.or_else(|| earlier.routes.clone());
+            // Either option describes the routing as a whole.
+            if lease.router.is_none() && lease.routes.is_none() {
+                (lease.router, lease.routes) = (earlier.router, earlier.routes.clone());
+            }
             lease.mtu = lease.mtu.or(earlier.mtu);
             lease.seconds = lease.seconds.or(earlier.seconds);
         }
@@ -83,6 +83,19 @@ impl Lease {
         self.renew_at = asked.after(renew);
         self.rebind_at = asked.after(rebind);
         self.expires_at = asked.after(length);
+    }
+
+    /// Brings every time forward.
+    pub fn age(&mut self, by: Span) {
+        for time in [
+            &mut self.renew_at,
+            &mut self.rebind_at,
+            &mut self.expires_at,
+        ] {
+            if *time != Instant::NEVER {
+                *time = Instant::from_micros(time.as_micros().saturating_sub(by.as_micros()));
+            }
+        }
     }
 
     pub fn binding(&self) -> Binding {

@@ -6,7 +6,7 @@ use super::segments::HEADER_SPACE;
 use crate::buffer::Pool;
 use crate::link::{Claim, Mac, Neighbours, NextHop, Outbox, Packet};
 use crate::secret::Random;
-use crate::statistics::{Counter, Statistics};
+use crate::statistics::{Counter, Reason, Statistics};
 use crate::transport::LinkProperties;
 use crate::{Config, Instant, Ipv6Config, Offloads, SourceRoute, ipv4, ipv6};
 use alloc::vec::Vec;
@@ -155,7 +155,7 @@ impl Interface {
         let resolved: Vec<Packet> =
             self.neighbours
                 .learn(address, claim, self.now, &mut self.counts);
-        self.outbox.push_resolved(resolved);
+        self.counts.drops[Reason::QueueFull] += self.outbox.push_resolved(resolved);
     }
 
     /// Takes a neighbour's address from a datagram that it sent, when a flood leaves no time to ask.

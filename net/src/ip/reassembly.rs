@@ -1,7 +1,7 @@
 //! Joins fragments into datagrams (RFC 791 §3.2, RFC 8200 §4.5).
 
 use super::Part;
-use crate::buffer::Pool;
+use crate::buffer::{Pool, try_copy};
 use crate::quota::{Charge, Quota, RECORD_OVERHEAD, Share};
 use crate::secret::Secret;
 use crate::statistics::{Counter, Reason, Statistics};
@@ -109,8 +109,13 @@ impl Reassembly {
         match self.table[place].add(fragment, self.quota.charge(cost)) {
             Ok(false) => Ok(None),
             Ok(true) => {
+                let joined: Joined = self
+                    .table
+                    .remove(place)
+                    .join()
+                    .ok_or(Reason::FragmentOverflow)?;
                 counts.counters.count(Counter::Reassembled);
-                Ok(Some(self.table.remove(place).join()))
+                Ok(Some(joined))
             }
             Err(Reason::FragmentDuplicate) => Err(Reason::FragmentDuplicate),
             Err(reason) => {
@@ -194,7 +199,7 @@ impl Partial {
             _ if self.pieces.len() >= MOST_PIECES => return Err(Reason::FragmentOverflow),
             _ => {}
         }
-        let packet: Vec<u8> = fragment.packet.to_vec();
+        let packet: Vec<u8> = try_copy(fragment.packet).ok_or(Reason::FragmentOverflow)?;
         self.pieces.insert(
             index,
             Piece {
@@ -212,18 +217,22 @@ impl Partial {
         Ok(self.total == Some(self.received))
     }
 
-    fn join(self) -> Joined {
+    /// `None` if the heap has no block that long.
+    fn join(self) -> Option<Joined> {
         let header_length: usize = self.pieces[0].header_length();
-        let mut bytes: Vec<u8> = Vec::with_capacity(header_length + self.received);
+        let mut bytes: Vec<u8> = Vec::new();
+        bytes
+            .try_reserve_exact(header_length + self.received)
+            .ok()?;
         bytes.extend_from_slice(&self.pieces[0].packet[..header_length]);
         for piece in &self.pieces {
             bytes.extend_from_slice(&piece.packet[piece.header_length()..]);
         }
-        Joined {
+        Some(Joined {
             bytes,
             header_length,
             marked: self.marked,
-        }
+        })
     }
 }
 

@@ -92,8 +92,9 @@ impl Outbox {
     }
 
     /// Whether `frames` frames of `bytes` bytes in all may be pushed.
-    pub fn has_room(&self, class: Class, frames: usize, bytes: usize) -> bool {
+    pub fn has_room(&mut self, class: Class, frames: usize, bytes: usize) -> bool {
         self.quotas[class as usize].has_room(frames * RECORD_OVERHEAD + bytes)
+            && self.packets.try_reserve(frames).is_ok()
     }
 
     pub fn push(&mut self, class: Class, mut packet: Packet) {
@@ -102,10 +103,15 @@ impl Outbox {
     }
 
     /// Takes back packets that waited for a neighbour. They are older than any that are queued.
-    pub fn push_resolved(&mut self, packets: Vec<Packet>) {
+    /// Returns how many found no room.
+    pub fn push_resolved(&mut self, packets: Vec<Packet>) -> u64 {
+        if self.packets.try_reserve(packets.len()).is_err() {
+            return packets.len() as u64;
+        }
         for packet in packets.into_iter().rev() {
             self.packets.push_front(packet);
         }
+        0
     }
 
     pub fn pop(&mut self) -> Option<Packet> {

@@ -14,6 +14,7 @@ use crate::udp::Udp;
 use crate::{Address, Config, Device, Instant, Ipv4Config, MemoryUse, Received, UdpId, dhcp};
 use alloc::vec::Vec;
 use core::net::Ipv4Addr;
+use core::time::Duration;
 
 /// Something that makes a call worth trying again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -150,7 +151,7 @@ impl Stack {
     }
 
     /// The default IPv4 router.
-    pub fn gateway(&self) -> Option<Ipv4Addr> {
+    pub fn ipv4_gateway(&self) -> Option<Ipv4Addr> {
         self.interface.ipv4.gateway()
     }
 
@@ -171,12 +172,6 @@ impl Stack {
         }
     }
 
-    /// Tells switches and neighbours where our addresses are, as a hypervisor may ask us to.
-    pub fn announce(&mut self, now: Instant) {
-        self.interface.now = now;
-        self.interface.announce();
-    }
-
     /// Carries on after a pause, a migration or the restore of a snapshot.
     ///
     /// Secrets are drawn afresh from `seed`, so that clones differ. The stack announces its
@@ -186,6 +181,19 @@ impl Stack {
         self.interface.random = random.fork();
         self.tcp.resume(random.fork(), now);
         self.reattach(now);
+    }
+
+    /// Counts time that passed while the caller's clock stood still against the DHCP lease.
+    ///
+    /// Call it before [`resume`](Self::resume), so that an expired address is not announced.
+    pub fn note_missed_time(&mut self, missed: Duration, now: Instant) {
+        if let Some(client) = &mut self.dhcp {
+            self.interface.now = now;
+            client.note_missed_time(missed.into());
+            self.interface.apply(client.expire(now));
+            self.interface.wake();
+            self.publish();
+        }
     }
 
     /// How many frames and segments were dropped, for each reason.

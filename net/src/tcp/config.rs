@@ -92,6 +92,7 @@ pub struct Options {
     /// 64-bit sequence numbers. Read when the connection opens. Default: off.
     pub seq64: Extension,
     /// The initial sequence number, for tests. Default: none, for an unpredictable one (RFC 6528).
+    #[doc(hidden)]
     pub initial_sequence: Option<u32>,
 }
 

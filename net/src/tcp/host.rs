@@ -7,7 +7,7 @@ use super::position::Numbering;
 use super::tuple::Tuple;
 use super::wire::{Flags, Header, HeaderBuffer, Packet, Timestamp};
 use super::{Options, extension};
-use crate::buffer::{Chunk, Pool};
+use crate::buffer::{Chunk, Pool, Room};
 use crate::secret::{Random, Secret};
 use crate::time::{Instant, Span};
 use crate::transport::{Ecn, LinkProperties, Network, Outgoing, SourceRoute};
@@ -17,6 +17,8 @@ use alloc::vec::Vec;
 use core::net::IpAddr;
 
 const MOST_REPLIES: usize = 512;
+/// The room that the queue keeps when it is empty.
+const IDLE_REPLIES: usize = 32;
 const WARNING_INTERVAL: Span = Span::seconds(1);
 
 pub(super) struct Host {
@@ -113,7 +115,7 @@ impl Host {
     }
 
     pub fn reply(&mut self, reply: Reply) {
-        if !self.can_reply() {
+        if !self.can_reply() || !self.replies.has_room() {
             return self.drops.count(Rejected::ReplyQueueFull);
         }
         if reply.header.flags.has(Flags::RST) {
@@ -164,6 +166,9 @@ impl Host {
                 payload_length: 0,
                 segment_size: None,
             });
+        }
+        if self.replies.is_empty() && self.replies.capacity() > IDLE_REPLIES {
+            self.replies = VecDeque::new();
         }
     }
 }

@@ -75,6 +75,14 @@ impl<T: Copy + PartialEq> RangeMap<T> {
         (!within.is_empty()).then_some(within)
     }
 
+    /// Visits each part of `within` that is not covered.
+    pub fn for_each_gap(&self, mut within: Extent, mut visit: impl FnMut(Extent)) {
+        while let Some(gap) = self.first_gap(within.clone()) {
+            within.start = gap.end;
+            visit(gap);
+        }
+    }
+
     pub fn insert(&mut self, mut range: Extent, value: T) {
         if range.is_empty() {
             return;

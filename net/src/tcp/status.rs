@@ -126,6 +126,7 @@ pub enum Report {
 
 /// How data is to be sent (RFC 9293 §3.9.1.2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct SendFlags {
     /// Send it promptly. Without this, less than a segment waits up to 200 ms for more.
     pub push: bool,

@@ -249,7 +249,7 @@ fn a_renewal_that_omits_options_keeps_them() {
         answer(&mut host, &renewal, ACK, &[]);
     }
     assert_eq!(
-        (host.stack.mtu(), host.stack.gateway().map(IpAddr::V4)),
+        (host.stack.mtu(), host.stack.ipv4_gateway().map(IpAddr::V4)),
         (1460, Some(ROUTER4))
     );
     assert!(host.addresses() == ["192.0.2.2/24"] && host.events().is_empty());
@@ -293,7 +293,7 @@ fn an_unanswered_lease_is_rebound_and_then_expires() {
         requests(&mut host, seconds(1)).last().unwrap().kind(),
         DISCOVER
     );
-    assert!(host.addresses().is_empty() && host.stack.gateway().is_none());
+    assert!(host.addresses().is_empty() && host.stack.ipv4_gateway().is_none());
     assert_eq!(
         host.stack.socket(socket).unwrap().error(),
         Some(Error::ConnectionAborted)
@@ -409,4 +409,31 @@ fn a_reply_with_thousands_of_options_is_not_indexed() {
     let mut host = booting();
     let reply = next(&mut host, 0).reply(OFFER, &[SERVER, &[224, 0].repeat(30_000)]);
     host.assert_dropped(&dhcp_frame(&reply), "dhcp_malformed");
+}
+
+#[test]
+fn a_router_in_a_renewal_replaces_earlier_classless_routes() {
+    let routes = &[121, 5, 0, 192, 0, 2, 7];
+    let mut host = leased(&[SERVER, LEASE_OF_800_SECONDS, SUBNET, routes]);
+    let renewal = next(&mut host, 400);
+    answer(&mut host, &renewal, ACK, &[SERVER, SUBNET]);
+    assert_eq!(host.stack.ipv4_gateway().map(IpAddr::V4), Some(ROUTER4));
+}
+
+#[test]
+fn a_request_repeats_the_seconds_of_its_discover() {
+    let mut host = booting();
+    let discover = requests(&mut host, seconds(12)).pop().unwrap();
+    answer(&mut host, &discover, OFFER, &[SERVER]);
+    assert_eq!(next(&mut host, 0).message[8..10], discover.message[8..10]);
+}
+
+#[test]
+fn time_that_the_clock_missed_counts_against_the_lease() {
+    let mut host = usual();
+    host.stack.note_missed_time(seconds(300), host.now);
+    assert_eq!(next(&mut host, 100).kind(), REQUEST);
+    host.stack.note_missed_time(seconds(401), host.now);
+    assert!(host.addresses().is_empty());
+    assert_eq!(next(&mut host, 0).kind(), DISCOVER);
 }

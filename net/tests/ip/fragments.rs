@@ -119,10 +119,7 @@ fn a_fragmented_segment_reaches_tcp_and_its_checksum_is_always_checked() {
             8..20
         )))));
         whole.payload[0] ^= 1;
-        let verified = Received {
-            checksum_verified: true,
-            coalesced: None,
-        };
+        let verified = Received::new(true, None);
         for range in [0..8, 8..20] {
             host.stack
                 .receive(&fragment(&whole, 2, range), verified, host.now);

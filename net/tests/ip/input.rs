@@ -74,10 +74,7 @@ fn bad_checksums_are_dropped_unless_the_device_vouches_for_the_transport() {
         ] {
             *damaged.payload.last_mut().unwrap() ^= 1;
             host.assert_refused(&damaged, reason);
-            let verified = Received {
-                checksum_verified: true,
-                coalesced: None,
-            };
+            let verified = Received::new(true, None);
             host.stack
                 .receive(&damaged.to_frame(PEER_MAC, OUR_MAC), verified, host.now);
             assert_eq!(host.poll().len(), usize::from(reason != "icmp_checksum"));

@@ -59,10 +59,8 @@ fn nothing_is_sent_without_a_carrier_and_its_return_is_announced() {
 }
 
 #[test]
-fn addresses_are_announced_at_the_start_and_on_request() {
+fn addresses_are_announced_at_the_start() {
     let mut host = Host::booting(static_config());
-    assert!(announces(&host.wait(seconds(10))));
-    host.stack.announce(host.now);
     assert!(announces(&host.wait(seconds(10))));
 }
 

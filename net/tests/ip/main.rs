@@ -2,6 +2,7 @@
 
 mod dhcp;
 mod floods;
+mod fragmented_heap;
 mod fragments;
 mod host;
 mod icmp;

@@ -217,10 +217,7 @@ impl Host {
     }
 
     fn receive(&mut self, now: Instant, link: &mut Link) {
-        let received: Received = Received {
-            checksum_verified: self.skips_checksums,
-            coalesced: None,
-        };
+        let received: Received = Received::new(self.skips_checksums, None);
         while let Some(frame) = link.arrive(now) {
             self.stack.receive(&frame, received, now);
         }

@@ -118,11 +118,10 @@ impl Setup {
 
     /// The card segments, and fills in checksums.
     pub fn tso(mut self) -> Self {
-        self.config.offloads = Offloads {
-            checksum: true,
-            segmentation_ipv4: true,
-            segmentation_ipv6: true,
-        };
+        let offloads: &mut Offloads = &mut self.config.offloads;
+        offloads.checksum = true;
+        offloads.segmentation_ipv4 = true;
+        offloads.segmentation_ipv6 = true;
         self
     }
 

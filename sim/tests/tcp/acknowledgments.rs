@@ -34,13 +34,7 @@ fn every_second_full_segment_is_acknowledged_at_once() {
 fn segments_that_the_card_joined_count_as_several() {
     let mut peer = Peer::established();
     let frame = peer.packet(data(2000)).to_frame(PEER_MAC, STACK_MAC);
-    peer.send_frame(
-        &frame,
-        Received {
-            checksum_verified: true,
-            coalesced: Some(1000),
-        },
-    );
+    peer.send_frame(&frame, Received::new(true, Some(1000)));
     peer.expect(ack(2001));
 }
 

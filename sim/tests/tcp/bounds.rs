@@ -1,17 +1,17 @@
-//! All that a peer can make the stack hold has a bound, and running out sheds load.
+//! All that a peer can make the stack hold has a bound.
 
 use crate::prelude::*;
 
-const BUDGET: usize = 256 << 10;
+pub const BUDGET: usize = 256 << 10;
 
-fn tight() -> Setup {
+pub fn tight() -> Setup {
     setup()
         .rtt(Duration::ZERO)
         .with(|setup| (setup.config.memory, setup.backlog) = (BUDGET, 10_000))
 }
 
 /// Opens a connection from the next port, if the stack lets it.
-fn try_open(peer: &mut Peer) -> bool {
+pub fn try_open(peer: &mut Peer) -> bool {
     peer.next_flow();
     peer.send(syn());
     if !peer.drain().is_empty() {
@@ -55,64 +55,6 @@ fn replies_that_the_card_cannot_take_are_bounded() {
     );
 }
 
-/// A stack with as many idle connections as it will take, each of which costs 8 KiB.
-fn at_the_limit() -> Peer {
-    let mut peer = tight()
-        .tcp(|tcp| tcp.connection_overhead = 8 << 10)
-        .listening();
-    while try_open(&mut peer) {
-        assert!(peer.memory() <= BUDGET);
-    }
-    assert_eq!(peer.count(Established), 26);
-    assert_eq!(peer.counter("tcp_connection_limit"), 1);
-    peer
-}
-
-#[test]
-fn at_the_limit_a_new_connection_displaces_the_one_stalled_longest() {
-    let mut peer = at_the_limit();
-    let limit = peer.count(Established);
-    peer.wait(seconds(1) - TICK);
-    assert!(!try_open(&mut peer), "none has been stalled for a second");
-    peer.switch_to(4001);
-    peer.send(data(10));
-    peer.read();
-    peer.wait(seconds(2));
-    peer.drain();
-    assert!(try_open(&mut peer));
-    assert_eq!(
-        (
-            peer.count(Established),
-            peer.counter("tcp_connections_shed")
-        ),
-        (limit, 1)
-    );
-    peer.switch_to(4001);
-    assert_eq!(peer.state(), Established);
-    peer.switch_to(4002);
-    assert_eq!(peer.app().error(), Some(Error::ConnectionAborted));
-}
-
-#[test]
-fn a_syn_alone_displaces_nothing() {
-    let mut peer = at_the_limit();
-    peer.wait(seconds(10));
-    peer.next_flow();
-    peer.send(syn());
-    peer.expect(syn_ack());
-    assert_eq!(peer.counter("tcp_connections_shed"), 0);
-}
-
-#[test]
-fn at_the_limit_an_active_open_fails_until_it_can_displace_one() {
-    let mut peer = at_the_limit();
-    peer.next_flow();
-    assert_eq!(peer.try_connect(), Err(Error::OutOfMemory));
-    peer.wait(seconds(1));
-    assert_eq!(peer.try_connect(), Ok(()));
-    peer.drain();
-}
-
 #[test]
 fn a_window_opens_to_half_of_the_free_memory_at_most() {
     let mut peer = tight().listening();
@@ -125,68 +67,6 @@ fn a_window_opens_to_half_of_the_free_memory_at_most() {
     let half = (BUDGET - peer.memory()) as u64 / 2;
     assert!(half < 62_000);
     peer.expect(ack(60_001).window(half));
-}
-
-/// Peers that never read have made the app fill the budget. The current flow is an idle one.
-fn hoarded() -> Peer {
-    let mut peer = tight()
-        .window(0)
-        .options(|options| options.send_buffer = Some(40_000))
-        .listening();
-    assert!(try_open(&mut peer) && try_open(&mut peer));
-    for _ in 0..8 {
-        assert!(try_open(&mut peer));
-    }
-    for port in 4002..=4010 {
-        peer.switch_to(port);
-        while peer.try_write(2000, SendFlags::PUSH).is_ok() {}
-    }
-    peer.switch_to(4001);
-    peer
-}
-
-#[test]
-fn a_sender_without_memory_is_woken_and_peers_that_never_read_are_shed_for_it() {
-    let mut peer = hoarded();
-    assert!((BUDGET - 4000..BUDGET + 8000).contains(&peer.memory()));
-    let start = peer.now();
-    while peer.try_write(1000, SendFlags::PUSH) == Err(Error::WouldBlock) {
-        assert_eq!(
-            peer.counter("tcp_connections_shed") > 0,
-            peer.now() - start > seconds(1)
-        );
-        peer.ready();
-        peer.wait(ms(10) - TICK);
-        assert!(!peer.ready().writable);
-        peer.wait(TICK);
-        assert!(peer.ready().writable);
-        if peer.now() - start >= seconds(1) && peer.counter("tcp_connections_shed") > 0 {
-            break;
-        }
-    }
-    assert_eq!(peer.counter("tcp_connections_shed"), 1);
-    assert_eq!(
-        peer.state(),
-        Established,
-        "an idle connection would have freed little"
-    );
-    peer.drain();
-}
-
-#[test]
-fn data_that_finds_no_memory_is_not_acknowledged() {
-    let mut peer = hoarded();
-    peer.send(segment(1));
-    peer.send(segment(3));
-    assert!(peer.drain().iter().all(|seen| seen.ack == 1));
-    assert_eq!((peer.read(), peer.counter("tcp_no_memory")), (0, 2));
-    peer.wait(seconds(2));
-    for _ in 0..2 {
-        peer.drain();
-        peer.send(segment(1));
-    }
-    assert_eq!(peer.read(), 1000);
-    peer.drain();
 }
 
 #[test]
@@ -305,19 +185,6 @@ fn a_pause_of_the_machine_brings_no_timeout_and_no_sample() {
 }
 
 #[test]
-fn a_connection_that_moves_data_is_never_shed() {
-    let mut peer = at_the_limit();
-    let ports = 4001..4001 + peer.count(Established) as u16;
-    peer.wait(seconds(10));
-    for port in ports {
-        peer.switch_to(port);
-        peer.send(data(1));
-        assert_eq!(peer.read(), 1);
-    }
-    assert!(!try_open(&mut peer));
-}
-
-#[test]
 fn places_are_used_again() {
     let mut peer = tight()
         .tcp(|tcp| tcp.connection_overhead = 8 << 10)
@@ -335,91 +202,9 @@ fn places_are_used_again() {
 }
 
 #[test]
-fn newcomers_run_out_of_spare_places_if_the_app_lets_none_go() {
-    let mut peer = at_the_limit();
-    peer.wait(seconds(10));
-    assert!(try_open(&mut peer));
-    assert!(!try_open(&mut peer));
-    assert!(peer.memory() <= BUDGET);
-}
-
-#[test]
-fn connections_are_shed_in_the_order_of_their_last_progress() {
-    let mut peer = at_the_limit();
-    let ports = 4001..4001 + peer.count(Established) as u16;
-    for port in ports.clone().rev() {
-        peer.wait(ms(100));
-        peer.drain();
-        peer.switch_to(port);
-        peer.send(data(1));
-        peer.read();
-        peer.wait(ms(100));
-        peer.drain();
-        peer.send(data(1));
-        peer.read();
-    }
-    peer.wait(seconds(10));
-    peer.drain();
-    for port in ports.rev().take(3) {
-        assert!(try_open(&mut peer));
-        peer.switch_to(port);
-        assert_eq!(peer.state(), Closed);
-        peer.app().release();
-    }
-}
-
-#[test]
-fn shedding_goes_on_until_a_sixteenth_of_the_budget_is_free() {
-    let mut peer = tight().window(0).listening();
-    while try_open(&mut peer) {
-        peer.try_write(1000, SendFlags::PUSH).unwrap();
-    }
-    assert!(
-        (BUDGET / 64..BUDGET / 24).contains(&(BUDGET - peer.memory())),
-        "a share is kept for data"
-    );
-    peer.wait(seconds(2));
-    peer.drain();
-    while peer.counter("tcp_connections_shed") == 0 {
-        peer.switch_to(peer.flow.remote.port() - 1);
-        let _ = peer.try_write(3000, SendFlags::PUSH);
-        peer.drain();
-    }
-    assert!(peer.counter("tcp_connections_shed") > 4);
-    let free = BUDGET - peer.memory();
-    assert!((BUDGET / 16..BUDGET / 12).contains(&free), "{free}");
-}
-
-#[test]
-fn data_out_of_order_leaves_the_last_memory_to_data_in_order() {
-    let mut peer = hoarded();
-    peer.switch_to(4002);
-    peer.send(rst());
-    peer.switch_to(4001);
-    while BUDGET - peer.memory() > BUDGET / 32 {
-        peer.try_write(2000, SendFlags::PUSH).unwrap_or_else(|_| {
-            peer.switch_to(4010);
-            0
-        });
-    }
-    peer.send(segment(2));
-    peer.expect(ack(1));
-    peer.send(segment(1));
-    peer.expect_soon(ack(1001));
-    peer.drain();
-}
-
-#[test]
-fn a_handshake_under_way_is_not_shed() {
-    let mut peer = tight()
-        .tcp(|tcp| tcp.connection_overhead = 8 << 10)
-        .connecting();
-    peer.listen();
-    peer.wait(seconds(2));
-    peer.drain();
-    while try_open(&mut peer) {}
-    assert_eq!(
-        (peer.count(SynSent), peer.counter("tcp_connections_shed")),
-        (1, 0)
-    );
+fn a_handshake_offers_half_of_the_free_memory_at_most() {
+    let mut peer = tight().listening();
+    peer.stack.charge(BUDGET - 40_000);
+    peer.send(syn());
+    assert_eq!(peer.expect(syn_ack()).packet.tcp.window, 20_000);
 }

@@ -12,13 +12,7 @@ fn upload(peer: &mut Peer, length: u64) -> u64 {
     let mut window = 0;
     for _ in 0..length / 16_000 {
         let frame = peer.packet(data(16_000)).to_frame(PEER_MAC, STACK_MAC);
-        peer.send_frame(
-            &frame,
-            Received {
-                checksum_verified: true,
-                coalesced: Some(1000),
-            },
-        );
+        peer.send_frame(&frame, Received::new(true, Some(1000)));
         assert_eq!(peer.read(), 16_000);
         window = peer.drain().pop().unwrap().window;
     }

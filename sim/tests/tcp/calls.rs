@@ -312,8 +312,8 @@ fn each_state_is_counted_under_the_name_that_the_rfc_gives_it() {
 fn flush_discards_what_is_not_yet_sent() {
     let mut peer = in_flight(setup().window(2000), 2);
     peer.write(3000);
-    assert_eq!(peer.app().flush(), 3000);
-    assert_eq!(peer.app().flush(), 0);
+    assert_eq!(peer.app().discard_unsent(), 3000);
+    assert_eq!(peer.app().discard_unsent(), 0);
     peer.expect_after(RTO, segment(1));
     peer.send(ack(2001));
     peer.close();
@@ -390,7 +390,7 @@ fn flush_keeps_a_byte_that_a_probe_may_have_delivered() {
     let mut peer = setup().window(0).established();
     peer.try_write(100, SendFlags::URGENT).unwrap();
     peer.next_segment(HOUR).unwrap();
-    assert_eq!(peer.app().flush(), 99);
+    assert_eq!(peer.app().discard_unsent(), 99);
     peer.send(ack(1).window(1000));
     peer.expect(data(1).seq(1).urgent(1));
 }

@@ -239,10 +239,7 @@ fn what_our_own_card_joined_is_taken_unless_options_lie_amid_the_data() {
                 .payload
                 .extend(eyot_sim::pattern::bytes(offset, 100));
         }
-        let received = Received {
-            checksum_verified: true,
-            coalesced: Some(size),
-        };
+        let received = Received::new(true, Some(size));
         peer.send_frame(&packet.to_frame(PEER_MAC, STACK_MAC), received);
         assert_eq!(peer.read(), taken);
         peer.drain();
@@ -370,10 +367,7 @@ fn one_extended_segment_is_taken_even_if_our_card_calls_it_joined() {
     let mut peer = edo().established();
     let mut packet = peer.packet(data(100).bare());
     packet.tcp.extend(&[Nop, Nop, Nop, Nop], true);
-    let received = Received {
-        checksum_verified: true,
-        coalesced: Some(104),
-    };
+    let received = Received::new(true, Some(104));
     peer.send_frame(&packet.to_frame(PEER_MAC, STACK_MAC), received);
     assert_eq!(peer.read(), 100);
 }

@@ -343,3 +343,14 @@ fn a_listener_with_an_address_ignores_others_of_its_family() {
     peer.send(syn());
     peer.expect(rst().ack(1));
 }
+
+#[test]
+fn routes_of_changing_length_leave_a_window_of_one_segment_at_least() {
+    let mut peer = routed().mss(88).established();
+    for _ in 0..30 {
+        send_through(&mut peer, ack(1), &[11]);
+        send_through(&mut peer, ack(1), &[11; 9]);
+    }
+    let status = peer.status();
+    assert!(status.cwnd >= status.mss.into(), "{status:?}");
+}

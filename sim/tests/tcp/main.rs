@@ -33,6 +33,7 @@ mod sack_receiver;
 mod segmenting;
 mod seq64;
 mod sharing;
+mod shedding;
 mod time_wait;
 mod timeouts;
 mod timestamps;

@@ -321,13 +321,7 @@ fn a_connection_with_seq64_does_not_use_tso_and_survives_coalescing() {
     let frame = peer
         .packet(data(3000).ack(5001))
         .to_frame(PEER_MAC, STACK_MAC);
-    peer.send_frame(
-        &frame,
-        Received {
-            checksum_verified: true,
-            coalesced: Some(1000),
-        },
-    );
+    peer.send_frame(&frame, Received::new(true, Some(1000)));
     peer.expect(ack(3001).option(high_halves(&peer, 5001, 3001)));
     assert_eq!(peer.read(), 3000);
 }

@@ -19,6 +19,8 @@ pub struct Date {
     pub checked: Instant,
     /// The origin that its answer implied.
     last_estimate: Duration,
+    /// How far the date has jumped ahead, in all.
+    pub missed: Duration,
 }
 
 impl Date {
@@ -26,6 +28,7 @@ impl Date {
         origin: Duration::ZERO,
         checked: Instant::ZERO,
         last_estimate: Duration::ZERO,
+        missed: Duration::ZERO,
     };
 
     /// Takes a new estimate of the origin. True if the host's date has jumped since the last,
@@ -33,6 +36,9 @@ impl Date {
     pub fn follow(&mut self, estimate: Duration, now: Instant) -> bool {
         let allowed: Duration = JUMP + (now - self.checked) / DRIFT;
         let jumped: bool = estimate.abs_diff(self.last_estimate) > allowed;
+        if jumped && !self.last_estimate.is_zero() {
+            self.missed += estimate.saturating_sub(self.last_estimate);
+        }
         if estimate.abs_diff(self.origin) > TOLERANCE {
             self.origin = estimate;
         }
@@ -72,6 +78,6 @@ mod tests {
         let later = START + Duration::from_secs(60);
         assert!(date.follow(later, Instant::from_micros(1_000_000)));
         assert!(!date.follow(later, Instant::from_micros(2_000_000)));
-        assert_eq!(date.origin, later);
+        assert_eq!((date.origin, date.missed), (later, later - START));
     }
 }

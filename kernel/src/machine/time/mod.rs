@@ -116,6 +116,14 @@ pub fn follow_date_when_due(now: Instant) -> bool {
     now >= STATE.date.get().checked + DATE_INTERVAL && follow_date(now)
 }
 
+/// The time that has passed with our clock standing still, since the last call.
+pub fn take_missed_time() -> Duration {
+    let mut date: Date = STATE.date.get();
+    let missed: Duration = core::mem::take(&mut date.missed);
+    STATE.date.set(date);
+    missed
+}
+
 /// Whether kvmclock reports a pause since the last call.
 pub fn take_pause_flag() -> bool {
     CLOCK.take_pause_flag()

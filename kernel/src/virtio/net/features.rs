@@ -73,10 +73,10 @@ impl Features {
     }
 
     pub fn offloads(self) -> Offloads {
-        Offloads {
-            checksum: self.has(CHECKSUM),
-            segmentation_ipv4: self.has(HOST_TSO4),
-            segmentation_ipv6: self.has(HOST_TSO6),
-        }
+        let mut offloads: Offloads = Offloads::default();
+        offloads.checksum = self.has(CHECKSUM);
+        offloads.segmentation_ipv4 = self.has(HOST_TSO4);
+        offloads.segmentation_ipv6 = self.has(HOST_TSO6);
+        offloads
     }
 }

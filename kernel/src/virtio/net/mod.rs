@@ -19,6 +19,7 @@ use core::fmt;
 use eyot_net::{Device, Frame, Offloads, Received};
 use features::Features;
 use receive::Receiver;
+pub use sizes::STANDARD_MTU;
 use sizes::{LARGEST_MTU, Sizes};
 use transmit::{LONGEST_CHAIN, MOST_DESCRIPTORS, Transmitter};
 

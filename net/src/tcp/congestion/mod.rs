@@ -116,6 +116,7 @@ impl Controller {
             self.window.cwnd = self.window.cwnd * mss / self.window.mss;
         }
         self.window.mss = mss;
+        self.window.cwnd = self.window.cwnd.max(mss);
     }
 
     pub fn initial_window(&self) -> u64 {

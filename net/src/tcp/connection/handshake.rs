@@ -61,6 +61,9 @@ impl Connection {
         if let Some(known) = host.peers.round_trip(self.tuple.remote, host.now) {
             self.recovery.rtt.inherit(known);
         }
+        if self.state == State::SynSent {
+            self.rcv.edge = Position::FIRST + self.syn_window(host).into();
+        }
         self.due.syn = true;
     }
 
@@ -69,7 +72,9 @@ impl Connection {
         self.state = State::SynReceived;
         self.rcv.numbering = Numbering(offer.seq);
         self.rcv.nxt = Position::FIRST;
-        self.rcv.edge = Position::FIRST + self.syn_window().into();
+        // The window of a SYN that has gone stands, even if memory has run short since.
+        let window: Position = Position::FIRST + self.syn_window(host).into();
+        self.rcv.edge = self.rcv.edge.max(window);
         self.acks.last_sent = Position::FIRST;
         if let Some(mss) = offer.mss {
             self.path.set_peer_mss(mss);

@@ -16,6 +16,7 @@ mod text;
 mod timers;
 mod transmit;
 mod user;
+mod window;
 
 pub(super) use handshake::Offer;
 

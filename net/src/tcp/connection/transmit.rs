@@ -7,15 +7,10 @@ use crate::tcp::host::Host;
 use crate::tcp::position::Position;
 use crate::tcp::ranges::Extent;
 use crate::tcp::status::State;
-use crate::tcp::stream::ReceiveBuffer;
 use crate::tcp::wire::{Flags, Header, SynOptions};
-use crate::time::Span;
 use crate::transport::{Ecn, Network, Outgoing};
 use alloc::vec::Vec;
 use core::ops::Range;
-
-/// The round trip that buffer tuning assumes if the handshake measured none.
-const TYPICAL_RTT: Span = Span::millis(100);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -225,7 +220,7 @@ impl Connection {
             window: if acknowledges {
                 self.rcv.wnd().try_into().unwrap_or(u16::MAX)
             } else {
-                self.syn_window()
+                (self.rcv.edge - Position::FIRST) as u16
             },
             urgent_pointer: 0,
             timestamp: self
@@ -244,53 +239,6 @@ impl Connection {
             }),
             edo: false,
             seq64: self.features.seq64.is_possible(),
-        }
-    }
-
-    fn buffer_size(&self) -> u64 {
-        self.options
-            .receive_buffer
-            .map_or(self.receive_buffer.size(), |size| size as u64)
-    }
-
-    pub(super) fn syn_window(&self) -> u16 {
-        self.buffer_size().try_into().unwrap_or(u16::MAX)
-    }
-
-    /// RCV.BUFF, and the window that could be offered now.
-    #[inline]
-    fn receive_window(&self, host: &Host) -> (u64, u64) {
-        let size: u64 = self.buffer_size();
-        let offer: u64 = if self.options.receive_buffer.is_some() {
-            size
-        } else {
-            ReceiveBuffer::offer(size, &host.pool)
-        };
-        // Less than one unit of the window scale would be a window that never opens.
-        let offer: u64 = offer.max(1 << self.rcv.shift);
-        let step: u64 = offer
-            .div_ceil(2)
-            .min(self.recovery.mss().max(self.acks.full_size()));
-        (
-            size,
-            self.rcv
-                .opened(offer.saturating_sub(self.inbox.len()), step),
-        )
-    }
-
-    /// Tunes the buffer, and tells the peer when the user's reading has doubled a window that was
-    /// getting small.
-    pub(super) fn update_receive_window(&mut self, host: &Host) {
-        if !self.state.is_receiving() || self.is_opening() {
-            return;
-        }
-        let rtt: Span = self.recovery.rtt.srtt().unwrap_or(TYPICAL_RTT);
-        self.receive_buffer
-            .tune(self.read_position(), rtt, &host.pool, host.now);
-        if 2 * self.rcv.wnd() <= self.buffer_size()
-            && self.receive_window(host).1 >= (2 * self.rcv.wnd()).max(1 << self.rcv.shift)
-        {
-            self.acks.now();
         }
     }
 }

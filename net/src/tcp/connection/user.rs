@@ -74,9 +74,6 @@ impl Connection {
         if room == 0 && offered > 0 {
             return Err(Error::WouldBlock);
         }
-        if self.queued() == 0 {
-            self.clocks.on_user_call();
-        }
         Ok(room)
     }
 
@@ -87,6 +84,10 @@ impl Connection {
         offered: usize,
         flags: SendFlags,
     ) -> Result<usize, Error> {
+        // A refused call is no progress, or a sender without memory would never count as stalled.
+        if taken > 0 && self.queued() == taken as u64 {
+            self.clocks.on_user_call();
+        }
         // Data that fills the buffer cannot wait for more.
         if flags.push || taken < offered {
             self.snd.push = self.outbox.end();
@@ -156,7 +157,7 @@ impl Connection {
     }
 
     /// §3.9.1.7: discards the data that has never been sent, and returns how much that was.
-    pub fn flush(&mut self) -> usize {
+    pub fn discard_unsent(&mut self) -> usize {
         let (before, kept): (Position, Position) =
             (self.outbox.end(), self.snd.nxt + self.snd.has_probed.into());
         self.outbox.truncate(kept);

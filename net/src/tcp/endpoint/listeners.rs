@@ -73,7 +73,8 @@ impl Listeners {
             options: Rc::new(options),
             backlog,
             half_open: 0,
-            established: VecDeque::new(),
+            // Handshakes that are under way when it fills may still complete.
+            established: VecDeque::with_capacity(2 * backlog),
             has_news: false,
             cookies_until: Instant::ZERO,
         });

@@ -9,6 +9,7 @@ mod lifecycle;
 mod listeners;
 mod lists;
 mod open;
+mod passive;
 mod shed;
 mod socket;
 mod table;
@@ -27,7 +28,6 @@ use crate::secret::{Random, Secret};
 use crate::time::{Instant, Span};
 use crate::transport::{LinkProperties, Network};
 use alloc::collections::VecDeque;
-use alloc::vec::Vec;
 use core::net::IpAddr;
 use listeners::Listeners;
 use shed::Seniority;
@@ -50,7 +50,7 @@ pub(crate) struct Tcp {
     /// Connections with news for their user.
     events: VecDeque<u32>,
     /// Connections whose user was refused memory, and when they will be woken.
-    starved: Vec<u32>,
+    starved: VecDeque<u32>,
     retry_at: Instant,
     /// The number of connections in each state.
     census: [usize; State::ALL.len()],
@@ -74,9 +74,10 @@ impl Tcp {
             listeners: Listeners::default(),
             wheel: Wheel::new(table.capacity()),
             seniority: Seniority::new(table.capacity()),
-            output: VecDeque::new(),
-            events: VecDeque::new(),
-            starved: Vec::new(),
+            // A connection is in each of these once at most, so they never grow.
+            output: VecDeque::with_capacity(table.capacity()),
+            events: VecDeque::with_capacity(table.capacity()),
+            starved: VecDeque::with_capacity(table.capacity()),
             retry_at: Instant::NEVER,
             census: [0; State::ALL.len()],
             quiet_until: now + config.quiet_time,
@@ -117,6 +118,7 @@ impl Tcp {
             self.relieve_shortage();
         }
         self.wake_starved();
+        self.host.pool.trim_when_due(now);
         self.host.send_replies(network);
         self.send_in_turns(network);
     }
@@ -139,7 +141,7 @@ impl Tcp {
 
     fn await_memory(&mut self, index: u32) {
         if !core::mem::replace(&mut self.table.slot(index).awaits_memory, true) {
-            self.starved.push(index);
+            self.starved.push_back(index);
         }
     }
 
@@ -150,7 +152,7 @@ impl Tcp {
         self.retry_at = self.retry_at.min(self.host.now.after(MEMORY_RETRY));
         if self.retry_at <= self.host.now {
             self.retry_at = Instant::NEVER;
-            for index in core::mem::take(&mut self.starved) {
+            while let Some(index) = self.starved.pop_front() {
                 self.table.slot(index).awaits_memory = false;
                 self.with_connection(index, |connection, _| connection.news.ready.writable = true);
             }
@@ -165,7 +167,8 @@ impl Tcp {
             .wheel
             .next_deadline()
             .min(self.time_wait.next_deadline())
-            .min(self.retry_at);
+            .min(self.retry_at)
+            .min(self.host.pool.trim_at());
         (deadline != Instant::NEVER).then_some(deadline)
     }
 
@@ -192,11 +195,14 @@ impl Tcp {
     /// Ends the connections of an address that is no longer ours. It can send no reset.
     pub fn address_lost(&mut self, address: IpAddr) {
         for index in self.table.indices() {
-            self.with_connection(index, |connection, host| {
-                if connection.tuple.local == address && !connection.state.is_over() {
-                    connection.end(Some(Error::ConnectionAborted), host);
-                }
-            });
+            let is_affected = |connection: &Connection| {
+                connection.tuple.local == address && !connection.state.is_over()
+            };
+            if self.table.get(index).is_some_and(is_affected) {
+                self.with_connection(index, |connection, host| {
+                    connection.end(Some(Error::ConnectionAborted), host)
+                });
+            }
         }
     }
 

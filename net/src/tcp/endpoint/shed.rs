@@ -57,16 +57,22 @@ impl Seniority {
 impl Tcp {
     /// Whether one more connection may open: in free room, or in the stead of one that is shed.
     pub(super) fn make_room(&mut self) -> bool {
-        self.table.has_room() || self.shed_from(&[HOLDING, EMPTY])
+        match self.table.has_place() {
+            true => self.table.has_room() || self.shed_for_memory(),
+            false => self.shed_from(&[HOLDING, EMPTY]),
+        }
     }
 
-    /// Answers a refused request for memory. Connections with data free the most, so they go first.
+    /// Connections with data free the most, so they go first.
+    fn shed_for_memory(&mut self) -> bool {
+        self.shed_from(&[HOLDING]) || self.shed_from(&[EMPTY])
+    }
+
+    /// Answers a refused request for memory.
     pub(super) fn relieve_shortage(&mut self) {
         let wanted: usize = self.host.pool.usage().limit / RELIEF_SHARE;
         for _ in 0..MOST_AT_ONCE {
-            if self.host.pool.available() >= wanted
-                || !(self.shed_from(&[HOLDING]) || self.shed_from(&[EMPTY]))
-            {
+            if self.host.pool.available() >= wanted || !self.shed_for_memory() {
                 break;
             }
         }

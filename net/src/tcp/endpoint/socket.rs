@@ -90,10 +90,10 @@ impl Socket<'_> {
         });
     }
 
-    /// Discards the data that has not been sent yet, and returns how much that was.
-    pub fn flush(&mut self) -> usize {
+    /// Discards the data that has not been sent yet, and returns how much that was (FLUSH).
+    pub fn discard_unsent(&mut self) -> usize {
         self.tcp.schedule_output(self.index);
-        self.parts().0.flush()
+        self.parts().0.discard_unsent()
     }
 
     /// Gives up the handle, as every connection's user must in the end.

@@ -18,6 +18,9 @@ const BUFFER_SHARE: usize = 16;
 const SPARE_SHARE: usize = 16;
 const MOST_SPARE: usize = 256;
 const MOST_CONNECTIONS: usize = 1 << 20;
+/// The index by tuple shrinks when it has more buckets than this, and `SPARSE` for each entry.
+const KEPT_BUCKETS: usize = 1024;
+const SPARSE: usize = 16;
 
 /// A connection, and what the endpoint knows about it.
 #[derive(Default)]
@@ -72,13 +75,18 @@ impl Table {
 
     /// Whether one more connection fits, and leaves the others their share for data.
     pub fn has_room(&self) -> bool {
-        let spare: usize = (self.capacity / SPARE_SHARE).min(MOST_SPARE);
-        self.fits(spare, self.pool.usage().limit / BUFFER_SHARE / 2)
+        self.has_place() && self.fits(self.pool.usage().limit / BUFFER_SHARE / 2)
     }
 
-    /// Whether one more connection fits, and leaves this many places and bytes.
-    fn fits(&self, places: usize, bytes: usize) -> bool {
-        self.slots.len() - self.vacant.len() + places < self.capacity
+    /// Whether one more connection is within the limit on their number.
+    pub fn has_place(&self) -> bool {
+        let spare: usize = (self.capacity / SPARE_SHARE).min(MOST_SPARE);
+        self.slots.len() - self.vacant.len() + spare < self.capacity
+    }
+
+    /// Whether one more connection fits, and leaves this many bytes.
+    fn fits(&self, bytes: usize) -> bool {
+        self.slots.len() - self.vacant.len() < self.capacity
             && self.pool.available() >= self.cost + bytes
     }
 
@@ -97,7 +105,7 @@ impl Table {
     pub fn insert(&mut self, connection: Connection) -> Option<u32> {
         let (key, slots): (Secret, &[Slot]) = (self.key, &self.slots);
         let rehash = |&index: &u32| tuple_at(slots, index).map_or(0, |tuple| hash(key, tuple));
-        if !self.fits(0, 0) || self.by_tuple.try_reserve(1, rehash).is_err() {
+        if !self.fits(0) || self.by_tuple.try_reserve(1, rehash).is_err() {
             return None;
         }
         self.pool.charge(self.cost);
@@ -118,6 +126,23 @@ impl Table {
             .find_entry(self.hash(tuple), |&other| other == index)
         {
             entry.remove();
+        }
+        if self.by_tuple.num_buckets() > KEPT_BUCKETS.max(SPARSE * self.by_tuple.len()) {
+            self.shrink_index();
+        }
+    }
+
+    /// Gives back what a crowd made the index take. The removals since then have paid for this.
+    #[cold]
+    fn shrink_index(&mut self) {
+        let (key, slots): (Secret, &[Slot]) = (self.key, &self.slots);
+        let rehash = |&index: &u32| tuple_at(slots, index).map_or(0, |tuple| hash(key, tuple));
+        let mut smaller: HashTable<u32> = HashTable::new();
+        if smaller.try_reserve(self.by_tuple.len(), rehash).is_ok() {
+            for index in &self.by_tuple {
+                smaller.insert_unique(rehash(index), *index, rehash);
+            }
+            self.by_tuple = smaller;
         }
     }
 

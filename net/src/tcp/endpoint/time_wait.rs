@@ -2,7 +2,7 @@
 
 use super::table;
 use crate::SourceRoute;
-use crate::buffer::Pool;
+use crate::buffer::{Pool, Room};
 use crate::secret::Secret;
 use crate::tcp::counters::{Counter, Rejected};
 use crate::tcp::extension::{Agreement, edo, seq64};
@@ -153,8 +153,14 @@ impl TimeWait {
     }
 
     pub fn insert(&mut self, mut record: Record, host: &mut Host) {
-        let is_full: bool =
-            self.records.len() == self.capacity || self.records.try_reserve(1).is_err();
+        if self
+            .serials
+            .try_reserve(1, rehash(self.key, &self.records, self.first))
+            .is_err()
+        {
+            return host.counters.count(Counter::TimeWaitEvicted);
+        }
+        let is_full: bool = self.records.len() == self.capacity || !self.records.has_room();
         if is_full && self.pop() {
             host.counters.count(Counter::TimeWaitEvicted);
         }
@@ -163,13 +169,8 @@ impl TimeWait {
         let hash: u64 = table::hash(self.key, &record.tuple);
         self.records.push_back(record);
         self.pool.charge(RECORD_COST);
-        let rehash = |&serial: &u32| {
-            table::hash(
-                self.key,
-                &self.records[serial.wrapping_sub(self.first) as usize].tuple,
-            )
-        };
-        self.serials.insert_unique(hash, serial, rehash);
+        self.serials
+            .insert_unique(hash, serial, rehash(self.key, &self.records, self.first));
     }
 
     /// The place in the queue of the tuple's record.
@@ -302,4 +303,9 @@ impl TimeWait {
             record.answer(host);
         }
     }
+}
+
+/// Gives the hash of the record that has a serial number.
+fn rehash(key: Secret, records: &VecDeque<Record>, first: u32) -> impl Fn(&u32) -> u64 {
+    move |serial| table::hash(key, &records[serial.wrapping_sub(first) as usize].tuple)
 }

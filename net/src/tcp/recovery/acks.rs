@@ -1,8 +1,8 @@
 //! What the sender does with an acknowledgment.
 
+use super::delivery::Delivery;
 use super::episode::Cause;
 use super::rack::Verdict;
-use super::scoreboard::Delivery;
 use super::{DUPLICATE_THRESHOLD, Feedback, Recovery};
 use crate::tcp::congestion::Growth;
 use crate::tcp::counters::Counter;

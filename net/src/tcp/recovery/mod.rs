@@ -4,10 +4,12 @@
 //! find. Each other file is one mechanism.
 
 mod acks;
+mod delivery;
 mod episode;
 mod probe;
 mod prr;
 mod rack;
+mod repair;
 mod rtt;
 mod sack;
 mod scoreboard;
@@ -26,11 +28,12 @@ use super::ranges::Extent;
 use super::timestamps::Echo;
 use crate::time::{Instant, Span};
 use alloc::boxed::Box;
+use delivery::Sent;
 use episode::{Cause, Episode};
 use probe::LossProbe;
 use rack::Rack;
 use rtt::RttEstimator;
-use scoreboard::{Scoreboard, Sent};
+use scoreboard::Scoreboard;
 use timer::Timer;
 use undo::Undo;
 

@@ -1,8 +1,9 @@
 //! RACK (RFC 8985 §6): data is lost if data sent after it has arrived, and it has had time to.
 
 use super::Feedback;
+use super::delivery::{Delivery, Sent};
 use super::rtt::RttEstimator;
-use super::scoreboard::{Delivery, Scoreboard, Sent};
+use super::scoreboard::Scoreboard;
 use crate::tcp::position::Position;
 use crate::tcp::ranges::Extent;
 use crate::tcp::timestamps::Echo;

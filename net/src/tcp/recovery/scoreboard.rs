@@ -5,8 +5,11 @@
 //! order, so a binary search finds one by either. A record covers a whole burst; the range sets
 //! split it as finely as the peer's SACK blocks ask for.
 
+use super::delivery::{Delivery, Sent, first_sent};
+use super::repair::Repair;
+use crate::buffer::Room;
 use crate::tcp::position::Position;
-use crate::tcp::ranges::{Extent, RangeMap, RangeSet};
+use crate::tcp::ranges::{Extent, RangeSet};
 use crate::time::{Instant, Span};
 use alloc::boxed::Box;
 use alloc::collections::VecDeque;
@@ -14,44 +17,11 @@ use alloc::collections::VecDeque;
 /// About what one range costs in a tree whose nodes are half full.
 const RANGE_FOOTPRINT: usize = 56;
 
-/// When some data was sent, and where it ends. The order of these is the order of sending.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Sent {
-    pub at: Instant,
-    pub end: Position,
-}
-
-/// What one acknowledgment showed to have arrived, for the first time.
-#[derive(Default)]
-pub(super) struct Delivery {
-    pub bytes: u64,
-    /// The first and the last of the data that was sent only once.
-    pub earliest: Option<Sent>,
-    pub latest: Option<Sent>,
-    /// The last of the data that was sent again.
-    pub latest_resent: Option<Sent>,
-    /// The end of the highest data.
-    pub highest: Option<Position>,
-}
-
 pub(super) struct Scoreboard {
     /// SND.UNA.
     start: Position,
     originals: VecDeque<Sent>,
     repair: Option<Box<Repair>>,
-}
-
-/// The part of the scoreboard that a connection needs only around a loss.
-struct Repair {
-    sacked: RangeSet,
-    /// Waiting to be sent again.
-    lost: RangeSet,
-    /// The latest retransmission of each byte that is still undelivered.
-    resent: RangeMap<Instant>,
-    /// Retransmissions that have not been judged, oldest first.
-    resent_order: VecDeque<(Extent, Instant)>,
-    /// First transmissions before this have been judged.
-    judged: Position,
 }
 
 impl Scoreboard {
@@ -125,8 +95,10 @@ impl Scoreboard {
 
     #[inline]
     pub fn record(&mut self, sent: Sent) {
+        // Joined to the record before, older data merely seems to have left later than it did.
+        let has_room: bool = self.originals.has_room();
         match self.originals.back_mut() {
-            Some(last) if last.at == sent.at => last.end = sent.end,
+            Some(last) if last.at == sent.at || !has_room => *last = sent,
             _ => self.originals.push_back(sent),
         }
     }
@@ -146,10 +118,13 @@ impl Scoreboard {
         };
         repair.lost.remove(range.clone());
         // A probe may cover sacked data, which must not be counted twice.
-        for_each_gap(&repair.sacked, range.clone(), |gap| {
-            repair.resent.insert(gap, at)
-        });
-        repair.resent_order.push_back((range, at));
+        repair
+            .sacked
+            .for_each_gap(range.clone(), |gap| repair.resent.insert(gap, at));
+        // One that cannot be listed is left to the timeout, should it be lost too.
+        if repair.resent_order.has_room() {
+            repair.resent_order.push_back((range, at));
+        }
     }
 
     /// Takes in a cumulative acknowledgment.
@@ -219,9 +194,13 @@ impl Scoreboard {
     pub fn mark_originals_before(&mut self, end: Position) {
         let start: Position = self.start;
         let repair: &mut Repair = self.repair();
-        for_each_gap(&repair.sacked, repair.judged.max(start)..end, |unsacked| {
-            for_each_gap(&repair.resent, unsacked, |gap| repair.lost.insert(gap, ()));
-        });
+        repair
+            .sacked
+            .for_each_gap(repair.judged.max(start)..end, |unsacked| {
+                repair
+                    .resent
+                    .for_each_gap(unsacked, |gap| repair.lost.insert(gap, ()));
+            });
         repair.judged = repair.judged.max(end);
     }
 
@@ -229,9 +208,11 @@ impl Scoreboard {
     pub fn mark_first(&mut self, bytes: u64) {
         let Extent { start, end } = self.outstanding();
         let repair: &mut Repair = self.repair();
-        for_each_gap(&repair.sacked, start..end.min(start + bytes), |gap| {
-            repair.lost.insert(gap, ())
-        });
+        repair
+            .sacked
+            .for_each_gap(start..end.min(start + bytes), |gap| {
+                repair.lost.insert(gap, ())
+            });
     }
 
     pub fn mark_all(&mut self) {
@@ -299,115 +280,5 @@ impl Scoreboard {
 
     fn repair(&mut self) -> &mut Repair {
         self.repair.get_or_insert_with(Repair::new)
-    }
-}
-
-impl Repair {
-    fn new() -> Box<Self> {
-        Box::new(Self {
-            sacked: RangeSet::default(),
-            lost: RangeSet::default(),
-            resent: RangeMap::default(),
-            resent_order: VecDeque::new(),
-            judged: Position::FIRST,
-        })
-    }
-
-    fn is_done(&self) -> bool {
-        self.sacked.is_empty() && self.lost.is_empty() && self.resent.is_empty()
-    }
-
-    #[inline]
-    fn acknowledge(&mut self, range: Extent, originals: &VecDeque<Sent>, delivery: &mut Delivery) {
-        self.deliver(range.clone(), originals, delivery);
-        self.sacked.remove(range);
-    }
-
-    /// Adds the parts of `range` that were not known to have arrived to `delivery`.
-    #[inline(never)]
-    fn deliver(&mut self, range: Extent, originals: &VecDeque<Sent>, delivery: &mut Delivery) {
-        for_each_gap(&self.sacked, range.clone(), |new| {
-            for_each_gap(&self.resent, new.clone(), |gap| {
-                delivery.add_original(gap, originals)
-            });
-            while let Some((resent, at)) = self.resent.first_overlap(new.clone()) {
-                self.resent.remove(resent.clone());
-                delivery.add_resent(resent, at);
-            }
-        });
-        self.lost.remove(range);
-        let is_delivered =
-            |(range, _): &mut (Extent, Instant)| self.resent.first_overlap(range.clone()).is_none();
-        while self.resent_order.pop_front_if(is_delivered).is_some() {}
-    }
-
-    fn mark_resent_until(&mut self, limit: Sent) -> Option<Instant> {
-        let mut latest: Option<Instant> = None;
-        while let Some((range, at)) = self.resent_order.front().cloned()
-            && (Sent {
-                at,
-                end: range.start,
-            }) < limit
-        {
-            let end: Position = if at == limit.at {
-                range.end.min(limit.end)
-            } else {
-                range.end
-            };
-            let mut rest: Extent = range.start..end;
-            while let Some((part, resent_at)) = self.resent.first_overlap(rest.clone()) {
-                rest.start = part.end;
-                if resent_at == at {
-                    self.lost.insert(part, ());
-                    latest = Some(at);
-                }
-            }
-            self.resent_order.pop_front();
-            if end < range.end {
-                self.resent_order.push_front((end..range.end, at));
-            }
-        }
-        latest
-    }
-}
-
-impl Delivery {
-    #[inline]
-    fn add_original(&mut self, range: Extent, originals: &VecDeque<Sent>) {
-        let first: Sent = first_sent(range.start + 1, originals);
-        self.earliest = Some(self.earliest.map_or(first, |earliest| earliest.min(first)));
-        self.latest = self.latest.max(Some(first_sent(range.end, originals)));
-        self.add(range);
-    }
-
-    fn add_resent(&mut self, range: Extent, at: Instant) {
-        self.latest_resent = self.latest_resent.max(Some(Sent { at, end: range.end }));
-        self.add(range);
-    }
-
-    fn add(&mut self, range: Extent) {
-        self.bytes += range.end - range.start;
-        self.highest = self.highest.max(Some(range.end));
-    }
-}
-
-/// The first transmission of the byte before `end`, which must be outstanding.
-#[inline]
-fn first_sent(end: Position, originals: &VecDeque<Sent>) -> Sent {
-    let index: usize = originals.partition_point(|original| original.end < end);
-    let at: Instant = originals
-        .get(index)
-        .map_or(Instant::ZERO, |original| original.at);
-    Sent { at, end }
-}
-
-fn for_each_gap<T: Copy + PartialEq>(
-    map: &RangeMap<T>,
-    mut within: Extent,
-    mut visit: impl FnMut(Extent),
-) {
-    while let Some(gap) = map.first_gap(within.clone()) {
-        within.start = gap.end;
-        visit(gap);
     }
 }

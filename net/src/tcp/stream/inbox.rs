@@ -1,6 +1,6 @@
 //! Data that has arrived in order and waits for the user.
 
-use crate::buffer::{Chunk, Pool};
+use crate::buffer::{Chunk, Pool, Room};
 use alloc::collections::VecDeque;
 
 const SHORT_CHUNK: usize = 1024;
@@ -27,6 +27,7 @@ impl Inbox {
         // What is already waiting hints at how much more will come before the user reads.
         let expected: usize = self.length as usize + bytes.len();
         while taken < bytes.len()
+            && self.can_grow()
             && let Some(chunk) = Chunk::copy(&bytes[taken..], expected, pool)
         {
             taken += chunk.len();
@@ -36,7 +37,13 @@ impl Inbox {
         taken
     }
 
-    /// Takes a chunk. A short one is copied if it can be, so that a few bytes do not hold a block.
+    /// Whether the list has room for one more chunk.
+    #[inline]
+    pub fn can_grow(&mut self) -> bool {
+        self.chunks.has_room()
+    }
+
+    /// Takes a chunk, which there must be room for. A short one is copied if it can be, so that a few bytes do not hold a block.
     pub fn push(&mut self, mut chunk: Chunk) {
         self.length += chunk.len() as u64;
         if let Some(last) = self.chunks.back_mut().filter(|_| chunk.len() < SHORT_CHUNK) {

@@ -1,7 +1,7 @@
 //! Data that the user has sent and the peer has not yet acknowledged.
 
 use crate::Frame;
-use crate::buffer::{Chunk, Pool};
+use crate::buffer::{Chunk, Pool, Room};
 use crate::tcp::position::Position;
 use crate::tcp::ranges::Extent;
 use alloc::collections::VecDeque;
@@ -42,6 +42,7 @@ impl Outbox {
             .map_or(0, |(_, last)| last.append(bytes));
         self.end += taken as u64;
         while taken < bytes.len()
+            && self.chunks.has_room()
             && let Some(chunk) = Chunk::copy(&bytes[taken..], bytes.len() - taken, pool)
         {
             taken += chunk.len();
@@ -56,6 +57,9 @@ impl Outbox {
         let length: usize = chunk.len();
         if length < SMALLEST_REFERENCE {
             return self.write(&chunk, pool);
+        }
+        if !self.chunks.has_room() {
+            return 0;
         }
         self.push(chunk);
         length

@@ -12,7 +12,8 @@ const MOST_RECENT: usize = 32;
 /// Pieces are limited to one for each of these in the window, however small the peer makes them.
 const WINDOW_PER_PIECE: u64 = 1024;
 /// The share of the budget that is kept for data in order, without which nothing would drain.
-const RESERVED_SHARE: usize = 32;
+/// It is more than a new connection needs to find free.
+const RESERVED_SHARE: usize = 20;
 
 #[derive(Default)]
 pub(in crate::tcp) struct Reassembly {
@@ -105,7 +106,8 @@ impl Reassembly {
         if self.pieces.len() as u64 > 8 + window / WINDOW_PER_PIECE {
             return Err(Rejected::ReassemblyFull);
         }
-        if !pool.has_spare(pool.usage().limit / RESERVED_SHARE) {
+        // This data can be done without, so no connection is shed for it.
+        if pool.available() < pool.usage().limit / RESERVED_SHARE {
             return Err(Rejected::NoMemory);
         }
         let piece: Chunk = Chunk::copy(bytes, bytes.len(), pool).ok_or(Rejected::NoMemory)?;
@@ -133,11 +135,16 @@ impl Reassembly {
     }
 
     /// Moves what now follows on from `next` into `inbox`, and returns the position after it.
+    /// If that has no room, the rest is discarded, and the peer sends it again (RFC 2018 §8).
     #[inline(never)]
     pub fn drain(&mut self, mut next: Position, inbox: &mut Inbox) -> Position {
         while let Some(entry) = self.pieces.first_entry()
             && *entry.key() <= next
         {
+            if !inbox.can_grow() {
+                *self = Self::default();
+                return next;
+            }
             let (start, mut piece) = entry.remove_entry();
             piece.advance((next - start) as usize);
             next += piece.len() as u64;

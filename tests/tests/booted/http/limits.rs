@@ -95,6 +95,11 @@ fn limits_and_settings_hold_in_a_small_guest() {
         "{line}"
     );
 
+    check_long_requests(&mut client);
+    check_a_burst_of_log_lines(&mut client, &vm);
+}
+
+fn check_long_requests(client: &mut Client) {
     for byte in request_for("/", &[]).replace('\r', "").bytes() {
         client.send([byte]);
         thread::sleep(Duration::from_millis(2));
@@ -120,8 +125,10 @@ fn limits_and_settings_hold_in_a_small_guest() {
         );
     }
     assert_eq!(metric("eyot_http_requests_total{status=\"200\"}"), 3);
+}
 
-    // Far more than the serial port can take: each line is either whole or counted.
+/// Far more than the serial port can take: each line is either whole or counted.
+fn check_a_burst_of_log_lines(client: &mut Client, vm: &Vm) {
     let mut writer = client.0.get_ref().try_clone().unwrap();
     let burst = request_for("/burst", &[&format!("User-Agent: {}", "x".repeat(400))]).repeat(3000);
     thread::scope(|scope| {
@@ -137,6 +144,19 @@ fn limits_and_settings_hold_in_a_small_guest() {
     wait_until("the log to drain", || {
         vm.log().matches(&whole).count() + lost == 3000
     });
+}
+
+#[test]
+fn a_missing_fallback_is_refused_when_the_image_is_packed() {
+    let scratch = Scratch::new();
+    let mut command = eyot();
+    command.args(["image", "http", "--set=http.fallback=/app.html", "-o"]);
+    let result = output(command.arg(scratch.join("image")));
+    assert!(String::from_utf8_lossy(&result.stderr).contains("no file /app.html"));
+    assert!(!result.status.success() && !scratch.join("image").exists());
+    for fallback in ["/", "index.html"] {
+        Image::pack(["http", &format!("--set=http.fallback={fallback}")]);
+    }
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use super::client::Client;
 use super::{SITE, dropped, guest, metric};
+use crate::runtime::support::HEAP_SLACK;
 use eyot_tests::*;
 use std::io::Write;
 use std::net::TcpStream;
@@ -21,7 +22,7 @@ fn long_unfinished_heads_make_way_for_other_requests() {
     let _vm = guest(&network, &Image::welcome())
         .memory("32M")
         .offloads(false)
-        .set("http.header_timeout=1h")
+        .set("http.header_timeout=1h tcp.msl=200ms")
         .boot();
     check_service();
     let (tasks, heap) = (metric("eyot_tasks"), metric("eyot_heap_used_bytes"));
@@ -51,4 +52,7 @@ fn long_unfinished_heads_make_way_for_other_requests() {
     });
     drop(crowd);
     wait_until("the tasks to end", || metric("eyot_tasks") <= tasks);
+    wait_until("the heap to return to its baseline", || {
+        metric("eyot_heap_used_bytes") <= heap + HEAP_SLACK
+    });
 }

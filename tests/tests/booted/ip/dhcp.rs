@@ -128,3 +128,21 @@ fn a_lease_expires_and_is_taken_again_when_the_server_returns() {
     let _server = dnsmasq(LEASE);
     echo((GUEST4, 7), 100);
 }
+
+#[test]
+#[ignore = "takes two minutes, which is dnsmasq's shortest lease"]
+fn a_lease_expires_while_the_vm_is_paused() {
+    let network = require!(routed());
+    let server = dnsmasq(LEASE);
+    let vm = Vm::new(Image::echo()).tap(network.tap()).boot();
+    drop(server);
+    vm.qmp("stop", "{}");
+    std::thread::sleep(std::time::Duration::from_secs(125));
+    let capture = network.capture();
+    vm.qmp("cont", "{}");
+    vm.wait_for("the DHCP lease of 192.0.2.2 has expired");
+    assert!(
+        !requests(&capture).contains(&(GUEST4.into(), HOST4.into())),
+        "it tried to renew"
+    );
+}

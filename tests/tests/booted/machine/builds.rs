@@ -3,11 +3,9 @@
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::OnceLock;
 
 use eyot_tests::*;
 
-use super::probe::compile;
 use super::time::{check_date, check_rate, check_timers};
 
 fn toolchain() -> Result<(), Skip> {
@@ -24,13 +22,8 @@ fn toolchain() -> Result<(), Skip> {
     ))
 }
 
-fn soft_float(folder: &str, name: &str) -> PathBuf {
-    compile(folder, name, Some(&workspace().join("x86_64-target.json")))
-}
-
-fn echo_image() -> &'static Path {
-    static IMAGE: OnceLock<PathBuf> = OnceLock::new();
-    IMAGE.get_or_init(|| soft_float("apps/echo", "soft-float-echo"))
+fn soft_float(folder: &str) -> PathBuf {
+    compile(folder, Some(&workspace().join("x86_64-target.json")))
 }
 
 fn check_echo(length: usize) {
@@ -45,14 +38,14 @@ fn check_echo(length: usize) {
 fn the_soft_float_echo_image_serves_under_tcg() {
     let network = require!(Network::new());
     require!(toolchain());
-    let image = echo_image();
+    let image = &soft_float("apps/echo");
     // On a CPU without SSE the stock build meets an invalid instruction, and this one must not.
     // SSE2 stays on for `mfence`, which needs no vector register.
     let start = |image: &Path| {
         let vm = Vm::new(image).cpu("qemu64,-sse");
         vm.tap(network.tap()).set(STATIC4).start()
     };
-    let stock = start(&compile("apps/echo", "stock-echo", None));
+    let stock = start(&compile("apps/echo", None));
     stock.wait_exit();
     assert!(!stock.log().contains("ready:"));
     start(image).wait_for("ready:");
@@ -71,7 +64,10 @@ fn the_soft_float_echo_image_serves_under_kvm() {
     require!(kvm());
     let network = require!(Network::new());
     require!(toolchain());
-    let vm = Vm::new(echo_image()).kvm().cpu("host").memory("16M");
+    let vm = Vm::new(soft_float("apps/echo"))
+        .kvm()
+        .cpu("host")
+        .memory("16M");
     let vm = vm.tap(network.tap()).set(STATIC4).boot();
     check_echo(2000);
     vm.qmp("system_powerdown", "{}");
@@ -83,7 +79,7 @@ fn kvms_clock_timers_and_pause_flag_work() {
     require!(kvm());
     let network = require!(Network::new());
     require!(toolchain());
-    let image = soft_float("tests/guests/machine", "soft-float-machine");
+    let image = soft_float("tests/guests/machine");
     for (model, summary) in [
         ("host", "kvmclock; x2APIC with TSC-deadline timer"),
         (

@@ -1,32 +1,12 @@
 //! The guest in `tests/guests/machine`, which obeys commands.
 
 use std::net::UdpSocket;
-use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
+use std::path::PathBuf;
 
 use eyot_tests::*;
 
-/// Compiles an app's folder to a file under the target folder, in the bundled apps' cache.
-pub fn compile(folder: &str, name: &str, specification: Option<&Path>) -> PathBuf {
-    let image = target().join(format!("guest/{name}.elf"));
-    let mut command = eyot();
-    command
-        .arg("image")
-        .arg(workspace().join(folder))
-        .arg("-o")
-        .arg(&image);
-    command.env("CARGO_TARGET_DIR", target().join("guest"));
-    if let Some(specification) = specification {
-        command.env("EYOT_TARGET", specification);
-    }
-    std::fs::create_dir_all(target().join("guest")).unwrap();
-    outside(move || run(&mut command));
-    image
-}
-
-pub fn image() -> &'static Path {
-    static IMAGE: OnceLock<PathBuf> = OnceLock::new();
-    IMAGE.get_or_init(|| compile("tests/guests/machine", "machine", None))
+pub fn image() -> PathBuf {
+    compile("tests/guests/machine", None)
 }
 
 pub fn guest(network: &Network, machine: &str) -> VmBuilder {

@@ -23,8 +23,7 @@ pub fn echo_server(address: impl Into<IpAddr>) -> SocketAddr {
 #[test]
 fn the_client_talks_to_linux_on_both_families() {
     let network = require!(Network::new());
-    let scratch = Scratch::new();
-    let image = compile("apps/client", &scratch);
+    let image = compile("apps/client", None);
     for server in [echo_server(HOST4), echo_server(HOST6)] {
         let vm = guest(&network, &image)
             .set(&format!("app.server={server} app.bytes=3m"))
@@ -43,8 +42,7 @@ fn the_client_talks_to_linux_on_both_families() {
 #[test]
 fn two_images_exchange_data_with_both_extensions() {
     let _network = require!(Network::new());
-    let scratch = Scratch::new();
-    let image = compile("apps/client", &scratch);
+    let image = compile("apps/client", None);
     let server = Vm::new(Image::echo()).netdev("socket,listen=127.0.0.1:7000");
     let _server = server.set("ip=192.0.2.1/24").set(EXTENSIONS).boot();
     let client = Vm::new(image)
@@ -63,8 +61,7 @@ fn two_images_exchange_data_with_both_extensions() {
 #[test]
 fn both_extensions_fall_back_against_linux_with_no_extra_round_trip() {
     let network = require!(Network::new());
-    let scratch = Scratch::new();
-    let image = compile("apps/client", &scratch);
+    let image = compile("apps/client", None);
     let capture = network.capture();
     let server = format!("app.server={} app.bytes=100k", echo_server(HOST4));
     let client = guest(&network, image).set(EXTENSIONS).set(&server).start();

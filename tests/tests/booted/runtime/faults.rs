@@ -112,10 +112,9 @@ fn a_download_survives_a_migration() {
 #[test]
 fn a_peer_that_reboots_is_reported() {
     let network = require!(Network::new());
-    let scratch = Scratch::new();
     let listener = TcpListener::bind((HOST4, 7)).unwrap();
     let settings = "app.server=192.0.2.1:7 app.bytes=1g tcp.keepalive=1s";
-    let vm = guest(&network, compile("apps/client", &scratch))
+    let vm = guest(&network, compile("apps/client", None))
         .set(settings)
         .start();
     vm.wait_for("connected");
@@ -136,14 +135,14 @@ fn a_peer_that_reboots_is_reported() {
 /// The peer is behind the gateway. If `silently`, the gateway never mentions its new MAC.
 fn change_gateway_mac(silently: bool) {
     let network = require!(Network::new());
-    let (scratch, mac) = (Scratch::new(), "52:54:00:00:00:07");
+    let mac = "52:54:00:00:00:07";
     sh("ip address add 198.51.100.1/32 dev lo; echo 2 > /proc/sys/net/ipv4/conf/all/arp_announce");
     let server = format!(
         "app.server={} app.bytes=8m",
         echo_server(Ipv4Addr::new(198, 51, 100, 1))
     );
     network.lose(Direction::FromGuest, "meta length > 200");
-    let vm = guest(&network, compile("apps/client", &scratch))
+    let vm = guest(&network, compile("apps/client", None))
         .mac(mac)
         .set(&server)
         .start();

@@ -3,6 +3,7 @@
 mod client;
 mod echo;
 mod faults;
+mod floods;
 mod guide;
 mod metrics;
 mod overload;
@@ -11,5 +12,5 @@ mod settings;
 mod soak;
 mod sockets;
 mod stop;
-mod support;
+pub mod support;
 mod timers;

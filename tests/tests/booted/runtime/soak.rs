@@ -1,5 +1,6 @@
 //! Load and faults mixed for a long time, with every byte checked.
 
+use super::overload::GET_SMALL;
 use super::peer::*;
 use super::support::*;
 use eyot_sim::packet::{Flags, TcpOption};
@@ -29,9 +30,21 @@ fn download_until(end: Instant, address: IpAddr, target: &str, expected: &[u8]) 
     counts
 }
 
+/// Pieces out of order and unacknowledged replies, from hosts that then fall silent.
+fn exhaust_buffers(peer: &mut Peer) {
+    let requests = GET_SMALL.repeat(40);
+    for mut flow in peer.open(200_000..200_400, &[TcpOption::Mss(1460)]) {
+        for part in 0..45 {
+            let payload = if part < 30 { &requests[..] } else { b"x" };
+            peer.send(&flow.segment(Flags::ACK, &[], payload));
+            flow.seq = flow.seq.wrapping_add(requests.len() as u32);
+        }
+    }
+}
+
 fn inflict(round: u32, network: &Network, vm: &Vm, peer: &mut Peer) {
     let mss = [TcpOption::Mss(1460)];
-    match round % 7 {
+    match round % 8 {
         0 => network.loss(3.0),
         1 => network.loss(100.0),
         2 => drop(vm.qmp("stop", "{}")),
@@ -39,6 +52,7 @@ fn inflict(round: u32, network: &Network, vm: &Vm, peer: &mut Peer) {
             .for_each(|number| peer.send(&Flow::new(number).segment(Flags::SYN, &mss, b""))),
         4 => drop(peer.open(100_000..130_000, &mss)),
         5 => drop(vm.qmp("set_link", r#"{"name": "nic0", "up": false}"#)),
+        6 => exhaust_buffers(peer),
         _ => {
             let abandon = |mut stream: TcpStream| stream.write(b"GET /big HTTP/1.0\r\n\r\n");
             (0..500).for_each(|_| drop(abandon(connect((GUEST4, 80)))));

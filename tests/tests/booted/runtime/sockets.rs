@@ -8,8 +8,7 @@ use std::net::{TcpListener, TcpStream};
 use std::os::fd::AsRawFd;
 
 fn boot(network: &Network) -> Vm {
-    let scratch = Scratch::new();
-    let image = compile("tests/guests/sockets", &scratch);
+    let image = compile("tests/guests/sockets", None);
     guest(network, image)
         .memory("32M")
         .set("tcp.msl=200ms")

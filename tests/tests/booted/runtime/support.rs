@@ -14,6 +14,8 @@ pub const METRICS: &str = "metrics.port=9100";
 pub const ESTABLISHED: &str = r#"eyot_tcp_connections{state="ESTABLISHED"}"#;
 pub const NETWORK_MEMORY: &str = "eyot_network_memory_used_bytes";
 const HEAP: &str = "eyot_heap_used_bytes";
+/// The few spare buffers and table pages that are kept, however large the peak was.
+pub const HEAP_SLACK: u64 = 192 << 10;
 pub const SMALL_PAGE: &[u8] = b"a small page\n";
 
 /// The bytes of `/big` on the [`site`].
@@ -28,20 +30,6 @@ pub fn site() -> Image {
     folder.write("small", SMALL_PAGE);
     folder.write("big", big_file());
     Image::http(&folder)
-}
-
-/// Compiles the app in `folder` into an image in `scratch`, sharing the bundled apps' objects.
-pub fn compile(folder: impl AsRef<Path>, scratch: &Scratch) -> std::path::PathBuf {
-    let image = scratch.join("app.elf");
-    let mut command = eyot();
-    command
-        .arg("image")
-        .arg(workspace().join(folder))
-        .arg("-o")
-        .arg(&image);
-    command.env("CARGO_TARGET_DIR", target().join("guest"));
-    outside(move || run(&mut command));
-    image
 }
 
 /// A guest on the network's tap, with both static addresses and the metrics server.
@@ -78,15 +66,20 @@ impl Metrics {
         self.value(&format!("eyot_network_events_total{{event=\"{name}\"}}"))
     }
 
+    #[track_caller]
+    pub fn drops(&self, reason: &str) -> u64 {
+        self.value(&format!("eyot_network_drops_total{{reason=\"{reason}\"}}"))
+    }
+
     /// Waits until the guest holds no more than it did at this scrape.
     pub fn wait_for_return(&self) {
         // The scrapes themselves leave a few TIME-WAIT records.
         let allowed = self.value(NETWORK_MEMORY) + (8 << 10);
-        // The heap keeps its spare buffers, and the tables that grew with the number of tasks.
-        let allowed_heap = self.value(HEAP) + self.value("eyot_heap_size_bytes") / 6;
+        let allowed_heap = self.value(HEAP) + HEAP_SLACK;
         wait_until("memory and tasks to return to their baseline", || {
             thread::sleep(Duration::from_millis(200));
             let now = Self::scrape();
+            println!("heap: {} then, {} now", self.value(HEAP), now.value(HEAP));
             now.value(NETWORK_MEMORY) <= allowed
                 && now.value(HEAP) <= allowed_heap
                 && now.value("eyot_tasks") <= self.value("eyot_tasks")

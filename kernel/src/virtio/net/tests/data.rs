@@ -86,13 +86,7 @@ fn coalesced_frames_are_copied_only_at_the_end_of_the_block() {
         });
         let taken = rig.nic.receive(9, |bytes, received| {
             assert!(bytes == frame);
-            assert_eq!(
-                received,
-                Received {
-                    checksum_verified: true,
-                    coalesced: Some(1440)
-                }
-            );
+            assert_eq!(received, Received::new(true, Some(1440)));
             copies += usize::from(physical_address(bytes.as_ptr()) != first + 12);
         });
         assert_eq!((taken, rig.dropped()), (1, 0));
@@ -132,10 +126,7 @@ fn offload_requests_reach_the_header() {
             start: 34,
             offset: 16,
         });
-        frame.segmentation = Some(SegmentationRequest {
-            segment_size: 1460,
-            ipv6,
-        });
+        frame.segmentation = Some(SegmentationRequest::new(1460, ipv6));
         rig.nic.transmit(&frame);
         rig.nic.kick();
         let sent = rig.model.pop(TRANSMIT).unwrap().read();

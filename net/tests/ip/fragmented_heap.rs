@@ -1,0 +1,125 @@
+//! Whatever a peer makes the stack hold, it does without a large block if the heap has none.
+
+use crate::host::*;
+use crate::wire::{self, OUR4, PEER_MAC, PEER4};
+use eyot_net::{Error, Received};
+use eyot_sim::heap::{Heap, while_fragmented};
+use eyot_sim::peer::{Peer, Setup, ack, data, syn};
+use std::time::Duration;
+
+#[global_allocator]
+static HEAP: Heap = Heap;
+
+const TICK: Duration = Duration::from_micros(1);
+
+fn roomy() -> Setup {
+    let setup = Setup::default().sack().scale(10);
+    setup.with(|setup| setup.config.memory = 64 << 20)
+}
+
+#[test]
+fn thousands_of_transmissions_and_retransmissions_in_flight() {
+    let mut peer = roomy()
+        .options(|options| options.no_delay = true)
+        .established();
+    while_fragmented(|| {
+        for _ in 0..4000 {
+            peer.write(1);
+            peer.wait(TICK);
+            assert_eq!(peer.drain().len(), 1);
+        }
+        peer.wait(Duration::from_millis(100));
+        for byte in (2..4000).step_by(2) {
+            peer.send(ack(1).sack(&[(byte, byte + 1)]));
+            peer.drain();
+        }
+        assert!(peer.counter("tcp_retransmissions") > 700);
+        peer.send(ack(4001));
+    });
+    assert_eq!(peer.status().unacknowledged, 0);
+}
+
+#[test]
+fn a_sender_with_a_long_list_of_chunks_waits() {
+    let large = roomy().options(|options| options.send_buffer = Some(1 << 20));
+    let mut peer = large.window(0).established();
+    while_fragmented(|| {
+        let count = (0..).take_while(|_| peer.try_lend(256) == Ok(256)).count();
+        assert!((256..4096).contains(&count), "{count}");
+        assert_eq!(
+            peer.try_write(10, eyot_net::tcp::SendFlags::PUSH),
+            Err(Error::WouldBlock)
+        );
+    });
+}
+
+#[test]
+fn data_that_would_make_a_long_list_of_chunks_is_dropped_and_taken_later() {
+    let large = roomy().options(|options| options.receive_buffer = Some(16 << 20));
+    let mut peer = large.established();
+    let segment = |number: i64| data(1000).seq(1 + 1000 * number);
+    let offer = |peer: &mut Peer, number: i64| {
+        peer.send(segment(number));
+        peer.drain();
+    };
+    peer.drain();
+    peer.send(segment(0));
+    peer.wait(seconds(1));
+    peer.drain();
+    while_fragmented(|| {
+        (1..1500).rev().for_each(|number| offer(&mut peer, number));
+        assert!(peer.status().unread < 1_500_000);
+        (2..2000).for_each(|number| offer(&mut peer, number));
+    });
+    let read = peer.read() as i64;
+    assert!((1_000_000..1_500_000).contains(&read), "{read}");
+    (read / 1000..2000).for_each(|number| offer(&mut peer, number));
+    assert_eq!(read + peer.read() as i64, 2_000_000);
+    peer.drain();
+}
+
+#[test]
+fn resets_that_wait_for_the_card() {
+    let mut peer = roomy().closed();
+    peer.card.room = Some(0);
+    while_fragmented(|| peer.send_together((0..500).map(|_| syn())));
+    peer.card.room = None;
+    peer.drain();
+    assert_ne!(peer.counter("tcp_reply_queue_full"), 0);
+}
+
+#[test]
+fn thousands_of_connections_that_all_have_work() {
+    let mut peer = roomy().rtt(Duration::ZERO).listening();
+    for _ in 0..5000 {
+        peer.next_flow();
+        peer.handshake();
+    }
+    peer.card.room = Some(0);
+    while_fragmented(|| peer.pause(seconds(1)));
+    assert_eq!(peer.count(eyot_net::tcp::State::Established), 5000);
+}
+
+#[test]
+fn long_datagrams_and_long_queues_of_them() {
+    let mut host = Host::with(|config| config.memory = 64 << 20);
+    host.stack.udp_bind(None, 7).unwrap();
+    let datagram = |length| wire::udp((PEER4, 5000), (OUR4, 7), &vec![0; length]);
+    let frame = |length| datagram(length).to_frame(PEER_MAC, wire::OUR_MAC);
+    let ping = wire::ping(PEER4, b"").to_frame(PEER_MAC, wire::OUR_MAC);
+    let whole = datagram(40_000);
+    let mut frames = vec![frame(20_000), wire::fragment(&whole, 1, 0..20_000)];
+    frames.extend(
+        (0..4)
+            .map(|part| wire::fragment(&whole, 2, part * 10_008..40_008.min((part + 1) * 10_008))),
+    );
+    frames.extend([vec![frame(1); 1000], vec![ping; 1000]].concat());
+    while_fragmented(|| {
+        for frame in &frames {
+            host.stack.receive(frame, Received::default(), host.now);
+        }
+    });
+    assert_eq!(host.count("fragment_overflow"), 2);
+    assert!(host.count("udp_queue_full") > 500);
+    assert!(host.poll().len() < 500);
+}

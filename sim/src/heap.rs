@@ -1,0 +1,44 @@
+//! A heap that is too fragmented for large blocks, as a guest's may be after an overload.
+
+#![allow(unsafe_code)]
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+/// The kernel's slab: the largest block that any free memory can serve.
+const LARGEST_BLOCK: usize = 16 << 10;
+
+thread_local! {
+    static FRAGMENTED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// A global allocator for tests. It is the system's, except within [`while_fragmented`].
+pub struct Heap;
+
+// SAFETY: every block comes from the system's allocator and goes back to it, and null is a refusal.
+unsafe impl GlobalAlloc for Heap {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        if layout.size() > LARGEST_BLOCK && FRAGMENTED.get() && !std::thread::panicking() {
+            return std::ptr::null_mut();
+        }
+        // SAFETY: the caller's promises are passed on.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: `alloc` took it from there with this layout.
+        unsafe { System.dealloc(block, layout) }
+    }
+}
+
+/// Refuses this thread large blocks during `action`. Code that cannot take a no aborts the test.
+pub fn while_fragmented<T>(action: impl FnOnce() -> T) -> T {
+    FRAGMENTED.set(true);
+    let mut large: Vec<u8> = Vec::new();
+    let is_refused: bool = large.try_reserve(LARGEST_BLOCK + 1).is_err();
+    std::hint::black_box(large);
+    assert!(is_refused, "`Heap` is not the global allocator");
+    let result: T = action();
+    FRAGMENTED.set(false);
+    result
+}

@@ -1,0 +1,148 @@
+//! Floods that fill a link or a cache rather than the connection table, under the rules of `overload`.
+
+use super::overload::{GET_SMALL, overload};
+use super::peer::*;
+use super::support::*;
+use eyot_sim::packet::{Datagram, Flags, IpHeader};
+use eyot_tests::*;
+use std::io::{Read, Write};
+use std::net::{Ipv4Addr, Ipv6Addr};
+use std::thread;
+use std::time::Instant;
+
+/// The first fragment of a datagram whose others never come.
+fn lone_fragment(number: u32, ipv6: bool) -> Vec<u8> {
+    let mut payload = vec![0; 1200];
+    if ipv6 {
+        let header = IpHeader::new(neighbour6(number % 100).into(), GUEST6.into());
+        payload[..8].copy_from_slice(&[[17, 0, 0, 1], number.to_be_bytes()].concat());
+        return frame(&Datagram {
+            header,
+            protocol: 44,
+            payload,
+        });
+    }
+    let header = IpHeader::new((*Flow::new(0).local.ip()).into(), GUEST4.into());
+    let mut frame = frame(&Datagram {
+        header,
+        protocol: 17,
+        payload,
+    });
+    // Swaps "don't fragment" for "more fragments", and makes up for it in the checksum.
+    let word = |at: usize| u32::from(u16::from_be_bytes([frame[at], frame[at + 1]]));
+    let sum = word(24) + 0x2000 + (0xFFFF - number % 0xFFFF);
+    let sum = (sum % 0xFFFF) as u16;
+    frame[18..22].copy_from_slice(&((number % 0xFFFF) << 16 | 0x2000).to_be_bytes());
+    frame[24..26].copy_from_slice(&sum.to_be_bytes());
+    frame
+}
+
+#[test]
+#[ignore = "takes a minute"]
+fn fragments_that_never_complete() {
+    overload("", |peer| {
+        let before = Metrics::scrape().value(NETWORK_MEMORY);
+        for number in 0..50_000 {
+            peer.send_frame(&lone_fragment(number, number % 2 == 0));
+        }
+        assert!(Metrics::scrape().value(NETWORK_MEMORY) > before + (8 << 10));
+    });
+}
+
+fn neighbour6(number: u32) -> Ipv6Addr {
+    Ipv6Addr::from_bits(GUEST6.to_bits() + 0x100 + u128::from(number))
+}
+
+#[test]
+fn a_subnets_worth_of_arp_and_neighbour_requests() {
+    overload("", |peer| {
+        for number in 0..20_000_u32 {
+            let [_, _, high, low] = number.to_be_bytes();
+            let mac = [2, 0, 0, 1, high, low];
+            peer.send_frame(&arp_request(
+                Ipv4Addr::new(192, 0, 2, low.clamp(3, 254)),
+                mac,
+            ));
+            let header = IpHeader {
+                ttl: 255,
+                ..IpHeader::new(neighbour6(number).into(), GUEST6.into())
+            };
+            let solicitation = [
+                &[135, 0, 0, 0, 0, 0, 0, 0][..],
+                &GUEST6.octets(),
+                &[1, 1],
+                &mac,
+            ]
+            .concat();
+            peer.send_frame(&frame(&Datagram::sealed(
+                header,
+                Datagram::ICMPV6,
+                solicitation,
+            )));
+        }
+        assert_eq!(get((GUEST6, 80), "/small").body, SMALL_PAGE);
+    });
+}
+
+/// Runs `load` over and over for as long as `check` takes.
+fn while_repeating(mut load: impl FnMut(), check: impl FnOnce() + Send) {
+    let began = Instant::now();
+    thread::scope(|scope| {
+        let check = scope.spawn(check);
+        while !check.is_finished() {
+            assert!(began.elapsed() < PATIENCE, "no progress under the load");
+            load();
+        }
+    });
+}
+
+#[test]
+fn timers_fire_while_frames_come_faster_than_the_guest_can_take_them() {
+    overload("http.idle_timeout=1s", |peer| {
+        let mut idle = connect((GUEST4, 80));
+        idle.write_all(GET_SMALL).unwrap();
+        let junk = frame(
+            &Flow::new(0)
+                .segment(Flags::RST, &[], &[0; 1400])
+                .to_datagram(),
+        );
+        while_repeating(
+            || (0..1000).for_each(|_| peer.send_unpaced(&junk)),
+            // Only the idle timeout can end this read.
+            || assert!(idle.read_to_end(&mut Vec::new()).unwrap() > SMALL_PAGE.len()),
+        );
+        while_repeating(
+            || {
+                // Without these pauses the host's own queue would drop nearly all of a client's frames.
+                let began = Instant::now();
+                (0..1000).for_each(|_| peer.send_unpaced(&junk));
+                thread::sleep(began.elapsed() * 2);
+            },
+            || assert_eq!(get((GUEST4, 80), "/small").body, SMALL_PAGE),
+        );
+        let dropped = sh("ip -s link show tap0 | tail -1 | tr -s ' ' | cut -d ' ' -f 5");
+        assert_ne!(dropped.trim(), "0", "the guest kept up");
+    });
+}
+
+#[test]
+fn one_busy_connection_does_not_starve_the_rest() {
+    overload("", |peer| {
+        let busy = connect((GUEST4, 80));
+        let (requests, mut sink) = (GET_SMALL.repeat(1000), vec![0; 1 << 20]);
+        let (mut offset, mut answered) = (0, 0);
+        busy.set_nonblocking(true).unwrap();
+        while_repeating(
+            || {
+                offset += (&busy)
+                    .write(&requests[offset % GET_SMALL.len()..])
+                    .unwrap_or(0);
+                let length = (&busy).read(&mut sink).ok();
+                assert_ne!(length, Some(0));
+                answered += length.unwrap_or(0);
+            },
+            || (0..100).for_each(|_| drop(peer.replies())),
+        );
+        assert!(answered > 100_000, "the busy one got {answered} bytes");
+    });
+}
