@@ -45,12 +45,8 @@ fn command() -> Command {
                 .help("What to measure; everything by default")
                 .num_args(0..)
                 .value_parser(PossibleValuesParser::new(rows)),
-            count(
-                "rounds",
-                "3",
-                "Rounds for each server, each on a fresh boot",
-            ),
-            count("seconds", "2", "The length of a round"),
+            count("rounds", "9", "Rounds for each server"),
+            count("seconds", "1", "The length of a round"),
             count(
                 "steady-seconds",
                 "30",

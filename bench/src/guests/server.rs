@@ -113,6 +113,21 @@ impl Server {
         Ok(server)
     }
 
+    /// Stops the guest, so that it takes no processor time while another is measured.
+    pub fn pause(&self) {
+        if let Some(vm) = self.vm() {
+            vm.qmp("stop", "{}");
+        }
+    }
+
+    /// Moves this thread back to the server's namespace, and lets it run.
+    pub fn resume(&self) {
+        self.network.enter();
+        if let Some(vm) = self.vm() {
+            vm.qmp("cont", "{}");
+        }
+    }
+
     pub fn vm(&self) -> Option<&Vm> {
         match &self.running {
             Running::Guest(vm) => Some(vm),

@@ -1,9 +1,9 @@
 //! Many idle connections, and what they cost the busy ones.
 
 use super::alternate;
-use super::traffic::Work;
+use super::work::Work;
 use crate::guests::{Lab, Peer, Server, Setup};
-use crate::load::{Exchange, Load};
+use crate::load::Exchange;
 use crate::report::Target::{AtLeast, Times};
 use crate::report::{Figure, Series};
 use anyhow::{Context, Error, Result};
@@ -23,6 +23,7 @@ const CROWD: usize = 100_000;
 /// number of ports nor the limit on open files is in the way.
 const HOLDERS: usize = 32;
 const FIRST_PORT: u16 = 2000;
+const ALONE: &str = "eyot, with none";
 const PATIENCE: Duration = Duration::from_secs(20);
 
 pub fn crowd(lab: &Lab) -> Result<Vec<Figure>> {
@@ -37,18 +38,17 @@ pub fn crowd(lab: &Lab) -> Result<Vec<Figure>> {
     for holder in 0..HOLDERS {
         eyot_tests::sh(&format!("ip address add {}/32 dev lo", own_address(holder)));
     }
-    let alone: Series = rate(lab, &server, "eyot, with none")?;
     let (step, address): (Barrier, SocketAddr) = (Barrier::new(HOLDERS + 1), server.address);
-    let (crowded, held): (Result<Series>, usize) = thread::scope(|scope| {
+    let (rates, held): (Result<Vec<Series>>, usize) = thread::scope(|scope| {
         let step: &Barrier = &step;
         let holders: Vec<_> = (0..HOLDERS)
             .map(|holder| scope.spawn(move || hold(holder, address, step)))
             .collect();
         step.wait();
-        let crowded: Result<Series> = rate(lab, &server, "eyot");
+        let rates: Result<Vec<Series>> = rates(lab, &server, setup);
         step.wait();
         (
-            crowded,
+            rates,
             holders
                 .into_iter()
                 .filter_map(|holder| holder.join().ok())
@@ -62,25 +62,23 @@ pub fn crowd(lab: &Lab) -> Result<Vec<Figure>> {
             vec![Series::new("eyot", [held as f64])],
         )
         .aim(AtLeast(CROWD as f64)),
-        Figure::more(
-            "64 busy connections among them",
-            "requests/s",
-            vec![crowded?, alone],
-        )
-        .aim(Times(0.9, "eyot, with none")),
+        Figure::more("64 busy connections among them", "requests/s", rates?).aim(Times(0.9, ALONE)),
     ])
 }
 
-fn rate(lab: &Lab, server: &Server, name: &'static str) -> Result<Series> {
-    let work: Work = Work::page();
-    let mut load: Load<'_> = work.warm_up(server)?;
-    let [mut series] = alternate(&[Peer::Eyot], lab.options.rounds, |_| {
-        Ok([work.measure(&mut load, lab.options.length)?.per_second()])
+/// The crowded guest takes turns with another that has no idle connections.
+fn rates(lab: &Lab, crowded: &Server, setup: Setup) -> Result<Vec<Series>> {
+    let (work, alone): (Work, Server) = (Work::page(), Server::start(lab, Peer::Eyot, setup)?);
+    let rate = |server: &Server| -> Result<f64> {
+        server.network.enter();
+        Ok(work.round(lab, Peer::Eyot, server)?.per_second())
+    };
+    let [mut among, mut without] = alternate(&[Peer::Eyot], lab.options.rounds, |_| {
+        Ok([rate(crowded)?, rate(&alone)?])
     });
-    Ok(Series {
-        name,
-        ..series.remove(0)
-    })
+    without[0].name = ALONE;
+    among.append(&mut without);
+    Ok(among)
 }
 
 fn own_address(holder: usize) -> Ipv4Addr {

@@ -1,7 +1,7 @@
 //! What a guest costs: time to boot, size, memory, and processor time when idle.
 
 use super::alternate;
-use super::traffic::Work;
+use super::work::Work;
 use crate::guests::Peer::{self, Eyot, Linux, Smoltcp};
 use crate::guests::{self, App, Lab, Server, Setup};
 use crate::report::Target::{AtMost, Times};
@@ -15,13 +15,15 @@ use std::{fs, thread};
 
 /// Processor time is known to 10 ms, so this measures it to 0.2%.
 const IDLE_LENGTH: Duration = Duration::from_secs(5);
+/// Boot times vary little, and Linux takes seconds.
+const MOST_BOOTS: u32 = 5;
 
 pub fn boot(lab: &Lab) -> Result<Vec<Figure>> {
     let milliseconds = |server: &Server| -> f64 { server.first_reply.as_secs_f64() * 1e3 };
     let mut own_share: Vec<f64> = Vec::new();
     let [fixed] = alternate(
         &lab.chosen(&[Eyot, Linux, Smoltcp]),
-        lab.options.rounds,
+        lab.options.rounds.min(MOST_BOOTS),
         |peer| {
             let server: Server = Server::start(lab, peer, Setup::HTTP)?;
             if peer == Eyot {
@@ -100,7 +102,8 @@ pub fn memory(lab: &Lab) -> Result<Vec<Figure>> {
 fn serves_in(lab: &Lab, peer: Peer, mebibytes: u32) -> bool {
     let mut work: Work = Work::page();
     work.setup.mebibytes = mebibytes;
-    let result = work.round(lab, peer);
+    let result =
+        Server::start(lab, peer, work.setup).and_then(|server| work.round(lab, peer, &server));
     result
         .inspect_err(|error| eprintln!("{:>16} in {mebibytes} MiB: {error:#}", peer.name()))
         .is_ok()

@@ -4,6 +4,7 @@ mod crowd;
 mod footprint;
 mod instructions;
 mod traffic;
+mod work;
 
 use crate::guests::{Lab, Peer};
 use crate::report::{Figure, Series};

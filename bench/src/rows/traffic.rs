@@ -1,122 +1,17 @@
 //! The rows that put a server under load.
 
 use super::alternate;
+use super::work::Work;
 use crate::guests::Peer::{self, Eyot, Linux, Smoltcp};
-use crate::guests::{App, Lab, Server, Setup};
+use crate::guests::{Lab, Server};
 use crate::load::{Exchange, Load, Tally};
-use crate::profile;
 use crate::report::Target::{AtLeast, Times};
 use crate::report::{Figure, Series};
-use anyhow::{Result, ensure};
-use eyot_bench_peers::canned::{LARGE, PAGE};
+use anyhow::Result;
+use eyot_bench_peers::canned::PAGE;
 use std::time::Duration;
 
-/// Long enough for an emulator to translate the code, and for the first requests to be forgotten.
-const WARM_UP: Duration = Duration::from_millis(500);
 const LOSSES: [f64; 3] = [0.5, 2.0, 5.0];
-
-pub struct Work {
-    pub exchange: Exchange,
-    pub connections: usize,
-    pub setup: Setup,
-    /// The percentage of frames lost each way.
-    pub loss: f64,
-}
-
-impl Work {
-    fn new(exchange: Exchange, connections: usize) -> Self {
-        // A few sockets are still closing from the wait for the boot.
-        Self {
-            exchange,
-            connections,
-            setup: Setup {
-                sockets: connections + 2,
-                ..Setup::HTTP
-            },
-            loss: 0.0,
-        }
-    }
-
-    pub fn page() -> Self {
-        Self::new(Exchange::get(PAGE, false), 64)
-    }
-
-    fn connect() -> Self {
-        let mut work: Self = Self::new(Exchange::get(PAGE, true), 64);
-        // smoltcp has no backlog: it resets a new connection if the old ones fill its sockets.
-        work.setup.sockets *= 2;
-        work
-    }
-
-    fn file() -> Self {
-        Self::new(Exchange::get(LARGE, false), 4)
-    }
-
-    fn echo(length: usize) -> Self {
-        Self {
-            setup: Setup {
-                app: App::Echo,
-                ..Setup::HTTP
-            },
-            ..Self::new(Exchange::echo(length), 1)
-        }
-    }
-
-    fn lossy(self, loss: f64) -> Self {
-        Self {
-            loss,
-            setup: Setup {
-                segmentation: false,
-                ..self.setup
-            },
-            ..self
-        }
-    }
-
-    pub fn warm_up(&self, server: &Server) -> Result<Load<'_>> {
-        let mut load: Load<'_> = Load::new(server.address, &self.exchange, self.connections)?;
-        // A SYN that met a full queue comes again after a second.
-        for _ in 0..10 {
-            if load.run(WARM_UP)?.stalled == 0 {
-                break;
-            }
-        }
-        Ok(load)
-    }
-
-    pub fn measure(&self, load: &mut Load<'_>, length: Duration) -> Result<Tally> {
-        let tally: Tally = load.run(length)?;
-        ensure!(
-            self.loss > 0.0 || tally.stalled == 0,
-            "{} connections got no reply",
-            tally.stalled
-        );
-        Ok(tally)
-    }
-
-    /// One round, on a fresh boot.
-    pub fn round(&self, lab: &Lab, peer: Peer) -> Result<Tally> {
-        let server: Server = Server::start(lab, peer, self.setup)?;
-        let mut load: Load<'_> = self.warm_up(&server)?;
-        if self.loss > 0.0 {
-            server.network.loss(self.loss);
-            // This lets congestion windows settle.
-            load.run(WARM_UP)?;
-        }
-        let mut measure = || self.measure(&mut load, lab.options.length);
-        match server.vm().filter(|_| lab.options.profile && peer == Eyot) {
-            Some(vm) => profile::during(vm, self.setup.app, measure),
-            None => measure(),
-        }
-    }
-
-    fn compare(&self, lab: &Lab, peers: &[Peer], value: fn(&Tally) -> f64) -> Vec<Series> {
-        let [series] = alternate(&lab.chosen(peers), lab.options.rounds, |peer| {
-            Ok([value(&self.round(lab, peer)?)])
-        });
-        series
-    }
-}
 
 pub fn page(lab: &Lab) -> Result<Vec<Figure>> {
     let series: Vec<Series> = Work::page().compare(lab, &Peer::ALL, Tally::per_second);
@@ -128,13 +23,12 @@ pub fn page(lab: &Lab) -> Result<Vec<Figure>> {
 
 pub fn single(lab: &Lab) -> Result<Vec<Figure>> {
     let work: Work = Work::new(Exchange::get(PAGE, false), 1);
-    let [rate, median, mut tail] = alternate(&lab.chosen(&Peer::ALL), lab.options.rounds, |peer| {
-        let tally: Tally = work.round(lab, peer)?;
-        Ok([
+    let [rate, median, mut tail] = work.contest(lab, &Peer::ALL, |tally| {
+        [
             tally.per_second(),
             tally.latency_microseconds(50),
             tally.latency_microseconds(99),
-        ])
+        ]
     });
     let linux = median.iter().filter(|series| series.name == Linux.name());
     tail.extend(linux.map(|series| Series::new("linux's median", series.samples.clone())));

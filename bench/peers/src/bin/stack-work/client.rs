@@ -58,7 +58,12 @@ impl Client {
     }
 
     pub fn is_content(&self) -> bool {
-        self.opening == 0 && self.awaited.is_empty()
+        self.opening == 0 && self.awaited.is_empty() && self.frames.is_empty()
+    }
+
+    /// Starts the turns again from the first connection.
+    pub fn rewind(&mut self) {
+        self.current = 0;
     }
 
     pub fn take_frames(&mut self) -> Vec<Vec<u8>> {

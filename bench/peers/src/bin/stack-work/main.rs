@@ -2,7 +2,9 @@
 //! `stack-work eyot|smoltcp CONNECTIONS REQUESTS MEBIBYTES`.
 //!
 //! A scripted client opens the connections. It then asks for the page, and after that for the large
-//! file, one request at a time and on each connection in turn. Only `counted_turn` is measured: the
+//! file, one request at a time and on each connection in turn. Every acknowledgment has a turn of its
+//! own and every connection has been used before, so that the work is the same for any number of
+//! connections. Only `counted_turn` is measured: the
 //! stack, a canned-reply server, and the writing of whole frames with their checksums.
 
 #![deny(unsafe_code)]
@@ -135,6 +137,9 @@ fn main() {
     }
     // This takes the last handshakes, and fills the pools.
     work.fetch(LARGE, 1);
+    work.client.rewind();
+    work.fetch(PAGE, requests);
+    work.client.rewind();
     callgrind::start();
     work.fetch(PAGE, requests);
     callgrind::next_part();

@@ -1,0 +1,158 @@
+//! A load, and the rounds in which servers take turns under it.
+
+use super::alternate;
+use crate::guests::Peer::{self, Eyot, Linux};
+use crate::guests::{App, Lab, Server, Setup};
+use crate::load::{Exchange, Load, Tally};
+use crate::profile;
+use crate::report::Series;
+use anyhow::{Result, ensure};
+use eyot_bench_peers::canned::{LARGE, PAGE};
+use std::time::Duration;
+
+/// Under loss a round is this many times as long, to take in several timeouts, and there are as
+/// many times fewer.
+const LOSSY_STRETCH: u32 = 3;
+/// Long enough for an emulator to translate the code, and for the first requests to be forgotten.
+const WARM_UP: Duration = Duration::from_millis(500);
+
+pub struct Work {
+    pub exchange: Exchange,
+    pub connections: usize,
+    pub setup: Setup,
+    /// The percentage of frames lost each way.
+    pub loss: f64,
+}
+
+impl Work {
+    pub fn new(exchange: Exchange, connections: usize) -> Self {
+        // A few sockets are still closing from the wait for the boot.
+        Self {
+            exchange,
+            connections,
+            setup: Setup {
+                sockets: connections + 2,
+                ..Setup::HTTP
+            },
+            loss: 0.0,
+        }
+    }
+
+    pub fn page() -> Self {
+        Self::new(Exchange::get(PAGE, false), 64)
+    }
+
+    pub fn connect() -> Self {
+        let mut work: Self = Self::new(Exchange::get(PAGE, true), 64);
+        // smoltcp has no backlog: it resets a new connection if the old ones fill its sockets.
+        work.setup.sockets *= 2;
+        work
+    }
+
+    pub fn file() -> Self {
+        Self::new(Exchange::get(LARGE, false), 4)
+    }
+
+    pub fn echo(length: usize) -> Self {
+        Self {
+            setup: Setup {
+                app: App::Echo,
+                ..Setup::HTTP
+            },
+            ..Self::new(Exchange::echo(length), 1)
+        }
+    }
+
+    pub fn lossy(self, loss: f64) -> Self {
+        Self {
+            loss,
+            setup: Setup {
+                segmentation: false,
+                ..self.setup
+            },
+            ..self
+        }
+    }
+
+    pub fn warm_up(&self, server: &Server) -> Result<Load<'_>> {
+        let mut load: Load<'_> = Load::new(server.address, &self.exchange, self.connections)?;
+        // A SYN that met a full queue comes again after a second.
+        for _ in 0..10 {
+            if load.run(WARM_UP)?.stalled == 0 {
+                break;
+            }
+        }
+        Ok(load)
+    }
+
+    pub fn measure(&self, load: &mut Load<'_>, length: Duration) -> Result<Tally> {
+        let tally: Tally = load.run(length)?;
+        ensure!(
+            self.loss > 0.0 || tally.stalled == 0,
+            "{} connections got no reply",
+            tally.stalled
+        );
+        Ok(tally)
+    }
+
+    /// One round on a server that is running.
+    pub fn round(&self, lab: &Lab, peer: Peer, server: &Server) -> Result<Tally> {
+        let mut load: Load<'_> = self.warm_up(server)?;
+        if self.loss > 0.0 {
+            server.network.loss(self.loss);
+            // This lets congestion windows settle.
+            load.run(WARM_UP)?;
+        }
+        let mut measure = || self.measure(&mut load, lab.options.length * self.stretch());
+        let tally: Result<Tally> = match server.vm().filter(|_| lab.options.profile && peer == Eyot)
+        {
+            Some(vm) => profile::during(vm, self.setup.app, measure),
+            None => measure(),
+        };
+        if self.loss > 0.0 {
+            server.network.heal();
+        }
+        tally
+    }
+
+    fn stretch(&self) -> u32 {
+        if self.loss > 0.0 { LOSSY_STRETCH } else { 1 }
+    }
+
+    /// Every round, for the figures that `values` takes from each.
+    ///
+    /// A turn is on a fresh boot. Linux alone, which is slow to boot and to warm up, is paused
+    /// between its turns instead.
+    pub fn contest<const N: usize>(
+        &self,
+        lab: &Lab,
+        peers: &[Peer],
+        values: impl Fn(&Tally) -> [f64; N],
+    ) -> [Vec<Series>; N] {
+        let mut paused: Option<Server> = None;
+        alternate(
+            &lab.chosen(peers),
+            lab.options.rounds.div_ceil(self.stretch()),
+            |peer| {
+                let server: Server = match paused.take_if(|_| peer == Linux) {
+                    Some(server) => server,
+                    None => Server::start(lab, peer, self.setup)?,
+                };
+                server.resume();
+                let tally: Tally = self.round(lab, peer, &server)?;
+                if peer == Linux {
+                    // It has connections to close first.
+                    std::thread::sleep(WARM_UP / 2);
+                    server.pause();
+                    paused = Some(server);
+                }
+                Ok(values(&tally))
+            },
+        )
+    }
+
+    pub fn compare(&self, lab: &Lab, peers: &[Peer], value: fn(&Tally) -> f64) -> Vec<Series> {
+        let [series] = self.contest(lab, peers, |tally| [value(tally)]);
+        series
+    }
+}
