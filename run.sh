@@ -3,7 +3,7 @@
 #
 #   ./run.sh                  serve the welcome site at http://127.0.0.1:8080
 #   ./run.sh ARGS...          run `eyot ARGS...`; try --help
-#   ./run.sh test [ARGS...]   run every test; ARGS go to `cargo test`
+#   ./run.sh test [ARGS...]   run the tests; ARGS go to `cargo test`
 #   ./run.sh bench [ARGS...]  run the side-by-side benchmark
 #   ./run.sh dist             write the release archive, and print its path
 #
@@ -56,12 +56,16 @@ test)
     need qemu-img:qemu-utils /usr/share/OVMF:ovmf tshark chromium curl git
     install_missing
     cd "$root"
+    # Many booted tests spend their time waiting.
+    export RUST_TEST_THREADS=${RUST_TEST_THREADS:-$(($(nproc) + 2))}
     exec cargo test --workspace --locked --no-fail-fast "${@:2}"
     ;;
 bench)
-    need_qemu
-    need_network_tools
-    need valgrind nm:binutils dnsmasq:dnsmasq-base
+    if [[ ! " $* " =~ \ (--help|-h)\  ]]; then
+        need_qemu
+        need_network_tools
+        need valgrind nm:binutils
+    fi
     install_missing
     exec cargo run --manifest-path "$root/Cargo.toml" --quiet --locked --package eyot-bench -- "${@:2}"
     ;;
