@@ -56,6 +56,9 @@ impl<T: Default> Table<T> {
     #[cold]
     fn add_page(&mut self, page: usize) {
         if self.pages.len() <= page {
+            // Powers of two put off the first large block for as long as can be.
+            self.pages
+                .reserve_exact((page + 1).next_power_of_two() - self.pages.len());
             self.pages.resize_with(page + 1, || None);
         }
         self.pages[page] = Some(Box::new(core::array::from_fn(|_| T::default())));

@@ -90,7 +90,9 @@ impl Stash {
     }
 
     pub fn recycle(&mut self, mut buffer: Buffer) {
-        if self.spare_bytes + buffer.footprint() <= SPARE_BYTES {
+        if self.spare_bytes + buffer.footprint() <= SPARE_BYTES
+            && self.spares.try_reserve(1).is_ok()
+        {
             buffer.clear();
             self.spare_bytes += buffer.footprint();
             self.spares.push(buffer);

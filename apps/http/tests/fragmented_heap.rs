@@ -56,4 +56,10 @@ fn many_short_heads_displace_each_other() {
         .push_back(b"ET / HTTP/1.1\r\nHost: x\r\n\r\n"[..].into());
     last.poll(server);
     assert_eq!(last.socket.replies[0].code(), "200");
+    while_fragmented(|| {
+        for client in &mut clients {
+            client.socket.input_ended = true;
+            assert_eq!(client.poll(server), eyot_http::Wait::Finished);
+        }
+    });
 }

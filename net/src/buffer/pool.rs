@@ -179,7 +179,7 @@ impl Block {
         if bytes >= KEPT_SPARE_BYTES {
             pool.0.has_surplus.set(true);
         }
-        if bytes < most_bytes {
+        if bytes < most_bytes && spare.try_reserve(1).is_ok() {
             spare.push(Rc::clone(this));
         }
     }

@@ -123,3 +123,25 @@ fn long_datagrams_and_long_queues_of_them() {
     assert!(host.count("udp_queue_full") > 500);
     assert!(host.poll().len() < 500);
 }
+
+#[test]
+fn a_crowd_of_blocks_that_comes_back_after_the_spares_were_trimmed() {
+    let large = roomy().with(|setup| setup.config.memory = 256 << 20);
+    let mut peer = large.established();
+    let take = |peer: &mut Peer, count: usize| -> Vec<eyot_net::Chunk> {
+        let one = |_| {
+            peer.drain();
+            peer.send(data(1));
+            peer.app().receive_chunk().unwrap().unwrap()
+        };
+        (0..count).map(one).collect()
+    };
+    drop(take(&mut peer, 20));
+    let held = take(&mut peer, 15);
+    peer.wait(seconds(2));
+    let crowd = take(&mut peer, 1400);
+    while_fragmented(|| drop((held, crowd)));
+    peer.wait(seconds(2));
+    peer.drain();
+    assert!(peer.memory() < 4096);
+}

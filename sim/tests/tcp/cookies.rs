@@ -207,3 +207,14 @@ fn connections_that_the_app_has_not_accepted_are_bounded_too() {
     peer.next_flow();
     peer.handshake();
 }
+
+#[test]
+fn a_cookies_window_stands_if_memory_runs_short_before_it_comes_back() {
+    let mut peer = crowded(setup().with(|setup| setup.config.memory = 1 << 20));
+    peer.send(syn());
+    let offered = peer.expect(syn_ack()).packet.tcp.window;
+    peer.stack.charge((1 << 20) - peer.memory() - (40 << 10));
+    peer.send(ack(1).seq(1));
+    peer.accept();
+    assert!(peer.status().receive_window >= offered.into());
+}

@@ -10,6 +10,7 @@ use crate::tcp::host::Reply;
 use crate::tcp::path_mtu::Family;
 use crate::tcp::position::{Numbering, follows};
 use crate::tcp::status::ListenerId;
+use crate::tcp::stream::SMALLEST_BUFFER;
 use crate::tcp::tuple::Tuple;
 use crate::tcp::wire::{Flags, Header};
 use alloc::rc::Rc;
@@ -118,6 +119,10 @@ impl Tcp {
             cookies::make(self.host.secrets.cookie, &syn.tuple, &offer, self.host.now);
         let connection: Connection = self.revive(id, options, syn.tuple, (cookie, &offer));
         let mut header: Header = connection.syn_header(&self.host);
+        // Nothing records this window, so it must be one that is granted however short memory gets.
+        if connection.options.receive_buffer.is_none() {
+            header.window = header.window.min(SMALLEST_BUFFER as u16);
+        }
         if let Some(timestamp) = &mut header.timestamp {
             timestamp.value = cookies::stamp(timestamp.value, &offer);
         }

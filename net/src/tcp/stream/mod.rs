@@ -8,4 +8,4 @@ mod tuning;
 pub(super) use inbox::Inbox;
 pub(super) use outbox::Outbox;
 pub(super) use reassembly::Reassembly;
-pub(super) use tuning::{ReceiveBuffer, largest_buffer, send_room};
+pub(super) use tuning::{ReceiveBuffer, SMALLEST_BUFFER, largest_buffer, send_room};

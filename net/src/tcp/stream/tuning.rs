@@ -6,7 +6,7 @@ use crate::time::{Instant, Span};
 
 const INITIAL_BUFFER: u64 = 64 << 10;
 /// What a connection may hold however short memory is, so that it can make progress.
-const SMALLEST_BUFFER: u64 = 4 << 10;
+pub(in crate::tcp) const SMALLEST_BUFFER: u64 = 4 << 10;
 const LARGEST_BUFFER: u64 = 256 << 20;
 /// On a very short path, scheduling delays matter more than the round trip.
 const SHORTEST_PERIOD: Span = Span::millis(2);
