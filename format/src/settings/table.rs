@@ -115,7 +115,7 @@ table! {
     "tcp.rto_min" => tcp_rto_min: Duration = Duration::from_millis(200),
         RTO, "200ms", "The least retransmission timeout.";
     "tcp.backlog" => tcp_backlog: usize = 1024,
-        BACKLOG, "1024", "The connections that may wait to be accepted on each listener.";
+        BACKLOG, "1024", "The half-open connections on each listener, and those that may wait to be accepted.";
     "tcp.syn_cookies" => tcp_syn_cookies: bool = true,
         SWITCH, "on", "Answers with SYN cookies when the backlog is full.";
     "tcp.nodelay" => tcp_nodelay: bool = true,

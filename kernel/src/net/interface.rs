@@ -43,7 +43,7 @@ local! {
 pub(crate) fn start() {
     let nic: Nic = Nic::find().unwrap_or_else(|error| machine::fail(error));
     log::info!("{nic}");
-    let mac: [u8; 6] = nic.mac().unwrap_or_else(random_mac);
+    let mac: [u8; 6] = nic.mac().unwrap_or_else(|| local_mac(entropy::seed()));
     let budget: Budget = Budget::new();
     let config: eyot_net::Config = stack_config(&nic, mac, budget.limit());
     let mut stack: Stack = Stack::new(config, entropy::seed(), machine::now());
@@ -65,8 +65,7 @@ pub(crate) fn start() {
 }
 
 /// A unicast address, marked as locally administered.
-fn random_mac() -> [u8; 6] {
-    let [a, b, c, d, e, f, ..] = entropy::seed();
+fn local_mac([a, b, c, d, e, f, ..]: [u8; 32]) -> [u8; 6] {
     [a & 0xFC | 0x02, b, c, d, e, f]
 }
 
@@ -170,5 +169,17 @@ impl Interface {
         self.stack
             .note_missed_time(machine::take_missed_time(), now);
         self.stack.resume(entropy::seed(), now);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_made_up_address_is_unicast_and_local() {
+        assert_eq!(
+            super::local_mac([0xFF; 32]),
+            [0xFE, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF]
+        );
+        assert_eq!(super::local_mac([0; 32]), [2, 0, 0, 0, 0, 0]);
     }
 }

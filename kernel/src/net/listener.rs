@@ -24,6 +24,8 @@ pub struct TcpListener {
 
 impl TcpListener {
     /// Listens on `port` of every address, IPv4 and IPv6, with the [default options](default_options).
+    ///
+    /// Port 0 is refused; no port is chosen for the app.
     pub fn bind(port: u16) -> Result<Self> {
         Self::bind_with(None, port, default_options())
     }

@@ -15,7 +15,7 @@ const CONSOLE_RETRY: Duration = Duration::from_millis(2);
 const LOOKS_PER_CLOCK_READ: usize = 32;
 
 pub(super) fn run() -> ! {
-    let mut spin: Spin = Spin::default();
+    let mut spin: Spin = Spin::new(machine::now());
     loop {
         let now: Instant = turn();
         let console_retry: Option<Instant> = match console::drain() {
@@ -58,17 +58,16 @@ fn idle(interface: &mut Interface, spin: &mut Spin, console_retry: Option<Instan
     if deadline.is_some_and(|deadline| deadline <= began) {
         return;
     }
-    if let Some(length) = spin.begin() {
-        let end: Instant = began + length;
-        let deadline: Option<Instant> = deadline.filter(|&deadline| deadline < end);
-        if watch(interface, deadline.unwrap_or(end)) {
-            return spin.succeed();
-        }
-        if deadline.is_some() {
-            return;
-        }
-        spin.fail();
+    let end: Instant = spin.begin_wait(began);
+    match deadline {
+        Some(deadline) if deadline <= end => _ = watch(interface, deadline),
+        _ if end > began && watch(interface, end) => {}
+        _ => halt(interface, deadline),
     }
+    spin.end_wait(machine::now());
+}
+
+fn halt(interface: &mut Interface, deadline: Option<Instant>) {
     if !interface.nic.arm_interrupts() {
         machine::wait(deadline);
     }

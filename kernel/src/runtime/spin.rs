@@ -1,37 +1,43 @@
-//! Whether to watch the NIC for a moment before halting.
+//! How long to watch the NIC before halting.
 //!
-//! A halt and the interrupt that ends it cost more than a request does, so under load a spin pays.
-//! But if the host runs the device or the client on our core, a spin holds up the very frame that
-//! it waits for. So each spin that finds nothing is followed by a rest, which grows while they fail.
+//! A halt and the interrupt that ends it cost more than a request does, and a host may give a
+//! halted guest's core away. So work earns credit, waiting spends it, and the loop spins on what is
+//! left. Under load that rides out a client's pauses, and under light load there is no spin at all.
 
-use crate::time::Duration;
+use crate::time::{Duration, Instant};
 
-const LENGTH: Duration = Duration::from_micros(100);
-/// The most waits in a row that go without a spin.
-const LONGEST_REST: u8 = 63;
+/// What each spell of work earns beyond its own length, for the halt that a spin would save.
+const ALLOWANCE: Duration = Duration::from_micros(300);
+/// Credit up to this buys no spin, so that one short burst does not start one.
+const THRESHOLD: Duration = Duration::from_millis(1);
+const LONGEST: Duration = Duration::from_millis(10);
 
-#[derive(Default)]
 pub(super) struct Spin {
-    /// How long the last rest was, in waits, and how much of it is left.
-    rest: u8,
-    left: u8,
+    credit: Duration,
+    /// When the loop last began to wait, or to work.
+    since: Instant,
 }
 
 impl Spin {
-    /// How long to spin in this wait, if at all.
-    pub fn begin(&mut self) -> Option<Duration> {
-        let is_resting: bool = self.left > 0;
-        self.left -= u8::from(is_resting);
-        (!is_resting).then_some(LENGTH)
+    pub const fn new(now: Instant) -> Self {
+        Self {
+            credit: Duration::ZERO,
+            since: now,
+        }
     }
 
-    pub fn succeed(&mut self) {
-        self.rest /= 2;
+    /// Notes that a wait begins, and returns when its spin should end.
+    pub fn begin_wait(&mut self, now: Instant) -> Instant {
+        self.credit = (self.credit + self.lap(now) + ALLOWANCE).min(THRESHOLD + LONGEST);
+        now + self.credit.saturating_sub(THRESHOLD)
     }
 
-    pub fn fail(&mut self) {
-        self.rest = (2 * self.rest + 1).min(LONGEST_REST);
-        self.left = self.rest;
+    pub fn end_wait(&mut self, now: Instant) {
+        self.credit = self.credit.saturating_sub(self.lap(now));
+    }
+
+    fn lap(&mut self, now: Instant) -> Duration {
+        now - core::mem::replace(&mut self.since, now)
     }
 }
 
@@ -39,26 +45,23 @@ impl Spin {
 mod tests {
     use super::*;
 
-    /// How many of a thousand waits spin, if one spin in `period` fails.
-    fn spins(spin: &mut Spin, period: usize) -> usize {
-        let mut count = 0;
-        for _ in 0..1000 {
-            if spin.begin().is_some() {
-                count += 1;
-                if count % period == 0 {
-                    spin.fail()
-                } else {
-                    spin.succeed()
-                }
-            }
-        }
-        count
+    /// The last spin of a hundred rounds of work and waiting, all in microseconds.
+    fn last_spin(spin: &mut Spin, work: u64, wait: u64) -> Duration {
+        let round = |_| {
+            let began = spin.since + Duration::from_micros(work);
+            let end = spin.begin_wait(began);
+            spin.end_wait(began + Duration::from_micros(wait));
+            end - began
+        };
+        (0..100).map(round).fold(Duration::ZERO, |_, length| length)
     }
 
     #[test]
-    fn spins_become_rare_while_they_fail_and_return_when_they_pay() {
-        let mut spin = Spin::default();
-        assert!(spins(&mut spin, 1) < 25);
-        assert!(spins(&mut spin, 50) > 900);
+    fn the_spin_grows_under_load_and_ends_with_it() {
+        let spin = &mut Spin::new(Instant::ZERO);
+        for (work, wait) in [(5, 50), (1000, 800)] {
+            assert_eq!(last_spin(spin, work, wait), LONGEST);
+            assert_eq!(last_spin(spin, 50, 1000), Duration::ZERO);
+        }
     }
 }

@@ -14,7 +14,8 @@ impl Stack {
     /// Several listeners may share a port. `options` pass to each connection.
     ///
     /// # Errors
-    /// [`Error::AddressNotAvailable`] or [`Error::InvalidOption`].
+    /// [`Error::AddressNotAvailable`], [`Error::InvalidOption`], or [`Error::InvalidAddress`] for
+    /// port 0.
     pub fn listen(
         &mut self,
         address: Option<IpAddr>,

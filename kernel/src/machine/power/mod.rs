@@ -67,7 +67,7 @@ fn end_in_failure(label: &str, message: fmt::Arguments<'_>) -> ! {
     }
     console::wait_for_room();
     if is_firecracker() {
-        // The only end that gives its process a failing status.
+        // The only end that gives its process a failing status, from version 1.15 on.
         triple_fault();
     }
     DEBUG_EXIT.write(FAILURE);

@@ -32,18 +32,7 @@ impl Connection {
         network: &mut impl Network,
         host: &mut Host,
     ) {
-        let mut header: Header = if kind == Kind::Syn {
-            self.syn_header(host)
-        } else {
-            self.header(range.start, host)
-        };
-        let mut data_length: u64 = 0;
-        if !matches!(kind, Kind::Syn | Kind::Bare) {
-            data_length = self.gather(&mut range, host);
-            header.flags |= Flags::FIN.when(range.end > self.outbox.end());
-            header.flags |= Flags::PSH
-                .when(data_length > 0 && range.start < self.snd.push && self.snd.push <= range.end);
-        }
+        let (mut header, data_length): (Header, u64) = self.compose(&mut range, kind, host);
         // RFC 3168 §6.1.5, §6.1.6: only new data may be marked, or announce a reduction.
         let is_capable: bool = data_length > 0
             && range.start == self.snd.nxt
@@ -84,6 +73,24 @@ impl Connection {
         host.payload.clear();
         self.after_ack_sent();
         self.record(range, kind, host);
+    }
+
+    /// The header and the length of the data, which is left in the host's payload.
+    #[inline(always)]
+    fn compose(&mut self, range: &mut Extent, kind: Kind, host: &mut Host) -> (Header, u64) {
+        let mut header: Header = if kind == Kind::Syn {
+            self.syn_header(host)
+        } else {
+            self.header(range.start, host)
+        };
+        let mut data_length: u64 = 0;
+        if !matches!(kind, Kind::Syn | Kind::Bare) {
+            data_length = self.gather(range, host);
+            header.flags |= Flags::FIN.when(range.end > self.outbox.end());
+            header.flags |= Flags::PSH
+                .when(data_length > 0 && range.start < self.snd.push && self.snd.push <= range.end);
+        }
+        (header, data_length)
     }
 
     /// Collects the data of `range`, which is cut short if it lies in too many pieces.

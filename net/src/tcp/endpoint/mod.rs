@@ -137,6 +137,8 @@ impl Tcp {
                 }
             }
         }
+        // Starting over keeps a ring with room for every connection within a few cache lines.
+        self.output.clear();
     }
 
     fn await_memory(&mut self, index: u32) {
@@ -185,6 +187,7 @@ impl Tcp {
                 return Some((self.table.id(index), ready));
             }
         }
+        self.events.clear();
         None
     }
 

@@ -4,12 +4,13 @@
 //! When its slot comes up it is filed again by a lower digit, until it is due.
 
 use super::lists::Lists;
-use crate::time::Instant;
+use crate::time::{Instant, Span};
 use alloc::vec::Vec;
 
 const DIGIT_BITS: u32 = 6;
 const SLOTS: usize = 1 << DIGIT_BITS;
 const LEVELS: usize = u64::BITS.div_ceil(DIGIT_BITS) as usize;
+const LEAP: Span = Span::millis(500);
 
 pub(super) struct Wheel {
     /// No deadline is before this.
@@ -42,19 +43,21 @@ impl Wheel {
 
     /// Makes sure that `index` comes due no later than `deadline`.
     ///
-    /// A deadline that moves later is left where it is. Most do, with every segment, and one
-    /// needless expiry costs less than refiling each time.
+    /// A deadline that moves a little later is left where it is. Most do, with every segment, and
+    /// one needless expiry costs less than refiling each time. A leap means that the connection
+    /// has fallen idle, and then the expiry would be needless for every exchange.
     #[inline]
     pub fn schedule(&mut self, index: u32, deadline: Instant) {
-        if deadline
-            < self
-                .deadlines
-                .get(index as usize)
-                .copied()
-                .unwrap_or(Instant::NEVER)
-        {
+        let filed: Instant = self
+            .deadlines
+            .get(index as usize)
+            .copied()
+            .unwrap_or(Instant::NEVER);
+        if deadline < filed || deadline.since(filed) > LEAP {
             self.cancel(index);
-            self.file(index, deadline.max(self.time));
+            if deadline != Instant::NEVER {
+                self.file(index, deadline.max(self.time));
+            }
         }
     }
 
@@ -132,7 +135,9 @@ mod tests {
                 _ => {
                     let deadline = Instant::from_micros(now + distance);
                     wheel.schedule(index as u32, deadline);
-                    model[index] = model[index].min(deadline);
+                    if deadline < model[index] || deadline.since(model[index]) > LEAP {
+                        model[index] = deadline;
+                    }
                 }
             }
             let now = Instant::from_micros(now);

@@ -8,10 +8,10 @@ extern crate alloc;
 
 use alloc::format;
 use core::hint::black_box;
-use core::net::{Ipv4Addr, SocketAddr};
+use core::net::{IpAddr, Ipv4Addr, SocketAddr};
 use embedded_io_async::{Read, Write};
 use eyot_kernel::metrics::{self, Counter};
-use eyot_kernel::net::{Extension, Options, Report, default_options};
+use eyot_kernel::net::{Extension, Options, Report, addresses, default_options};
 use eyot_kernel::time::{self, Duration, Instant};
 use eyot_kernel::{Chunk, Result, SendFlags, TcpListener, TcpStream, log, spawn, timeout};
 
@@ -70,6 +70,7 @@ async fn obey(stream: &TcpStream) -> Result<()> {
         b'e' => reverse(stream).await?,
         b'f' => fill_and_discard(stream).await?,
         b'o' => mark(stream).await?,
+        b'q' => describe(stream).await?,
         b'r' => report_stall(stream).await?,
         b't' => time_out(stream).await?,
         b'u' => exchange_urgent(stream).await?,
@@ -123,6 +124,14 @@ async fn mark(stream: &TcpStream) -> Result<()> {
     stream.set_options(options)?;
     stream.send(b"marked", SendFlags::MORE).await?;
     stream.flush().await
+}
+
+async fn describe(stream: &TcpStream) -> Result<()> {
+    stream.set_nodelay(false)?;
+    let (first, no_delay): (IpAddr, bool) = (addresses()[0], stream.options().no_delay);
+    stream
+        .write_all(format!("{first} {no_delay}").as_bytes())
+        .await
 }
 
 /// The test loses this data, so R1 and then the user timeout are reached.

@@ -47,6 +47,7 @@ fn abort_options_timeouts_traits_and_an_apps_counter_work() {
     );
     assert_eq!(answer(command("eeyot")), "toye");
     assert_eq!(answer(command("t")), "Err(Elapsed) early=false");
+    assert_eq!(answer(command("q")), "192.0.2.2 false");
 
     let capture = network.capture();
     assert_eq!(answer(command("o")), "marked");
@@ -57,7 +58,7 @@ fn abort_options_timeouts_traits_and_an_apps_counter_work() {
     });
     assert_eq!(
         Metrics::scrape().value(r#"commands_total{app="sockets"}"#),
-        4
+        5
     );
 }
 

@@ -79,6 +79,7 @@ impl Metrics {
         wait_until("memory and tasks to return to their baseline", || {
             thread::sleep(Duration::from_millis(200));
             let now = Self::scrape();
+            // This is shown if the test fails.
             println!("heap: {} then, {} now", self.value(HEAP), now.value(HEAP));
             now.value(NETWORK_MEMORY) <= allowed
                 && now.value(HEAP) <= allowed_heap
