@@ -29,8 +29,9 @@ fn ctrl_alt_del_ends_the_guest_and_other_keys_do_not() {
         let vm = guest(&network, machine).boot();
         for keys in ["ctrl-alt", "delete", "alt-delete"] {
             vm.monitor(&format!("sendkey {keys} 1"));
+            // QEMU's keyboard queues only 16 bytes, so the guest must have time to read each.
+            ask::<1>("timers");
         }
-        ask::<1>("timers");
         ask::<1>("clock");
         vm.monitor("sendkey ctrl-alt-delete 1");
         assert!(vm.wait_exit().success(), "{machine}");
