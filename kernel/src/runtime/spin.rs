@@ -2,7 +2,7 @@
 //!
 //! A halt and the interrupt that ends it cost more than a request does, and a host may give a
 //! halted guest's core away. So work earns credit, waiting spends it, and the loop spins on what is
-//! left. Under load that rides out a client's pauses, and under light load there is no spin at all.
+//! left. Under load that rides out a client's pauses, and under light load it hardly spins.
 
 use crate::time::{Duration, Instant};
 
