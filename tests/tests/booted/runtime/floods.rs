@@ -6,7 +6,8 @@ use super::support::*;
 use eyot_sim::packet::{Datagram, Flags, IpHeader};
 use eyot_tests::*;
 use std::io::{Read, Write};
-use std::net::{Ipv4Addr, Ipv6Addr};
+use std::net::{Ipv4Addr, Ipv6Addr, TcpStream};
+use std::os::linux::net::TcpStreamExt;
 use std::thread;
 use std::time::Instant;
 
@@ -96,11 +97,25 @@ fn while_repeating(mut load: impl FnMut(), check: impl FnOnce() + Send) {
     });
 }
 
+/// A client is not idle until the guest has its ACK of the reply, which a flood could crowd out.
+fn idle_connection(peer: &mut Peer) -> TcpStream {
+    let mut stream = connect((GUEST4, 80));
+    stream.write_all(GET_SMALL).unwrap();
+    let mut reply = Vec::new();
+    while !reply.ends_with(SMALL_PAGE) {
+        let mut byte = [0];
+        stream.read_exact(&mut byte).unwrap();
+        reply.push(byte[0]);
+    }
+    stream.set_quickack(true).unwrap();
+    peer.check();
+    stream
+}
+
 #[test]
 fn timers_fire_while_frames_come_faster_than_the_guest_can_take_them() {
-    overload("http.idle_timeout=1s", |peer| {
-        let mut idle = connect((GUEST4, 80));
-        idle.write_all(GET_SMALL).unwrap();
+    overload("http.idle_timeout=2s", |peer| {
+        let mut idle = idle_connection(peer);
         let junk = frame(
             &Flow::new(0)
                 .segment(Flags::RST, &[], &[0; 1400])
@@ -109,7 +124,7 @@ fn timers_fire_while_frames_come_faster_than_the_guest_can_take_them() {
         while_repeating(
             || (0..1000).for_each(|_| peer.send_unpaced(&junk)),
             // Only the idle timeout can end this read.
-            || assert!(idle.read_to_end(&mut Vec::new()).unwrap() > SMALL_PAGE.len()),
+            || assert_eq!(idle.read(&mut [0]).unwrap(), 0),
         );
         while_repeating(
             || {
