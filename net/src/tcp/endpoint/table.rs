@@ -103,15 +103,14 @@ impl Table {
 
     /// Returns `None` if not even the spare room will do.
     pub fn insert(&mut self, connection: Connection) -> Option<u32> {
-        let (key, slots): (Secret, &[Slot]) = (self.key, &self.slots);
-        let rehash = |&index: &u32| tuple_at(slots, index).map_or(0, |tuple| hash(key, tuple));
+        let rehash = rehash(self.key, &self.slots);
         if !self.fits(0) || self.by_tuple.try_reserve(1, rehash).is_err() {
             return None;
         }
         self.pool.charge(self.cost);
         let index: u32 = self.vacant.pop().unwrap_or(self.slots.len() as u32);
         self.by_tuple
-            .insert_unique(hash(key, &connection.tuple), index, rehash);
+            .insert_unique(hash(self.key, &connection.tuple), index, rehash);
         if index as usize == self.slots.len() {
             self.slots.push(Slot::default());
         }
@@ -135,8 +134,7 @@ impl Table {
     /// Gives back what a crowd made the index take. The removals since then have paid for this.
     #[cold]
     fn shrink_index(&mut self) {
-        let (key, slots): (Secret, &[Slot]) = (self.key, &self.slots);
-        let rehash = |&index: &u32| tuple_at(slots, index).map_or(0, |tuple| hash(key, tuple));
+        let rehash = rehash(self.key, &self.slots);
         let mut smaller: HashTable<u32> = HashTable::new();
         if smaller.try_reserve(self.by_tuple.len(), rehash).is_ok() {
             for index in &self.by_tuple {
@@ -190,6 +188,11 @@ impl Table {
     pub fn indices(&self) -> core::ops::Range<u32> {
         0..self.slots.len() as u32
     }
+}
+
+/// Gives the hash of the connection that has an index.
+fn rehash(key: Secret, slots: &[Slot]) -> impl Fn(&u32) -> u64 + Copy {
+    move |&index| tuple_at(slots, index).map_or(0, |tuple| hash(key, tuple))
 }
 
 fn tuple_at(slots: &[Slot], index: u32) -> Option<&Tuple> {

@@ -4,8 +4,8 @@
 //! A scripted client opens the connections. It then asks for the page, and after that for the large
 //! file, one request at a time and on each connection in turn. Every acknowledgment has a turn of its
 //! own and the page's connections have been used before, so that the work is the same for any number
-//! of connections. Only `counted_turn` is measured: the
-//! stack, a canned-reply server, and the writing of whole frames with their checksums.
+//! of connections. Only `counted_turn` is measured: the stack, a canned-reply server, and the
+//! writing of whole frames with their checksums.
 
 #![deny(unsafe_code)]
 
