@@ -5,15 +5,20 @@ use alloc::vec::Vec;
 use core::ops::{Index, IndexMut};
 
 const PAGE: usize = 64;
+/// The pages on a shelf. The list of shelves stays a small block up to 33 million entries.
+const SHELF: usize = 256;
 /// A table of no more pages than this is not worth trimming.
 const KEPT_PAGES: usize = 4;
+
+type Page<T> = Option<Box<[T; PAGE]>>;
+type Shelf<T> = Box<[Page<T>; SHELF]>;
 
 /// An array with an entry for each task or connection.
 ///
 /// A `Vec` would double, which needs megabytes in one piece just when the heap is fullest. Nor
 /// could it shrink while one late entry lives.
 pub(crate) struct Table<T> {
-    pages: Vec<Option<Box<[T; PAGE]>>>,
+    shelves: Vec<Shelf<T>>,
     present: usize,
     /// The most entries that were in use since the last trim.
     peak: usize,
@@ -22,7 +27,7 @@ pub(crate) struct Table<T> {
 impl<T: Default> Table<T> {
     pub const fn new() -> Self {
         Self {
-            pages: Vec::new(),
+            shelves: Vec::new(),
             present: 0,
             peak: 0,
         }
@@ -30,18 +35,20 @@ impl<T: Default> Table<T> {
 
     /// Every entry's index is below this.
     pub fn end(&self) -> usize {
-        self.pages.len() * PAGE
+        self.shelves.len() * SHELF * PAGE
     }
 
     /// The entry at `index`, if its page is there.
     #[inline]
     pub fn get(&self, index: usize) -> Option<&T> {
-        Some(&self.pages.get(index / PAGE)?.as_ref()?[index % PAGE])
+        let shelf: &Shelf<T> = self.shelves.get(index / PAGE / SHELF)?;
+        Some(&shelf[index / PAGE % SHELF].as_ref()?[index % PAGE])
     }
 
     #[inline]
     pub fn get_mut(&mut self, index: usize) -> Option<&mut T> {
-        Some(&mut self.pages.get_mut(index / PAGE)?.as_mut()?[index % PAGE])
+        let shelf: &mut Shelf<T> = self.shelves.get_mut(index / PAGE / SHELF)?;
+        Some(&mut shelf[index / PAGE % SHELF].as_mut()?[index % PAGE])
     }
 
     /// The entry at `index`, adding a page of default entries if need be.
@@ -55,13 +62,11 @@ impl<T: Default> Table<T> {
 
     #[cold]
     fn add_page(&mut self, page: usize) {
-        if self.pages.len() <= page {
-            // Powers of two put off the first large block for as long as can be.
-            self.pages
-                .reserve_exact((page + 1).next_power_of_two() - self.pages.len());
-            self.pages.resize_with(page + 1, || None);
+        while self.shelves.len() <= page / SHELF {
+            self.shelves.push(Box::new([const { None }; SHELF]));
         }
-        self.pages[page] = Some(Box::new(core::array::from_fn(|_| T::default())));
+        let entries: Box<[T; PAGE]> = Box::new(core::array::from_fn(|_| T::default()));
+        self.shelves[page / SHELF][page % SHELF] = Some(entries);
         self.present += 1;
     }
 
@@ -80,13 +85,14 @@ impl<T: Default> Table<T> {
     /// Frees the pages whose entries are all vacant.
     #[cold]
     pub fn trim(&mut self, is_vacant: fn(&T) -> bool) {
-        for page in &mut self.pages {
+        for page in self.shelves.iter_mut().flat_map(|shelf| shelf.iter_mut()) {
             let freed: bool = page
                 .take_if(|entries| entries.iter().all(is_vacant))
                 .is_some();
             self.present -= usize::from(freed);
         }
-        while self.pages.pop_if(|page| page.is_none()).is_some() {}
+        let is_bare = |shelf: &mut Shelf<T>| -> bool { shelf.iter().all(Option::is_none) };
+        while self.shelves.pop_if(is_bare).is_some() {}
     }
 }
 

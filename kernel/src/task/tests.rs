@@ -9,6 +9,10 @@ use core::future::pending;
 use core::pin::Pin;
 use core::sync::atomic::{AtomicUsize, Ordering};
 use core::task::ready;
+use eyot_sim::heap::{Heap, while_fragmented};
+
+#[global_allocator]
+static HEAP: Heap = Heap;
 
 fn at(micros: u64) -> Instant {
     Instant::from_micros(micros)
@@ -179,4 +183,17 @@ fn tasks_that_outlive_a_crowd_keep_their_alarms_and_its_wakers_do_no_harm() {
             assert_eq!(result(survivor), Ok(at(start + 500)));
         }
     }
+}
+
+#[test]
+fn a_crowd_of_any_size_comes_and_goes_without_a_large_block() {
+    while_fragmented(|| {
+        for number in 0..300_000 {
+            spawn(sleep_until(at(10 + number % 3)));
+        }
+        for (micros, left) in [(0, 300_000), (10, 200_000), (11, 100_000), (12, 0)] {
+            while run_turn(at(micros)) {}
+            assert_eq!(count(), left);
+        }
+    });
 }
