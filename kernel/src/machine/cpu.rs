@@ -46,6 +46,16 @@ pub fn physical_address_bits() -> u32 {
     __cpuid(0x8000_0008).eax & 0xFF
 }
 
+/// Completes every earlier store before any later load, or write to a model-specific register.
+///
+/// `fence(SeqCst)` may compile to a locked instruction, which QEMU emulates without a barrier when
+/// the guest has one CPU, although its devices run on another thread.
+#[inline]
+pub fn store_before_load() {
+    // SAFETY: every x86-64 processor has the instruction, and it only orders accesses.
+    unsafe { core::arch::asm!("mfence", options(nostack, preserves_flags)) };
+}
+
 fn is_signed(leaf: u32, signature: &[u8; 12]) -> bool {
     let found: CpuidResult = __cpuid(leaf);
     let words: [[u8; 4]; 3] = [found.ebx, found.ecx, found.edx].map(u32::to_le_bytes);

@@ -24,6 +24,7 @@ mod time;
 pub use acpi::{Line, MmioDevice, ecam, virtio_devices};
 pub use boot::{command_line, log_summary, payload, require_guest};
 pub use console::console_write;
+pub use cpu::store_before_load;
 pub use entropy::{cpu_entropy, jitter_entropy};
 pub use interrupts::{Message, RouteError, route_line, route_message, wait};
 use local::Local;

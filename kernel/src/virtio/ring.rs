@@ -6,7 +6,7 @@
 
 use super::Error;
 use super::dma::{Dma, PAGE_SIZE};
-use crate::machine::physical_address;
+use crate::machine::{physical_address, store_before_load};
 use core::sync::atomic::{AtomicU16, Ordering};
 
 /// A descriptor flag: the chain goes on.
@@ -228,14 +228,4 @@ impl Ring {
                 .store(NO_INTERRUPT, Ordering::Relaxed);
         }
     }
-}
-
-/// Keeps each side from going to sleep on a stale view of the other.
-///
-/// `fence(SeqCst)` may compile to a locked instruction, which QEMU emulates without a barrier when
-/// the guest has one CPU, although its device runs on another thread.
-#[inline]
-fn store_before_load() {
-    // SAFETY: Every x86-64 processor has the instruction, and it only orders memory accesses.
-    unsafe { core::arch::asm!("mfence", options(nostack, preserves_flags)) };
 }

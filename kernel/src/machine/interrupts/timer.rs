@@ -50,8 +50,7 @@ pub fn init() {
     if cpu::has_tsc_deadline() {
         Register::Timer.write(DEADLINE_MODE | u32::from(VECTOR));
         // Without this the CPU may let a write of the deadline pass the change of mode.
-        // SAFETY: every x86-64 processor has the instruction, and it only orders accesses.
-        unsafe { core::arch::asm!("mfence", options(nostack, preserves_flags)) };
+        cpu::store_before_load();
         return;
     }
     let Some(rate) = time::rate_of(free_running()) else {
