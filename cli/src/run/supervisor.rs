@@ -27,6 +27,8 @@ use crate::say;
 const BOOT_PATIENCE: Duration = Duration::from_secs(120);
 /// How long a guest may overstay its own `stop.delay` and `stop.timeout`.
 const STOP_MARGIN: Duration = Duration::from_secs(20);
+/// Signals this close together are one request: `timeout` signals its child, and then the group.
+const ECHO: Duration = Duration::from_millis(200);
 
 #[derive(Debug)]
 pub enum Event {
@@ -80,13 +82,9 @@ pub fn supervise(
     script: Option<&OsStr>,
 ) -> Result<ExitCode> {
     let (events, inbox): (Sender<Event>, Receiver<Event>) = mpsc::channel();
-    let mut signals: Signals = Signals::new([SIGINT, SIGTERM])?;
+    let signals: Signals = Signals::new([SIGINT, SIGTERM])?;
     let sender: Sender<Event> = events.clone();
-    thread::spawn(move || {
-        signals
-            .forever()
-            .try_for_each(|signal| sender.send(Event::Signal(signal)))
-    });
+    thread::spawn(move || relay(signals, &sender));
     let supervisor: Supervisor<'_> = Supervisor {
         vm: Vm::start(program, arguments, script.is_some(), events.clone())?,
         guest,
@@ -99,6 +97,16 @@ pub fn supervise(
         signal: None,
     };
     supervisor.run(&inbox).map(ExitCode::from)
+}
+
+fn relay(mut signals: Signals, events: &Sender<Event>) {
+    let mut last: Option<Instant> = None;
+    for signal in &mut signals {
+        if last.is_none_or(|last| last.elapsed() > ECHO) {
+            last = Some(Instant::now());
+            let _ = events.send(Event::Signal(signal));
+        }
+    }
 }
 
 impl Supervisor<'_> {

@@ -126,12 +126,26 @@ fn a_signal_lets_a_reply_finish_and_a_second_one_kills() {
             assert_eq!(process.wait_exit().code(), Some(0));
             assert!(process.log().contains("stopped"));
         } else {
+            thread::sleep(Duration::from_millis(250));
             process.signal(signal);
             assert_eq!(process.wait_exit().code(), Some(143));
             assert!(!process.log().contains("stopped"));
         }
         assert!(is_gone(qemu));
     }
+}
+
+#[test]
+fn signals_that_come_together_are_one_request() {
+    let (process, _) = serve(eyot().args(["run", "http", "-p", "0"]));
+    // While it is stopped, both are sure to be pending at once.
+    process.signal(Signal::SIGSTOP);
+    wait_until("it to stop", || status(process.pid()).contains("State:\tT"));
+    for signal in [Signal::SIGTERM, Signal::SIGINT, Signal::SIGCONT] {
+        process.signal(signal);
+    }
+    assert_eq!(process.wait_exit().code(), Some(0));
+    assert!(process.log().contains("stopped"));
 }
 
 #[test]
