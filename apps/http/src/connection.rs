@@ -332,7 +332,7 @@ impl Connection {
 fn failed(error: Error, host: &mut impl Host) -> Wait {
     match error {
         Error::WouldBlock => return Wait::Room,
-        Error::TimedOut => host.count_drop(Dropped::Stalled),
+        Error::TimedOut | Error::Unreachable => host.count_drop(Dropped::Stalled),
         _ => {}
     }
     Wait::Finished

@@ -121,6 +121,15 @@ fn requests_are_not_read_while_their_replies_are_not() {
 }
 
 #[test]
+fn a_client_that_vanished_is_stalled_also_if_a_router_said_so() {
+    let server = &mut server(&[]);
+    let mut client = Client::new(server);
+    client.socket.failure = Some(Error::Unreachable);
+    assert_eq!(client.poll(server), Wait::Finished);
+    assert_eq!(client.socket.drops, [Dropped::Stalled]);
+}
+
+#[test]
 fn dripping_clients_cannot_shut_out_one_whose_request_is_split() {
     let server = &mut server(&[]);
     let start = format!("GET / HTTP/1.1\r\nHost: x\r\nX: {}", "x".repeat(4000));
