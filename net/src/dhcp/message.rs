@@ -11,6 +11,8 @@ const FIXED_LENGTH: usize = 240;
 const LEAST_LENGTH: usize = 300;
 /// As many as there are codes. A joined datagram could hold a hundred times more.
 const MOST_OPTIONS: usize = 256;
+/// The values of all options together, so that joining an option's parts needs no large block.
+const MOST_OPTION_BYTES: usize = 4096;
 const COOKIE: [u8; 4] = [99, 130, 83, 99];
 const SERVER_NAME_FIELD: Range<usize> = 44..108;
 const FILE_FIELD: Range<usize> = 108..236;
@@ -126,6 +128,10 @@ impl<'a> Reply<'a> {
             options: Vec::new(),
         };
         reply.read_options(options)?;
+        let values = reply.options.iter().map(|(_, value)| value.len());
+        if values.sum::<usize>() > MOST_OPTION_BYTES {
+            return None;
+        }
         let [overload] = reply.first(option::OVERLOAD).unwrap_or([0]);
         for (bit, field) in [(1, FILE_FIELD), (2, SERVER_NAME_FIELD)] {
             if overload & bit != 0 {

@@ -145,3 +145,16 @@ fn a_crowd_of_blocks_that_comes_back_after_the_spares_were_trimmed() {
     peer.drain();
     assert!(peer.memory() < 4096);
 }
+
+#[test]
+fn a_dhcp_option_in_many_parts() {
+    let mut host = Host::with(|config| config.ipv4 = eyot_net::Ipv4Config::Dhcp);
+    let mut request = [0; 240];
+    request[..3].copy_from_slice(&[1, 1, 6]);
+    request[236..].copy_from_slice(&[99, 130, 83, 99]);
+    let options = [&[52, 129][..], &[0; 129]].concat().repeat(65);
+    let frame = wire::dhcp_frame(&wire::dhcp_reply(&request, OUR4, &options));
+    let before = host.count("dhcp_malformed");
+    while_fragmented(|| host.feed(&frame));
+    assert_eq!(host.count("dhcp_malformed"), before + 1);
+}
