@@ -47,6 +47,8 @@ pub struct Heap {
     partial: [List; CLASS_COUNT],
     spare: List,
     spare_count: usize,
+    /// A large block that did not fit. Until memory comes back, it is no use searching for another.
+    refused: Option<Layout>,
     used: usize,
 }
 
@@ -57,6 +59,7 @@ impl Heap {
             partial: [List::EMPTY; CLASS_COUNT],
             spare: List::EMPTY,
             spare_count: 0,
+            refused: None,
             used: 0,
         }
     }
@@ -73,6 +76,7 @@ impl Heap {
         if slabs < 4 || self.arenas.is_full() {
             return;
         }
+        self.refused = None;
         let start: usize = (first + slabs * size_of::<Slab>()).next_multiple_of(SLAB);
         self.arenas.push(Arena {
             // SAFETY: the caller gave up the range, and the records end before `start`.
@@ -183,12 +187,21 @@ impl Heap {
 
     #[cold]
     fn allocate_large(&mut self, layout: Layout) -> Option<NonNull<u8>> {
-        let block: NonNull<u8> = self.take_from_holes(layout).or_else(|| {
+        let is_harder = |refused: Layout| -> bool {
+            layout.size() >= refused.size() && layout.align() >= refused.align()
+        };
+        if self.spare_count == 0 && self.refused.is_some_and(is_harder) {
+            return None;
+        }
+        let block: Option<NonNull<u8>> = self.take_from_holes(layout).or_else(|| {
             self.release_spares();
             self.take_from_holes(layout)
-        })?;
-        self.used += layout.size();
-        Some(block)
+        });
+        match block {
+            Some(_) => self.used += layout.size(),
+            None => self.refused = Some(layout),
+        }
+        block
     }
 
     /// Holes are searched from the lowest, so going downwards keeps each search short.
@@ -210,6 +223,7 @@ impl Heap {
     /// `block` must have come from `take_from_holes` with this layout, and be no longer in use.
     #[cold]
     unsafe fn give_to_holes(&mut self, block: NonNull<u8>, layout: Layout) {
+        self.refused = None;
         // SAFETY: the caller's promise, and this is the arena that it came from.
         unsafe { self.locate(block).0.holes.deallocate(block, layout) }
     }

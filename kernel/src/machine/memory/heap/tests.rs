@@ -108,6 +108,21 @@ fn scattered_frees_make_no_holes_to_search() {
 }
 
 #[test]
+fn a_refusal_stands_without_a_search_until_memory_comes_back() {
+    for size in [SLAB, 4 * SLAB] {
+        let mut heap = heap(&[MIB]);
+        let mut blocks = fill(&mut heap, size);
+        assert!(heap.allocate(layout(4 * SLAB)).is_none());
+        // A search would put the larger block in the place of the first.
+        assert!(heap.allocate(layout(8 * SLAB)).is_none());
+        assert_eq!(heap.refused.map(|refused| refused.size()), Some(4 * SLAB));
+        blocks.truncate(4);
+        drain(&mut heap, blocks, size);
+        assert!(heap.allocate(layout(4 * SLAB)).is_some());
+    }
+}
+
+#[test]
 fn a_class_fits_as_many_blocks_in_a_slab_as_alignment_allows() {
     for size in 1..=SLAB {
         let class = Class::of(layout(size)).unwrap().size();
