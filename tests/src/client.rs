@@ -14,6 +14,17 @@ pub fn connect(address: impl Into<SocketAddr>) -> TcpStream {
     let stream: TcpStream = wait_for_value(&format!("a connection to {address}"), || {
         TcpStream::connect_timeout(&address, Duration::from_secs(10)).ok()
     });
+    with_timeouts(stream)
+}
+
+/// Connects at the first attempt, so that a refusal fails the test.
+#[track_caller]
+pub fn connect_once(address: impl Into<SocketAddr>) -> TcpStream {
+    let stream: std::io::Result<TcpStream> = TcpStream::connect_timeout(&address.into(), PATIENCE);
+    with_timeouts(stream.expect("the connection is accepted"))
+}
+
+fn with_timeouts(stream: TcpStream) -> TcpStream {
     stream
         .set_read_timeout(Some(PATIENCE))
         .expect("the timeout is not zero");

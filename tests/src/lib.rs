@@ -28,7 +28,7 @@ mod vm;
 mod wait;
 
 pub use capture::{Capture, Frame};
-pub use client::{Reply, connect, get, pattern, request};
+pub use client::{Reply, connect, connect_once, get, pattern, request};
 pub use command::{output, run, sh};
 pub use image::{
     Image, cargo, compile, eyot, eyot_path, target, without_package_variables, workspace,

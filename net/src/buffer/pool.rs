@@ -15,6 +15,9 @@ const MOST_SPARE_BYTES: usize = 4 << 20;
 /// Spares beyond this many bytes of each size are freed after `TRIM_AFTER`.
 const KEPT_SPARE_BYTES: usize = 16 << 10;
 const TRIM_AFTER: Span = Span::seconds(1);
+/// Records that cannot be refused may go beyond the budget by this share of it and these bytes.
+const OVERDRAFT_SHARE: usize = 64;
+const LEAST_OVERDRAFT: usize = 32 << 10;
 
 /// How much of the memory budget is taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,6 +35,8 @@ pub(crate) struct Pool(Rc<Shared>);
 
 struct Shared {
     limit: usize,
+    /// The limit with its overdraft.
+    ceiling: usize,
     used: Cell<usize>,
     /// A request was refused since the last call of `take_shortage`.
     shortage: Cell<bool>,
@@ -52,6 +57,7 @@ impl Pool {
     pub fn new(limit: usize) -> Self {
         Self(Rc::new(Shared {
             limit,
+            ceiling: limit.saturating_add(limit / OVERDRAFT_SHARE + LEAST_OVERDRAFT),
             used: Cell::new(0),
             shortage: Cell::new(false),
             spare: Default::default(),
@@ -94,6 +100,12 @@ impl Pool {
         self.0.used.set(self.0.used.get() + bytes);
     }
 
+    /// Whether such charges have gone as far beyond the limit as they may.
+    #[inline]
+    pub fn is_overdrawn(&self) -> bool {
+        self.0.used.get() > self.0.ceiling
+    }
+
     pub fn release(&self, bytes: usize) {
         self.0.used.set(self.0.used.get() - bytes);
     }
@@ -103,20 +115,21 @@ impl Pool {
         self.0.shortage.take()
     }
 
-    pub fn trim_at(&self) -> Instant {
-        self.0.trim_at.get()
+    /// When the spares are to be freed. Blocks come back between polls too, so a surplus may be
+    /// newer than the last one, at `now`.
+    #[inline]
+    pub fn trim_at(&self, now: Instant) -> Instant {
+        match self.0.has_surplus.get() {
+            true => self.0.trim_at.get().min(now.after(TRIM_AFTER)),
+            false => Instant::NEVER,
+        }
     }
 
     /// Frees the spare blocks that a burst has left behind.
     #[inline]
     pub fn trim_when_due(&self, now: Instant) {
-        if !self.0.has_surplus.get() {
-            return;
-        }
-        self.0
-            .trim_at
-            .set(self.trim_at().min(now.after(TRIM_AFTER)));
-        if self.trim_at() <= now {
+        self.0.trim_at.set(self.trim_at(now));
+        if self.0.trim_at.get() <= now {
             self.trim();
         }
     }

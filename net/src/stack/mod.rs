@@ -99,6 +99,8 @@ impl Stack {
     }
 
     /// Runs the timers that are due, and sends all that the device has room for.
+    ///
+    /// If many timers are due, some are left for the next call, and the next deadline says so.
     pub fn poll(&mut self, now: Instant, device: &mut impl Device) {
         self.interface.now = now;
         if now >= self.own_deadline() {

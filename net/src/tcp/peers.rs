@@ -12,6 +12,8 @@ use core::net::IpAddr;
 /// Also the time after which RFC 1191 §6.3 tries a larger MTU again.
 const LIFETIME: Span = Span::seconds(10 * 60);
 const BUDGET_PER_ENTRY: usize = 64 << 10;
+/// A threshold this large holds no connection back.
+const NO_LIMIT: u64 = 1 << 30;
 
 /// A smoothed round-trip time and its variation.
 #[derive(Clone, Copy)]
@@ -97,7 +99,9 @@ impl Peers {
         };
         if let Some(mut new) = new {
             let connections: u64 = entry.connections.max(1).into();
-            new.ssthresh = new.ssthresh.map(|share| share * connections);
+            new.ssthresh = new
+                .ssthresh
+                .map(|share| share.saturating_mul(connections).min(NO_LIMIT));
             let merged: Knowledge = fresh(entry.knowledge, now).map_or(new, |old| old.merge(new));
             entry.knowledge = Some((merged, now));
         }
@@ -145,7 +149,6 @@ impl Knowledge {
     /// Averages the two. A connection that met no congestion lets the old threshold rise, so that
     /// one bad moment does not slow a peer's connections for good.
     fn merge(self, new: Self) -> Self {
-        const NO_LIMIT: u64 = 1 << 30;
         Self {
             peer_mss: new.peer_mss,
             round_trip: RoundTrip {
@@ -163,4 +166,55 @@ impl Knowledge {
 
 fn fresh<T>(stamped: Option<(T, Instant)>, now: Instant) -> Option<T> {
     stamped.and_then(|(value, at)| (now.since(at) < LIFETIME).then_some(value))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::secret::Random;
+
+    const NOW: Instant = Instant::ZERO;
+
+    fn peers() -> Peers {
+        Peers::new(true, 0, Random::new([1; 32]).secret())
+    }
+
+    fn knowledge(ssthresh: u64) -> Option<Knowledge> {
+        let (srtt, rttvar) = (Span::millis(10), Span::millis(5));
+        Some(Knowledge {
+            peer_mss: 1000,
+            round_trip: RoundTrip { srtt, rttvar },
+            ssthresh: Some(ssthresh),
+        })
+    }
+
+    #[test]
+    fn newcomers_displace_others_and_inherit_nothing_of_theirs() {
+        let mut peers = peers();
+        let address = |number: u16| IpAddr::from([0x2001, 0xdb8, 0, 0, 0, 0, 0, number]);
+        for number in 0..5000 {
+            assert!(peers.join(address(number), (1000, None), NOW).1.is_none());
+            peers.publish(address(number), knowledge(10_000), true, NOW);
+        }
+        let is_known = |number: &u16| peers.round_trip(address(*number), NOW).is_some();
+        assert_eq!((0..5000).filter(is_known).count(), 64);
+    }
+
+    #[test]
+    fn a_share_that_is_handed_back_to_a_crowd_cannot_grow_for_ever() {
+        let (mut peers, address) = (peers(), IpAddr::from([192, 0, 2, 1]));
+        let mut share = 10_000;
+        for _ in 0..200 {
+            for _ in 0..10 {
+                peers.join(address, (1000, None), NOW);
+            }
+            for _ in 0..10 {
+                peers.publish(address, knowledge(share), true, NOW);
+            }
+            let (_, inherited) = peers.join(address, (1000, None), NOW);
+            share = inherited.unwrap().ssthresh.unwrap();
+            peers.publish(address, None, true, NOW);
+        }
+        assert!(share <= 1 << 30);
+    }
 }

@@ -7,6 +7,12 @@ use core::ops::Range;
 pub(super) type Extent = Range<Position>;
 pub(super) type RangeSet = RangeMap<()>;
 
+#[cfg(test)]
+std::thread_local! {
+    /// Every operation goes through this search, so tests take the count as a measure of work.
+    pub(super) static SEARCHES: core::cell::Cell<u64> = const { core::cell::Cell::new(0) };
+}
+
 /// Ranges that each carry a value. Neighbours with equal values are joined.
 ///
 /// An operation costs a logarithm, plus a step for each range that it removes or returns.
@@ -45,6 +51,8 @@ impl<T: Copy + PartialEq> RangeMap<T> {
 
     /// The whole range that holds `position`.
     pub fn containing(&self, position: Position) -> Option<(Extent, T)> {
+        #[cfg(test)]
+        SEARCHES.set(SEARCHES.get() + 1);
         let (&start, &(end, value)) = self.by_start.range(..=position).next_back()?;
         (position < end).then_some((start..end, value))
     }

@@ -215,6 +215,8 @@ fn challenges_are_limited_to_ten_in_five_seconds_for_each_connection_alone() {
         let mut peer = Peer::established();
         let first = peer.next_flow();
         peer.handshake();
+        // The five seconds straddle the wrap of a 32-bit count of milliseconds.
+        peer.wait(ms((1 << 32) - 2000));
         assert_eq!(challenges(&mut peer), 10);
         peer.switch_to(first);
         assert_eq!(challenges(&mut peer), 10);

@@ -114,6 +114,54 @@ fn one_byte_sack_blocks_cannot_grow_the_scoreboard_beyond_its_segments() {
 }
 
 #[test]
+fn a_window_that_reopens_a_byte_at_a_time_cannot_shred_the_retransmissions() {
+    let mut peer = in_flight(setup(), 10);
+    peer.send(ack(1).window(0));
+    peer.wait(RTO);
+    peer.drain();
+    let before = peer.memory();
+    for window in 1..=5000 {
+        peer.wait(TICK);
+        peer.send(ack(1).window(window));
+        peer.drain();
+    }
+    assert!(peer.memory() < before + 1000, "{}", peer.memory() - before);
+    peer.send(ack(4002).window(20_000));
+    peer.expect_data(4002..10_001);
+}
+
+#[test]
+fn a_fin_that_comes_early_is_charged_for() {
+    let mut peer = Peer::established();
+    let before = peer.memory();
+    peer.send(fin().seq(100));
+    peer.expect(ack(1));
+    assert!(peer.memory() > before + 300);
+}
+
+#[test]
+fn spare_blocks_that_come_back_after_a_poll_bring_a_deadline() {
+    let mut peer = Peer::established();
+    let take = |_| {
+        peer.send(data(1));
+        let chunk = peer.app().receive_chunk().unwrap().unwrap();
+        peer.wait(seconds(5));
+        peer.drain();
+        chunk
+    };
+    let held: Vec<eyot_net::Chunk> = (0..20).map(take).collect();
+    let is_soon = |peer: &Peer| {
+        let deadline = peer.stack.next_deadline();
+        deadline.is_some_and(|deadline| deadline <= peer.now() + seconds(1))
+    };
+    assert!(!is_soon(&peer));
+    drop(held);
+    assert!(is_soon(&peer));
+    peer.wait(seconds(2));
+    assert!(!is_soon(&peer));
+}
+
+#[test]
 fn a_tiny_mss_is_raised_to_88() {
     for (offered, used) in [(0, 88), (1, 88), (87, 88), (89, 89)] {
         let mut peer = setup().mss(offered).established();

@@ -273,3 +273,22 @@ fn a_newcomer_that_lacks_memory_displaces_a_hoarder_before_an_older_idle_connect
     peer.switch_to(4002);
     assert_eq!(peer.state(), Closed);
 }
+
+#[test]
+fn recoveries_that_begin_together_overdraw_the_budget_by_little() {
+    let mut peer = tight().listening();
+    while try_open(&mut peer) {}
+    let ports = 4001..4001 + peer.count(Established) as u16;
+    for port in ports.clone() {
+        peer.switch_to(port);
+        peer.close();
+        peer.drain();
+    }
+    // None has been stalled for a second, and each timeout needs a record of what is lost.
+    for _ in 0..90 {
+        peer.wait(ms(10));
+        peer.drain();
+        assert!(peer.memory() < BUDGET + (48 << 10), "{}", peer.memory());
+    }
+    assert!((1..ports.len() as u64).contains(&peer.counter("tcp_connections_shed")));
+}

@@ -38,6 +38,18 @@ fn an_echo_of_the_original_undoes_a_timeout() {
 }
 
 #[test]
+fn only_one_timeout_is_undone_for_a_window_of_data() {
+    let (mut peer, original) = stamped_flight(setup());
+    for count in 1..=2 {
+        peer.expect_soon(segment(count));
+        peer.wait(ms(10));
+        peer.send(ack_segments(count).echo(original));
+        assert_eq!(peer.counter("tcp_spurious_recoveries"), 1);
+    }
+    peer.drain();
+}
+
+#[test]
 fn an_echo_of_the_original_undoes_a_fast_retransmission() {
     for is_original in [true, false] {
         let (mut peer, original) = stamped_flight(setup().sack());

@@ -190,7 +190,11 @@ impl Connection {
     /// The memory taken by lists that grow, apart from the blocks that they point to.
     #[inline]
     pub fn footprint(&self) -> usize {
-        self.outbox.footprint() + self.inbox.footprint() + self.recovery.footprint()
+        let reassembly: usize = self
+            .reassembly
+            .as_ref()
+            .map_or(0, |_| Reassembly::FOOTPRINT);
+        self.outbox.footprint() + self.inbox.footprint() + self.recovery.footprint() + reassembly
     }
 
     /// The user's source route overrides the peer's (MUST-52).

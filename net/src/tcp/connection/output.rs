@@ -139,7 +139,7 @@ impl Connection {
         }
         let end: Position = wanted.end.min(self.outbox.end());
         let usable: u64 = end.min(self.snd.edge()) - wanted.start;
-        if usable == 0 {
+        if usable == 0 || (lost.is_some() && self.is_silly_retransmission(wanted.start..end)) {
             self.recovery.start_timeout(host);
             return None;
         }
@@ -222,6 +222,13 @@ impl Connection {
             self.clocks.hold = Hold::Small(now.after(OVERRIDE_TIMEOUT));
         }
         (whole > 0).then_some(whole)
+    }
+
+    /// Whether the peer's window would cut a sliver off `lost`, while an ACK of earlier data may yet
+    /// widen it. Each sliver would need a record of its own.
+    fn is_silly_retransmission(&self, lost: Extent) -> bool {
+        lost.start > self.snd.una
+            && self.snd.edge() < lost.end.min(lost.start + self.recovery.mss())
     }
 
     fn is_small_segment_worthwhile(&self, length: u64, end: Position) -> bool {

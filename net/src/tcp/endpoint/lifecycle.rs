@@ -46,6 +46,10 @@ impl Tcp {
         }
         self.schedule_output(index);
         self.collect_news(index);
+        // Its turn to send, when this is usually done, may be too long in coming.
+        if self.host.pool.is_overdrawn() {
+            self.account(index);
+        }
     }
 
     #[inline(never)]
@@ -147,12 +151,8 @@ impl Tcp {
             self.seniority
                 .update(index, connection.holds_data(), connection.progress_at());
         }
-        let footprint: u32 = connection.footprint() as u32;
-        if footprint != slot.footprint {
-            self.host.pool.charge(footprint as usize);
-            self.host
-                .pool
-                .release(core::mem::replace(&mut slot.footprint, footprint) as usize);
+        if connection.footprint() as u32 != slot.footprint {
+            self.account(index);
         }
         self.collect_news(index);
     }

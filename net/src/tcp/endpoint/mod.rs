@@ -37,6 +37,8 @@ use wheel::Wheel;
 
 /// How soon a sender that was refused memory is told to try again.
 const MEMORY_RETRY: Span = Span::millis(10);
+/// Timeouts take memory, so the caller must get to look at its heap between one batch and the next.
+const TIMERS_PER_POLL: usize = 64;
 
 pub(crate) struct Tcp {
     host: Host,
@@ -109,7 +111,10 @@ impl Tcp {
             return;
         }
         self.time_wait.expire(now);
-        while let Some(index) = self.wheel.expire(now) {
+        for _ in 0..TIMERS_PER_POLL {
+            let Some(index) = self.wheel.expire(now) else {
+                break;
+            };
             self.with_connection(index, |connection, host| {
                 connection.on_timers(network, host)
             });
@@ -170,7 +175,7 @@ impl Tcp {
             .next_deadline()
             .min(self.time_wait.next_deadline())
             .min(self.retry_at)
-            .min(self.host.pool.trim_at());
+            .min(self.host.pool.trim_at(self.host.now));
         (deadline != Instant::NEVER).then_some(deadline)
     }
 

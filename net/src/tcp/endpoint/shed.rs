@@ -1,14 +1,18 @@
 //! When memory runs out, the connection that has been stalled the longest makes way.
+//!
+//! Buffers can be refused, but the record of a loss cannot, so it is charged after it is made.
+//! That may overdraw the budget a little. Beyond that, the connection that grew has to go.
 
 use super::Tcp;
 use super::lists::Lists;
+use super::table::Slot;
 use crate::Error;
 use crate::tcp::connection::Connection;
 use crate::tcp::counters::Counter;
 use crate::time::{Instant, Span};
 use alloc::vec::Vec;
 
-/// A connection that has moved data within this time is never shed.
+/// A connection that has moved data within this time is not shed for another.
 const STALL: Span = Span::seconds(1);
 /// Progress is noted to within 2^this microseconds, so that most segments reorder nothing.
 const PRECISION_BITS: u32 = 16;
@@ -68,6 +72,20 @@ impl Tcp {
         self.shed_from(&[HOLDING]) || self.shed_from(&[EMPTY])
     }
 
+    /// Charges the budget for what a connection's lists take now.
+    #[inline(never)]
+    pub(super) fn account(&mut self, index: u32) {
+        let slot: &mut Slot = self.table.slot(index);
+        let after: usize = slot.connection.as_deref().map_or(0, Connection::footprint);
+        let before: usize = core::mem::replace(&mut slot.footprint, after as u32) as usize;
+        self.host.pool.charge(after);
+        self.host.pool.release(before);
+        // Asking notes the shortage, so that stalled connections go before it comes to this.
+        if after > before && !self.host.pool.has_spare(1) && self.host.pool.is_overdrawn() {
+            self.shed(index);
+        }
+    }
+
     /// Answers a refused request for memory.
     pub(super) fn relieve_shortage(&mut self) {
         let wanted: usize = self.host.pool.usage().limit / RELIEF_SHARE;
@@ -91,11 +109,15 @@ impl Tcp {
         else {
             return false;
         };
+        self.shed(index);
+        true
+    }
+
+    fn shed(&mut self, index: u32) {
         self.host.counters.count(Counter::Shed);
         self.seniority.remove(index);
         self.with_connection(index, |connection: &mut Connection, host| {
             connection.abort(Error::ConnectionAborted, host)
         });
-        true
     }
 }

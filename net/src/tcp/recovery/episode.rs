@@ -67,11 +67,7 @@ impl Recovery {
             host.counters.count(Counter::LostRetransmission);
         }
         match self.episode.as_deref() {
-            // One undo for a window of data, or a peer could make us judge it anew on every ACK.
-            None => {
-                let is_new_window: bool = self.scoreboard.outstanding().start >= self.reduced_until;
-                self.undo = is_new_window.then(|| Box::new(Undo::new(self.controller)));
-            }
+            None => self.undo = self.prepare_undo(),
             // The loss takes the place of the gentler reduction for the same window.
             Some(episode) if episode.cause == Cause::Mark => {
                 self.controller.restore(&episode.before)
@@ -98,14 +94,18 @@ impl Recovery {
             return;
         }
         // A timeout within another episode would undo more than itself.
-        self.undo = cause
-            .is_none()
-            .then(|| Box::new(Undo::new(self.controller)));
+        self.undo = self.prepare_undo().filter(|_| cause.is_none());
         if let Some(undo) = &mut self.undo {
             undo.is_timeout = true;
         }
         self.settle_window();
         self.begin(Cause::Timeout, Signal::Timeout, host.now);
+    }
+
+    /// One undo for a window of data, or a peer could make us judge all of it anew, again and again.
+    fn prepare_undo(&self) -> Option<Box<Undo>> {
+        let is_new_window: bool = self.scoreboard.outstanding().start >= self.reduced_until;
+        is_new_window.then(|| Box::new(Undo::new(self.controller)))
     }
 
     /// RFC 8985 §7.4: a loss that the probe repaired still calls for a reduction.

@@ -7,6 +7,8 @@ use crate::time::Instant;
 use alloc::boxed::Box;
 use alloc::collections::VecDeque;
 
+pub(super) const NOTHING: Extent = Position::FIRST..Position::FIRST;
+
 pub(super) struct Repair {
     pub sacked: RangeSet,
     /// Waiting to be sent again.
@@ -17,6 +19,8 @@ pub(super) struct Repair {
     pub resent_order: VecDeque<(Extent, Instant)>,
     /// First transmissions before this have been judged.
     pub judged: Position,
+    /// All that is undelivered here is marked lost, so marking everything again can skip it.
+    pub condemned: Extent,
 }
 
 impl Repair {
@@ -27,6 +31,7 @@ impl Repair {
             resent: RangeMap::default(),
             resent_order: VecDeque::new(),
             judged: Position::FIRST,
+            condemned: NOTHING,
         })
     }
 
@@ -60,6 +65,12 @@ impl Repair {
         let is_delivered =
             |(range, _): &mut (Extent, Instant)| self.resent.first_overlap(range.clone()).is_none();
         while self.resent_order.pop_front_if(is_delivered).is_some() {}
+    }
+
+    /// Marks as lost what is not sacked in `range`.
+    pub fn mark(&mut self, range: Extent) {
+        self.sacked
+            .for_each_gap(range, |gap| self.lost.insert(gap, ()));
     }
 
     pub fn mark_resent_until(&mut self, limit: Sent) -> Option<Instant> {

@@ -6,7 +6,7 @@
 //! split it as finely as the peer's SACK blocks ask for.
 
 use super::delivery::{Delivery, Sent, first_sent};
-use super::repair::Repair;
+use super::repair::{NOTHING, Repair};
 use crate::buffer::Room;
 use crate::tcp::position::Position;
 use crate::tcp::ranges::{Extent, RangeSet};
@@ -16,6 +16,8 @@ use alloc::collections::VecDeque;
 
 /// About what one range costs in a tree whose nodes are half full.
 const RANGE_FOOTPRINT: usize = 56;
+/// The first node of each of the three trees, which is there however few ranges it holds.
+const ROOTS_FOOTPRINT: usize = 672;
 
 pub(super) struct Scoreboard {
     /// SND.UNA.
@@ -117,6 +119,7 @@ impl Scoreboard {
             None => now,
         };
         repair.lost.remove(range.clone());
+        repair.condemned.start = repair.condemned.start.max(range.end);
         // A probe may cover sacked data, which must not be counted twice.
         repair
             .sacked
@@ -207,20 +210,18 @@ impl Scoreboard {
     /// Marks the first `bytes` as lost, however they were sent.
     pub fn mark_first(&mut self, bytes: u64) {
         let Extent { start, end } = self.outstanding();
-        let repair: &mut Repair = self.repair();
-        repair
-            .sacked
-            .for_each_gap(start..end.min(start + bytes), |gap| {
-                repair.lost.insert(gap, ())
-            });
+        self.repair().mark(start..end.min(start + bytes));
     }
 
     pub fn mark_all(&mut self) {
         let Extent { start, end } = self.outstanding();
         if start < end {
-            self.mark_first(end - start);
-            self.repair().judged = end;
-            self.repair().resent_order.clear();
+            let repair: &mut Repair = self.repair();
+            let done: Extent = core::mem::replace(&mut repair.condemned, start..end);
+            repair.mark(start..done.start.min(end));
+            repair.mark(done.start.max(done.end).max(start)..end);
+            repair.judged = end;
+            repair.resent_order.clear();
         }
     }
 
@@ -229,6 +230,7 @@ impl Scoreboard {
         if let Some(repair) = &mut self.repair {
             repair.lost = RangeSet::default();
             repair.judged = Position::FIRST;
+            repair.condemned = NOTHING;
         }
     }
 
@@ -239,7 +241,7 @@ impl Scoreboard {
         let reneged: Option<&mut Repair> =
             repair.filter(|repair| repair.sacked.containing(start).is_some());
         reneged
-            .map(|repair| repair.sacked = RangeSet::default())
+            .map(|repair| (repair.sacked, repair.condemned) = (RangeSet::default(), NOTHING))
             .is_some()
     }
 
@@ -265,7 +267,8 @@ impl Scoreboard {
     pub fn footprint(&self) -> usize {
         let repair: usize = self.repair.as_ref().map_or(0, |repair| {
             let ranges: usize = repair.sacked.count() + repair.lost.count() + repair.resent.count();
-            size_of::<Repair>() + (ranges + repair.resent_order.capacity()) * RANGE_FOOTPRINT
+            let entries: usize = ranges + repair.resent_order.capacity();
+            size_of::<Repair>() + ROOTS_FOOTPRINT + entries * RANGE_FOOTPRINT
         });
         self.originals.capacity() * size_of::<Sent>() + repair
     }
@@ -282,3 +285,6 @@ impl Scoreboard {
         self.repair.get_or_insert_with(Repair::new)
     }
 }
+
+#[cfg(test)]
+mod tests;

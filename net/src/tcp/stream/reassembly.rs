@@ -29,6 +29,9 @@ pub(in crate::tcp) struct Reassembly {
 }
 
 impl Reassembly {
+    /// With the first node of each tree. Further ones are paid for with the pieces' blocks.
+    pub const FOOTPRINT: usize = size_of::<Self>() + 640;
+
     pub fn has_gaps(&self) -> bool {
         !self.held.is_empty()
     }

@@ -30,19 +30,24 @@ fn overload_in(memory: &str, settings: &str, scenario: impl FnOnce(&mut Peer)) {
         .memory(memory)
         .mac(GUEST_MAC)
         .offloads(false);
-    let _vm = vm
+    let vm = vm
         .set("tcp.msl=200ms")
         .set(settings)
         .timeout(Duration::from_secs(900))
         .boot();
     let baseline = Metrics::scrape();
     let mut peer = Peer::new(&network);
-    if let Err(failure) = panic::catch_unwind(AssertUnwindSafe(|| scenario(&mut peer))) {
-        eprintln!("{}", Metrics::scrape().0);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(|| {
+        scenario(&mut peer);
+        peer.check();
+        baseline.wait_for_return();
+    }));
+    if let Err(failure) = outcome {
+        if vm.is_running() {
+            eprintln!("{}", Metrics::scrape().0);
+        }
         panic::resume_unwind(failure);
     }
-    peer.check();
-    baseline.wait_for_return();
     expect_bytes(&big_download(), big_file(), |_| {}).unwrap();
 }
 
@@ -175,6 +180,18 @@ fn one_byte_of_a_request_on_each_of_a_full_table_of_connections() {
             flow.seq = flow.seq.wrapping_add(1);
         }
         peer.reset(&flows);
+    });
+}
+
+#[test]
+fn a_full_table_of_connections_whose_fins_all_time_out_together() {
+    overload("tcp.retry_timeout=2s http.header_timeout=6s", |peer| {
+        peer.open(0..24_000, USUAL);
+        wait_until("the guest to put out every client", || {
+            peer.replies();
+            Metrics::scrape().value(ESTABLISHED) == 1
+        });
+        assert!(Metrics::scrape().event("tcp_timeouts") > 0);
     });
 }
 

@@ -1,6 +1,6 @@
 //! Hosts that exist only as frames on the test's tap, for traffic that Linux would never send.
 
-use super::support::SMALL_PAGE;
+use super::support::{SMALL_PAGE, begin_download, expect_bytes};
 use eyot_sim::packet::*;
 use eyot_tests::*;
 use nix::sys::socket::*;
@@ -122,7 +122,9 @@ impl Peer {
     /// Has Linux fetch a page. Once that is served, the guest has seen every earlier frame.
     pub fn check(&mut self) {
         self.unchecked = 0;
-        assert_eq!(get((GUEST4, 80), "/small").body, SMALL_PAGE);
+        let mut client = connect_once((GUEST4, 80));
+        begin_download(&mut client, "/small").unwrap();
+        expect_bytes(&client, SMALL_PAGE, |_| {}).unwrap();
         let mut buffer = [0; 2048];
         while let Ok(length) = recv(self.socket.as_raw_fd(), &mut buffer, MsgFlags::MSG_DONTWAIT) {
             let frame = &buffer[..length];
@@ -163,11 +165,19 @@ impl Peer {
         flows
     }
 
+    /// A reset is challenged if the guest dropped data before it. As a real host would, this
+    /// answers with another (RFC 5961 §3.2).
     pub fn reset(&mut self, flows: &[Flow]) {
-        for flow in flows {
-            self.send(&flow.segment(Flags::RST, &[], b""));
-        }
         self.replies();
+        let mut flows = flows.to_vec();
+        while !flows.is_empty() {
+            for flow in &flows {
+                self.send(&flow.segment(Flags::RST, &[], b""));
+            }
+            let mut replies = self.replies();
+            replies.retain(|reply| !reply.tcp.flags.has(Flags::RST));
+            flows = replies.iter().map(Flow::after).collect();
+        }
     }
 }
 
