@@ -36,4 +36,5 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         node.wait(Duration::ZERO);
         assert!((576..=9000).contains(&node.stack.mtu()));
     }
+    node.finish(Duration::from_secs(60));
 });

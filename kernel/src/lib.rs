@@ -29,6 +29,8 @@ extern crate std;
 
 pub mod console;
 mod error;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod machine;
 pub mod metrics;
 pub mod net;
@@ -52,9 +54,6 @@ pub use runtime::start;
 pub use runtime::{heap_size, settings, site};
 pub use task::{JoinHandle, spawn, yield_now};
 pub use time::{sleep, timeout};
-
-#[cfg(fuzzing)]
-pub use machine::fuzz;
 
 /// Names the app: an `async fn() -> Result<(), E>`, where `E` is any type that can be displayed.
 ///

@@ -11,7 +11,7 @@
 
 mod exposition;
 mod kernel;
-mod request;
+pub(crate) mod request;
 mod server;
 
 pub(crate) use server::serve;

@@ -4,7 +4,7 @@ use arrayvec::ArrayVec;
 
 /// The start of the request line. All else is read and forgotten, so it needs no limit.
 #[derive(Default)]
-pub(super) struct Request {
+pub(crate) struct Request {
     start: ArrayVec<u8, 64>,
     past_first_line: bool,
     line_has_text: bool,

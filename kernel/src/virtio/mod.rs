@@ -1,6 +1,6 @@
 //! Virtio devices: the network card, and a source of entropy.
 
-mod command_line;
+pub(crate) mod command_line;
 mod discover;
 mod dma;
 mod entropy;

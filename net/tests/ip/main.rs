@@ -11,6 +11,7 @@ mod ipv6;
 mod link;
 mod mutation;
 mod neighbours;
+mod play;
 mod routers;
 mod samples;
 mod source_routes;

@@ -87,6 +87,16 @@ fn frames_of_every_kind() {
 }
 
 #[test]
+fn segments_of_open_connections() {
+    for seed in 0..1500 {
+        let mut dice = eyot_sim::network::Dice::new(seed);
+        let script: Vec<u8> = (0..1024).map(|_| dice.below(256) as u8).collect();
+        let outcome = std::panic::catch_unwind(|| crate::play::two_stacks(&script));
+        assert!(outcome.is_ok(), "seed {seed}");
+    }
+}
+
+#[test]
 fn dhcp_replies() {
     let leases = std::cell::Cell::new(0);
     for_each_seed(
