@@ -27,6 +27,7 @@ fn cut_link(seconds: u64) {
     echo_through(|| {
         network.loss(100.0);
         sleep(Duration::from_secs(seconds));
+        wait_until("a frame to be lost", || network.lost() > 0);
         network.heal();
     });
 }

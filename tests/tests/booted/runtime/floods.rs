@@ -39,14 +39,15 @@ fn lone_fragment(number: u32, ipv6: bool) -> Vec<u8> {
 }
 
 #[test]
-#[ignore = "takes a minute"]
 fn fragments_that_never_complete() {
     overload("", |peer| {
-        let before = Metrics::scrape().value(NETWORK_MEMORY);
-        for number in 0..50_000 {
-            peer.send_frame(&lone_fragment(number, number % 2 == 0));
+        for ipv6 in [false, true] {
+            let before = Metrics::scrape().drops("fragment_overflow");
+            for number in 0..25_000 {
+                peer.send_frame(&lone_fragment(number, ipv6));
+            }
+            assert!(Metrics::scrape().drops("fragment_overflow") > before + 20_000);
         }
-        assert!(Metrics::scrape().value(NETWORK_MEMORY) > before + (8 << 10));
     });
 }
 
@@ -80,8 +81,12 @@ fn a_subnets_worth_of_arp_and_neighbour_requests() {
                 Datagram::ICMPV6,
                 solicitation,
             )));
+            if number % 2000 == 1999 {
+                peer.check();
+                assert_eq!(get((GUEST6, 80), "/small").body, SMALL_PAGE);
+            }
         }
-        assert_eq!(get((GUEST6, 80), "/small").body, SMALL_PAGE);
+        assert!(Metrics::scrape().event("neighbour_evictions") > 10_000);
     });
 }
 
@@ -112,6 +117,11 @@ fn idle_connection(peer: &mut Peer) -> TcpStream {
     stream
 }
 
+fn dropped_by_tap() -> u64 {
+    let dropped = sh("ip -s link show tap0 | tail -1 | tr -s ' ' | cut -d ' ' -f 5");
+    dropped.trim().parse().unwrap()
+}
+
 #[test]
 fn timers_fire_while_frames_come_faster_than_the_guest_can_take_them() {
     overload("http.idle_timeout=2s", |peer| {
@@ -121,11 +131,13 @@ fn timers_fire_while_frames_come_faster_than_the_guest_can_take_them() {
                 .segment(Flags::RST, &[], &[0; 1400])
                 .to_datagram(),
         );
+        let before = dropped_by_tap();
         while_repeating(
             || (0..1000).for_each(|_| peer.send_unpaced(&junk)),
             // Only the idle timeout can end this read.
             || assert_eq!(idle.read(&mut [0]).unwrap(), 0),
         );
+        assert!(dropped_by_tap() > before, "the guest kept up");
         while_repeating(
             || {
                 // Without these pauses the host's own queue would drop nearly all of a client's frames.
@@ -135,8 +147,6 @@ fn timers_fire_while_frames_come_faster_than_the_guest_can_take_them() {
             },
             || assert_eq!(get((GUEST4, 80), "/small").body, SMALL_PAGE),
         );
-        let dropped = sh("ip -s link show tap0 | tail -1 | tr -s ' ' | cut -d ' ' -f 5");
-        assert_ne!(dropped.trim(), "0", "the guest kept up");
     });
 }
 

@@ -90,6 +90,7 @@ fn exceed_connection_limit(times: u32) {
         let held = Metrics::scrape().value(ESTABLISHED) as u32;
         assert!((limit / 2..=limit).contains(&held), "{held} of {limit}");
         expect_bytes(&big_download(), big_file(), |_| {}).unwrap();
+        assert_ne!(Metrics::scrape().event("tcp_connections_shed"), 0);
         peer.reset(&flows);
     });
 }
@@ -138,12 +139,15 @@ fn crowd(peer: &mut Peer, count: usize, opening: &[u8]) -> Vec<TcpStream> {
         stream.write_all(opening).unwrap();
         stream
     };
-    (0..count).map(join).collect()
+    let clients = (0..count).map(join).collect();
+    let held = Metrics::scrape().value(ESTABLISHED) as usize;
+    assert!(held > count * 2 / 3, "{held} of {count} are held at once");
+    clients
 }
 
 #[test]
 fn thousands_of_clients_that_drip_a_header() {
-    overload("http.header_timeout=3s", |peer| {
+    overload("http.header_timeout=20s", |peer| {
         let mut clients = crowd(peer, 3000, b"GET /small HTTP/1.1\r\nX-Slow: ");
         wait_until("the guest to put out every client", || {
             for some in clients.chunks_mut(300) {
@@ -159,7 +163,7 @@ fn thousands_of_clients_that_drip_a_header() {
 
 #[test]
 fn thousands_of_clients_that_never_read_and_so_hold_a_zero_window() {
-    overload("http.send_timeout=3s", |peer| {
+    overload("http.send_timeout=20s", |peer| {
         sh("echo 4096 4096 4096 > /proc/sys/net/ipv4/tcp_rmem");
         let clients = crowd(peer, 3000, GET_BIG);
         small_host_buffers();
@@ -167,6 +171,7 @@ fn thousands_of_clients_that_never_read_and_so_hold_a_zero_window() {
         wait_until("the guest to put out every client", || {
             Metrics::scrape().value(ESTABLISHED) == 1
         });
+        assert!(Metrics::scrape().event("tcp_window_probes") > 2000);
         drop(clients);
     });
 }
@@ -192,6 +197,47 @@ fn a_full_table_of_connections_whose_fins_all_time_out_together() {
             Metrics::scrape().value(ESTABLISHED) == 1
         });
         assert!(Metrics::scrape().event("tcp_timeouts") > 0);
+    });
+}
+
+#[test]
+fn an_early_fin_or_a_loss_on_each_of_a_full_table_of_connections() {
+    overload(&format!("{NO_TIMEOUTS} tcp.retry_timeout=2s"), |peer| {
+        let mut flows = peer.open(0..24_000, USUAL);
+        for flow in flows.iter().step_by(2) {
+            let seq = flow.seq.wrapping_add(100);
+            peer.send(&Flow { seq, ..*flow }.segment(Flags::ACK | Flags::FIN, &[], b""));
+        }
+        for flow in flows.iter_mut().rev().step_by(8) {
+            peer.send(&flow.segment(Flags::ACK, &[], GET_BIG));
+            flow.seq = flow.seq.wrapping_add(GET_BIG.len() as u32);
+        }
+        for flow in flows.iter().rev().step_by(8) {
+            let block = (flow.ack.wrapping_add(5000), flow.ack.wrapping_add(10_000));
+            peer.send(&flow.segment(Flags::ACK, &[TcpOption::Sack(vec![block])], b""));
+        }
+        assert_ne!(Metrics::scrape().event("tcp_connections_shed"), 0);
+        peer.reset(&flows);
+    });
+}
+
+#[test]
+fn a_second_crowd_leaves_no_more_behind_than_the_first() {
+    overload(NO_TIMEOUTS, |peer| {
+        let baseline = Metrics::scrape();
+        let [first, second] = [0, 10_000].map(|start| {
+            let mut flows = peer.open(start..start + 3000, USUAL);
+            for flow in &mut flows {
+                peer.send(&flow.segment(Flags::ACK, &[], GET_SMALL));
+                flow.seq = flow.seq.wrapping_add(GET_SMALL.len() as u32);
+            }
+            peer.reset(&flows);
+            thread::sleep(Duration::from_secs(2));
+            baseline.wait_for_return();
+            Metrics::scrape().value(HEAP)
+        });
+        // That is less than the smallest block for each connection.
+        assert!(second < first + 3000 * 16, "{first}, then {second}");
     });
 }
 

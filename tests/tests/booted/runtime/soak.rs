@@ -10,6 +10,8 @@ use std::net::{IpAddr, TcpStream};
 use std::thread::{self, sleep};
 use std::time::{Duration, Instant};
 
+const FAULTS: u32 = 8;
+
 /// Downloads until `end`, and gives the numbers of whole and of failed downloads.
 fn download_until(end: Instant, address: IpAddr, target: &str, expected: &[u8]) -> [u32; 2] {
     let download = || -> io::Result<()> {
@@ -44,7 +46,7 @@ fn exhaust_buffers(peer: &mut Peer) {
 
 fn inflict(round: u32, network: &Network, vm: &Vm, peer: &mut Peer) {
     let mss = [TcpOption::Mss(1460)];
-    match round % 8 {
+    match round % FAULTS {
         0 => network.loss(3.0),
         1 => network.loss(100.0),
         2 => drop(vm.qmp("stop", "{}")),
@@ -92,14 +94,25 @@ fn soak() {
                 clients.push(scope.spawn(move || download_until(end, address, target, expected)));
             }
         }
-        for round in (0..).take_while(|_| Instant::now() < end) {
-            inflict(round, &network, &vm, &mut peer);
+        let mut rounds = 0;
+        while rounds < FAULTS || Instant::now() < end {
+            inflict(rounds, &network, &vm, &mut peer);
+            rounds += 1;
         }
         for client in clients {
             let [whole, reset] = client.join().unwrap();
             println!("{whole} downloads were whole, and {reset} were reset");
-            assert!(whole > 10 * reset);
+            assert!(whole > 10 * reset && whole >= rounds / FAULTS);
         }
     });
+    let metrics = Metrics::scrape();
+    for event in [
+        "tcp_retransmissions",
+        "tcp_cookies_sent",
+        "tcp_connections_shed",
+    ] {
+        assert_ne!(metrics.event(event), 0, "no fault led to {event}");
+    }
+    assert_ne!(metrics.drops("tcp_no_memory"), 0);
     baseline.wait_for_return();
 }

@@ -13,7 +13,7 @@ use std::time::Duration;
 pub const METRICS: &str = "metrics.port=9100";
 pub const ESTABLISHED: &str = r#"eyot_tcp_connections{state="ESTABLISHED"}"#;
 pub const NETWORK_MEMORY: &str = "eyot_network_memory_used_bytes";
-const HEAP: &str = "eyot_heap_used_bytes";
+pub const HEAP: &str = "eyot_heap_used_bytes";
 /// The few spare buffers and table pages that are kept, however large the peak was.
 pub const HEAP_SLACK: u64 = 192 << 10;
 pub const SMALL_PAGE: &[u8] = b"a small page\n";
