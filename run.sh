@@ -33,6 +33,9 @@ dist() {
     strip "$stage/$name/eyot"
     # `eyot new` points an app at these.
     cp -R Cargo.toml Cargo.lock format kernel net "$stage/$name/source"
+    # The manual links to these.
+    cp --parents apps/{client,echo}/src/main.rs bench/README.md "$stage/$name"
+    ln -s source/net "$stage/$name/net"
     tar --create --gzip --sort=name --owner=0 --group=0 --file "$stage/partial" -C "$stage" "$name"
     mv "$stage/partial" "$stage/$name.tar.gz"
     rm -r "${stage:?}/$name"

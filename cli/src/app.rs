@@ -7,7 +7,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use eyot_format::payload::Header;
+use eyot_format::payload::{self, Header};
 
 use crate::compile::Build;
 use crate::image::elf::{Image, Kernel};
@@ -96,8 +96,13 @@ impl Request {
         };
         ensure!(path.is_file(), "{name} is not a regular file");
         let file: File = File::open(&path).with_context(|| format!("cannot open {name}"))?;
-        let image: Image =
-            Image::read(&file).with_context(|| format!("{name} is not an Eyot ELF image"))?;
+        let image: Image = Image::read(&file).map_err(|error| {
+            let problem: &str = match error.downcast_ref() {
+                Some(payload::Error::Version(_)) => "needs a newer eyot",
+                _ => "is not an Eyot ELF image",
+            };
+            error.context(format!("{name} {problem}"))
+        })?;
         let site: Site = match given {
             Some(source) => Site::Files(source),
             None if image.site.is_empty() => Site::None,

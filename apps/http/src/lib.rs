@@ -3,6 +3,8 @@
 //! One [`Server`] holds what is shared. Each [`Connection`] is a small state machine, polled with
 //! the time and with a [`Host`] that stands for its socket. Where the RFCs leave room, it does
 //! what nginx does.
+//!
+//! This library is internal to the appliance, and may change in any release.
 
 #![no_std]
 #![forbid(unsafe_code)]

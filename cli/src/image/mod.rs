@@ -4,6 +4,8 @@ mod convert;
 pub mod disk;
 pub mod elf;
 mod grub;
+#[cfg(test)]
+mod released;
 
 use std::fs::File;
 use std::path::{Path, PathBuf};

@@ -4,8 +4,7 @@
 //! use eyot_format::settings::Settings;
 //!
 //! let mut settings = Settings::default();
-//! settings.apply_packed("port=8080 tcp.keepalive=2min")?;
-//! settings.apply_command_line("console=ttyS0 port=80", |_| {})?;
+//! settings.set("port", "80")?;
 //! assert_eq!(settings.port, Some(80));
 //! # Ok::<(), eyot_format::settings::Error>(())
 //! ```
@@ -24,7 +23,9 @@ pub use address::{Ipv4Setting, Ipv6Setting};
 pub use error::Error;
 pub use kinds::{Congestion, LogLevel, Negotiation};
 pub use quantity::{parse_duration, parse_size};
-pub use table::{KEYS, Key, Settings};
+pub use table::Settings;
+#[doc(hidden)]
+pub use table::{KEYS, Key};
 #[doc(hidden)]
 pub use words::encode;
 
@@ -48,6 +49,7 @@ impl Settings {
     }
 
     /// Sets one key from `KEY=VALUE`, which is taken as it is: quotes mean nothing here.
+    #[doc(hidden)]
     pub fn set_word(&mut self, word: &str) -> Result<(), Error> {
         match word.split_once('=') {
             Some((key, value)) => self.set(key, value),
@@ -56,6 +58,7 @@ impl Settings {
     }
 
     /// Applies words made by [`encode`] and joined by white space. Each must be a setting.
+    #[doc(hidden)]
     pub fn apply_packed(&mut self, text: &str) -> Result<(), Error> {
         words::split(text).try_for_each(|word| self.set_word(&word?))
     }
@@ -64,6 +67,7 @@ impl Settings {
     ///
     /// Those that VMMs and boot loaders are known to add are passed over in silence. A word that
     /// looks like a misspelt setting is an error. Any other goes to `unknown`.
+    #[doc(hidden)]
     pub fn apply_command_line(
         &mut self,
         text: &str,

@@ -30,6 +30,19 @@ fn metrics_follow_what_happens_and_are_all_documented() {
 }
 
 #[test]
+fn no_released_series_goes_away() {
+    let network = require!(Network::new());
+    let _vm = guest(&network, Image::welcome()).boot();
+    let page = Metrics::scrape().0;
+    let lines = page.lines().filter_map(|line| line.split(' ').next());
+    let present: HashSet<&str> = lines.collect();
+    // Add new series to this list, and never take one out.
+    for series in include_str!("released-series.txt").lines() {
+        assert!(present.contains(series), "{series} is gone");
+    }
+}
+
+#[test]
 fn health_checks_are_answered_however_many_clients_sit_idle() {
     let network = require!(Network::new());
     let _vm = guest(&network, Image::echo()).boot();
