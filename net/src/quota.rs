@@ -76,9 +76,13 @@ impl Quota {
         used == 0 || used + bytes <= self.0.limit
     }
 
-    /// Whether `bytes` fit both this quota and the budget.
+    /// Whether `bytes` fit both this quota and the budget, and the heap can spare them.
     pub fn has_spare_room(&self, bytes: usize) -> bool {
-        self.has_room(bytes) && bytes <= self.0.pool.available()
+        self.has_room(bytes) && bytes <= self.0.pool.available() && !self.heap_is_low()
+    }
+
+    pub fn heap_is_low(&self) -> bool {
+        self.0.pool.heap_is_low()
     }
 
     pub fn charge(&self, bytes: usize) -> Charge {

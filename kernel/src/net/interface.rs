@@ -1,7 +1,7 @@
 //! The NIC and the stack joined together, and the way from a socket call to them.
 
 use super::listener::Queue;
-use super::memory::Budget;
+use super::memory::{Budget, heap_is_low};
 use super::options::stack_config;
 use super::waiters::{Source, Waiters};
 use crate::machine::{self, local::local};
@@ -47,6 +47,7 @@ pub(crate) fn start() {
     let budget: Budget = Budget::new();
     let config: eyot_net::Config = stack_config(&nic, mac, budget.limit());
     let mut stack: Stack = Stack::new(config, entropy::seed(), machine::now());
+    stack.watch_heap(heap_is_low);
     if !nic.link_up() {
         log::warn!("the link is down");
         stack.set_link_up(false, machine::now());

@@ -130,7 +130,12 @@ impl Interface {
 pub(crate) fn stop_listening() {
     interface::with(|interface| {
         for &mut (id, ref mut queue) in &mut interface.listeners {
-            queue.extend(core::iter::from_fn(|| interface.stack.accept(id).ok()));
+            // Those for which the heap has no room are reset with the listener.
+            while queue.try_reserve(1).is_ok()
+                && let Ok(waiting) = interface.stack.accept(id)
+            {
+                queue.push_back(waiting);
+            }
             interface.stack.close_listener(id);
             interface.waiters.wake(Source::Listener(id));
         }

@@ -3,8 +3,10 @@
 //! The stack sheds load when its budget is spent, but cannot see what tasks and the app allocate.
 //! So whenever the heap has less to give than the budget has left, the difference is charged to
 //! the budget. The stack then runs out first, and an allocation that cannot fail finds room.
+//! That is done once a turn. In between, the stack asks before each new buffer.
 
 use crate::machine;
+use core::sync::atomic::{AtomicUsize, Ordering};
 use eyot_net::{MemoryUse, Stack};
 
 /// What a connection costs outside the stack: its task, a small future, a waker and an alarm.
@@ -15,9 +17,10 @@ const RESERVE_SHARE: usize = 32;
 const LEAST_RESERVE: usize = 384 << 10;
 const LEAST_BUDGET: usize = 256 << 10;
 
+static RESERVE: AtomicUsize = AtomicUsize::new(0);
+
 pub(super) struct Budget {
     limit: usize,
-    reserve: usize,
     /// What is charged to the stack's budget on top of its own use.
     withheld: usize,
 }
@@ -32,11 +35,8 @@ impl Budget {
         }
         // The gap keeps small allocations from changing what is withheld in every turn.
         let limit: usize = (free - reserve) / 32 * 31;
-        Self {
-            limit,
-            reserve,
-            withheld: 0,
-        }
+        RESERVE.store(reserve, Ordering::Relaxed);
+        Self { limit, withheld: 0 }
     }
 
     pub fn limit(&self) -> usize {
@@ -51,11 +51,11 @@ impl Budget {
 
     /// Whether the heap can take another task.
     pub fn has_room(&self) -> bool {
-        free_heap() >= self.reserve / 2
+        free_heap() >= reserve() / 2
     }
 
     pub fn balance(&mut self, stack: &mut Stack) {
-        let promised: usize = self.limit.saturating_sub(self.used(stack)) + self.reserve;
+        let promised: usize = self.limit.saturating_sub(self.used(stack)) + reserve();
         let missing: usize = promised.saturating_sub(free_heap());
         if missing > 0 || self.withheld > 0 {
             stack.refund(self.withheld);
@@ -63,6 +63,15 @@ impl Budget {
             self.withheld = missing;
         }
     }
+}
+
+/// Whether only the reserve is left.
+pub(super) fn heap_is_low() -> bool {
+    free_heap() < reserve()
+}
+
+fn reserve() -> usize {
+    RESERVE.load(Ordering::Relaxed)
 }
 
 fn free_heap() -> usize {

@@ -40,6 +40,7 @@ struct Shared {
     used: Cell<usize>,
     /// A request was refused since the last call of `take_shortage`.
     shortage: Cell<bool>,
+    heap_is_low: Cell<fn() -> bool>,
     spare: [RefCell<Vec<Rc<Block>>>; 2],
     /// There have been more spares than are kept for good.
     has_surplus: Cell<bool>,
@@ -60,10 +61,20 @@ impl Pool {
             ceiling: limit.saturating_add(limit / OVERDRAFT_SHARE + LEAST_OVERDRAFT),
             used: Cell::new(0),
             shortage: Cell::new(false),
+            heap_is_low: Cell::new(|| false),
             spare: Default::default(),
             has_surplus: Cell::new(false),
             trim_at: Cell::new(Instant::NEVER),
         }))
+    }
+
+    pub fn watch_heap(&self, is_low: fn() -> bool) {
+        self.0.heap_is_low.set(is_low);
+    }
+
+    /// Whether what is left of the heap must be kept for allocations that cannot be refused.
+    pub fn heap_is_low(&self) -> bool {
+        self.0.heap_is_low.get()()
     }
 
     pub fn usage(&self) -> MemoryUse {
@@ -159,7 +170,7 @@ impl Pool {
     #[cold]
     fn allocate(&self, class: usize) -> Option<Rc<Block>> {
         let mut bytes: Vec<u8> = Vec::new();
-        if bytes.try_reserve_exact(BLOCK_SIZES[class]).is_err() {
+        if self.heap_is_low() || bytes.try_reserve_exact(BLOCK_SIZES[class]).is_err() {
             self.release(cost(class));
             self.0.shortage.set(true);
             return None;

@@ -46,7 +46,9 @@ impl Interface {
     ) {
         match self.send(class, envelope, mac, header, body) {
             Ok(()) => {}
-            Err(Error::WouldBlock) => self.counts.drops.count(Reason::QueueFull),
+            Err(Error::WouldBlock | Error::OutOfMemory) => {
+                self.counts.drops.count(Reason::QueueFull)
+            }
             Err(_) => self.counts.drops.count(Reason::NoRoute),
         }
     }
@@ -73,6 +75,9 @@ impl Interface {
             .has_room(class, frames, frames * overhead + total)
         {
             return Err(Error::WouldBlock);
+        }
+        if !self.outbox.can_allocate(class) {
+            return Err(Error::OutOfMemory);
         }
         fill_checksum(envelope, &mut header, body);
         // Predictable identifications would let a stranger spoil reassembly (RFC 7739).

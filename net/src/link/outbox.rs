@@ -97,6 +97,12 @@ impl Outbox {
             && self.packets.try_reserve(frames).is_ok()
     }
 
+    /// Whether the heap can spare a frame. Only ICMP and UDP have lengths that a peer chooses.
+    pub fn can_allocate(&self, class: Class) -> bool {
+        matches!(class, Class::Control | Class::Answer)
+            || !self.quotas[class as usize].heap_is_low()
+    }
+
     pub fn push(&mut self, class: Class, mut packet: Packet) {
         packet.charge_to(&self.quotas[class as usize]);
         self.packets.push_back(packet);

@@ -232,6 +232,15 @@ impl Stack {
         }
     }
 
+    /// Has the stack ask `is_low` before it allocates a buffer that it could do without.
+    ///
+    /// The budget counts bytes. In a heap of slabs a small buffer may take a whole new slab, and
+    /// one that is freed may give none back.
+    #[doc(hidden)]
+    pub fn watch_heap(&mut self, is_low: fn() -> bool) {
+        self.pool.watch_heap(is_low);
+    }
+
     /// Gives back memory that was counted by [`charge`](Self::charge), and no more than that.
     pub fn refund(&mut self, bytes: usize) {
         self.pool.release(bytes);

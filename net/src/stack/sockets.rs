@@ -116,8 +116,8 @@ impl Stack {
     ///
     /// # Errors
     /// [`Error::WouldBlock`] until the next [`Event::Datagram`](crate::Event::Datagram),
-    /// [`Error::InvalidAddress`], [`Error::AddressNotAvailable`], [`Error::Unreachable`] or
-    /// [`Error::MessageTooLong`].
+    /// [`Error::InvalidAddress`], [`Error::AddressNotAvailable`], [`Error::Unreachable`],
+    /// [`Error::MessageTooLong`] or [`Error::OutOfMemory`].
     pub fn udp_send(
         &mut self,
         id: UdpId,

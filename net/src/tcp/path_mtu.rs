@@ -128,6 +128,10 @@ impl PathMtu {
         self.search.is_some()
     }
 
+    pub fn footprint(&self) -> usize {
+        self.search.as_ref().map_or(0, |_| size_of::<Search>())
+    }
+
     /// The MTU to test next: first the largest, as the fault may have passed, then by halves.
     pub fn next_probe(&mut self, link_mtu: u16, family: &Family, now: Instant) -> Option<u16> {
         let largest: u16 = link_mtu.min(self.peer_mss.saturating_add(family.headers));

@@ -158,3 +158,19 @@ fn a_dhcp_option_in_many_parts() {
     while_fragmented(|| host.feed(&frame));
     assert_eq!(host.count("dhcp_malformed"), before + 1);
 }
+
+#[test]
+fn a_heap_that_is_low_serves_arp_but_nothing_whose_length_a_peer_chooses() {
+    let mut host = Host::new();
+    let socket = host.stack.udp_bind(None, 7).unwrap();
+    host.stack.watch_heap(|| true);
+    let datagram = wire::udp((PEER4, 5000), (OUR4, 7), &[0; 100]);
+    host.assert_dropped(&wire::fragment(&datagram, 1, 0..64), "fragment_overflow");
+    host.assert_refused(&datagram, "udp_queue_full");
+    assert!(host.ask(&wire::ping(PEER4, b"")).is_empty());
+    assert_eq!(
+        host.stack.udp_send(socket, b"", (PEER4, 9).into(), None),
+        Err(Error::OutOfMemory)
+    );
+    assert_eq!(host.exchange(&wire::arp(1, PEER_MAC, PEER4, OUR4)).len(), 1);
+}

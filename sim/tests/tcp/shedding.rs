@@ -292,3 +292,36 @@ fn recoveries_that_begin_together_overdraw_the_budget_by_little() {
     }
     assert!((1..ports.len() as u64).contains(&peer.counter("tcp_connections_shed")));
 }
+
+#[test]
+fn in_an_overdraft_a_connection_that_is_refused_a_buffer_only_waits() {
+    let mut peer = tight().established();
+    peer.stack.charge(2 * BUDGET);
+    peer.send(data(100));
+    assert_eq!(peer.try_write(100, SendFlags::PUSH), Err(Error::WouldBlock));
+    peer.drain();
+    peer.stack.refund(2 * BUDGET);
+    peer.send(data(100).seq(1));
+    assert_eq!((peer.read(), peer.state()), (100, Established));
+    peer.drain();
+}
+
+#[test]
+fn an_overdraft_takes_no_unread_data_from_a_connection_that_has_closed() {
+    let mut peer = tight().in_state(FinWait2);
+    let last = peer.packet(fin().length(100));
+    let (frame, now) = (last.to_frame(PEER_MAC, STACK_MAC), peer.now());
+    peer.stack.receive(&frame, Received::default(), now);
+    peer.stack.charge(2 * BUDGET);
+    peer.drain();
+    assert_eq!(peer.read(), 100);
+}
+
+#[test]
+fn no_buffer_is_taken_from_a_heap_that_is_low() {
+    let mut peer = Peer::established();
+    peer.stack.watch_heap(|| true);
+    peer.send(data(5000));
+    assert_eq!((peer.read(), peer.counter("tcp_no_memory")), (0, 1));
+    peer.drain();
+}

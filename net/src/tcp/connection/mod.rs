@@ -187,14 +187,19 @@ impl Connection {
         !self.outbox.is_empty() || !self.inbox.is_empty() || self.reassembly.is_some()
     }
 
-    /// The memory taken by lists that grow, apart from the blocks that they point to.
+    /// The memory taken by what comes and goes, apart from the blocks of data.
     #[inline]
     pub fn footprint(&self) -> usize {
-        let reassembly: usize = self
-            .reassembly
-            .as_ref()
-            .map_or(0, |_| Reassembly::FOOTPRINT);
-        self.outbox.footprint() + self.inbox.footprint() + self.recovery.footprint() + reassembly
+        self.list_footprint()
+            + self.path.footprint()
+            + usize::from(self.reassembly.is_some()) * Reassembly::FOOTPRINT
+            + usize::from(self.return_route.is_some()) * size_of::<SourceRoute>()
+    }
+
+    /// The part of the footprint that an idle connection can give back.
+    #[inline]
+    fn list_footprint(&self) -> usize {
+        self.outbox.footprint() + self.inbox.footprint() + self.recovery.footprint()
     }
 
     /// The user's source route overrides the peer's (MUST-52).

@@ -189,7 +189,7 @@ impl Connection {
 
     #[inline]
     fn is_trimmable(&self) -> bool {
-        !self.holds_data() && self.queued() == 0 && !self.is_opening() && self.footprint() > 0
+        !self.holds_data() && self.queued() == 0 && !self.is_opening() && self.list_footprint() > 0
     }
 
     #[inline(never)]

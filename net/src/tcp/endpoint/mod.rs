@@ -118,6 +118,7 @@ impl Tcp {
             self.with_connection(index, |connection, host| {
                 connection.on_timers(network, host)
             });
+            self.account(index);
         }
         if self.host.pool.take_shortage() {
             self.relieve_shortage();

@@ -80,8 +80,10 @@ impl Tcp {
         let before: usize = core::mem::replace(&mut slot.footprint, after as u32) as usize;
         self.host.pool.charge(after);
         self.host.pool.release(before);
+        let is_open: bool = slot.counted_as.is_some();
+        let has_grown: bool = is_open && after > before;
         // Asking notes the shortage, so that stalled connections go before it comes to this.
-        if after > before && !self.host.pool.has_spare(1) && self.host.pool.is_overdrawn() {
+        if has_grown && !self.host.pool.has_spare(1) && self.host.pool.is_overdrawn() {
             self.shed(index);
         }
     }

@@ -27,8 +27,8 @@ impl Inbox {
         // What is already waiting hints at how much more will come before the user reads.
         let expected: usize = self.length as usize + bytes.len();
         while taken < bytes.len()
-            && self.can_grow()
             && let Some(chunk) = Chunk::copy(&bytes[taken..], expected, pool)
+            && self.can_grow()
         {
             taken += chunk.len();
             self.chunks.push_back(chunk);

@@ -42,8 +42,8 @@ impl Outbox {
             .map_or(0, |(_, last)| last.append(bytes));
         self.end += taken as u64;
         while taken < bytes.len()
-            && self.chunks.has_room()
             && let Some(chunk) = Chunk::copy(&bytes[taken..], bytes.len() - taken, pool)
+            && self.chunks.has_room()
         {
             taken += chunk.len();
             self.push(chunk);

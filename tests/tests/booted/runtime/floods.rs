@@ -1,6 +1,6 @@
 //! Floods that fill a link or a cache rather than the connection table, under the rules of `overload`.
 
-use super::overload::{GET_SMALL, overload};
+use super::overload::{GET_SMALL, NO_TIMEOUTS, overload, overload_in};
 use super::peer::*;
 use super::support::*;
 use eyot_sim::packet::{Datagram, Flags, IpHeader};
@@ -9,11 +9,11 @@ use std::io::{Read, Write};
 use std::net::{Ipv4Addr, Ipv6Addr, TcpStream};
 use std::os::linux::net::TcpStreamExt;
 use std::thread;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// The first fragment of a datagram whose others never come.
-fn lone_fragment(number: u32, ipv6: bool) -> Vec<u8> {
-    let mut payload = vec![0; 1200];
+fn lone_fragment(number: u32, length: usize, ipv6: bool) -> Vec<u8> {
+    let mut payload = vec![0; length];
     if ipv6 {
         let header = IpHeader::new(neighbour6(number % 100).into(), GUEST6.into());
         payload[..8].copy_from_slice(&[[17, 0, 0, 1], number.to_be_bytes()].concat());
@@ -44,10 +44,46 @@ fn fragments_that_never_complete() {
         for ipv6 in [false, true] {
             let before = Metrics::scrape().drops("fragment_overflow");
             for number in 0..25_000 {
-                peer.send_frame(&lone_fragment(number, ipv6));
+                peer.send_frame(&lone_fragment(number, 1200, ipv6));
             }
             assert!(Metrics::scrape().drops("fragment_overflow") > before + 20_000);
         }
+    });
+}
+
+/// Each size of block takes a slab of its own, however few there are of it.
+#[test]
+fn fragments_and_pings_of_every_length_when_a_small_vm_is_full() {
+    overload_in("9M", NO_TIMEOUTS, |peer| {
+        let mut flows = peer.open(0..3000, &[]);
+        let header = IpHeader::new((*Flow::new(0).local.ip()).into(), GUEST4.into());
+        for (round, some) in flows.rchunks_mut(100).enumerate() {
+            peer.check();
+            for flow in some {
+                peer.send_unpaced(&frame(
+                    &flow.segment(Flags::ACK, &[], GET_SMALL).to_datagram(),
+                ));
+                flow.seq = flow.seq.wrapping_add(GET_SMALL.len() as u32);
+            }
+            for length in (16..640).step_by(16) {
+                peer.send_unpaced(&lone_fragment(
+                    (round * 1000 + length) as u32,
+                    length,
+                    false,
+                ));
+            }
+            thread::sleep(Duration::from_millis(100));
+            for length in (16..1472).step_by(48).chain((16..1472).step_by(16)) {
+                let mut ping = vec![0; length];
+                ping[0] = 8;
+                peer.send_unpaced(&frame(&Datagram::sealed(
+                    header.clone(),
+                    Datagram::ICMP,
+                    ping,
+                )));
+            }
+        }
+        peer.reset(&flows);
     });
 }
 

@@ -16,13 +16,13 @@ const GET_BIG: &[u8] = b"GET /big HTTP/1.1\r\nHost: eyot\r\n\r\n";
 pub const GET_SMALL: &[u8] = b"GET /small HTTP/1.1\r\nHost: eyot\r\n\r\n";
 const FRAMES_RECEIVED: &str = r#"eyot_nic_events_total{event="frames_received"}"#;
 /// For scenarios in which only the peer, or the lack of memory, may end a connection.
-const NO_TIMEOUTS: &str = "tcp.keepalive=off http.header_timeout=1h http.idle_timeout=1h";
+pub const NO_TIMEOUTS: &str = "tcp.keepalive=off http.header_timeout=1h http.idle_timeout=1h";
 
 pub fn overload(settings: &str, scenario: impl FnOnce(&mut Peer)) {
     overload_in("32M", settings, scenario);
 }
 
-fn overload_in(memory: &str, settings: &str, scenario: impl FnOnce(&mut Peer)) {
+pub fn overload_in(memory: &str, settings: &str, scenario: impl FnOnce(&mut Peer)) {
     let network = require!(Network::new());
     allow_many_sockets();
     small_host_buffers();
