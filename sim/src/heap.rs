@@ -10,6 +10,7 @@ const LARGEST_BLOCK: usize = 16 << 10;
 
 thread_local! {
     static FRAGMENTED: Cell<bool> = const { Cell::new(false) };
+    static HELD: Cell<isize> = const { Cell::new(0) };
 }
 
 /// A global allocator for tests. It is the system's, except within [`while_fragmented`].
@@ -21,14 +22,23 @@ unsafe impl GlobalAlloc for Heap {
         if layout.size() > LARGEST_BLOCK && FRAGMENTED.get() && !std::thread::panicking() {
             return std::ptr::null_mut();
         }
+        HELD.set(HELD.get() + layout.size().cast_signed());
         // SAFETY: the caller's promises are passed on.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        HELD.set(HELD.get() - layout.size().cast_signed());
         // SAFETY: `alloc` took it from there with this layout.
         unsafe { System.dealloc(block, layout) }
     }
+}
+
+/// The bytes that `action` gives back to the heap, less those that it takes.
+pub fn freed_by(action: impl FnOnce()) -> isize {
+    let before: isize = HELD.get();
+    action();
+    before - HELD.get()
 }
 
 /// Refuses this thread large blocks during `action`. Code that cannot take a no aborts the test.

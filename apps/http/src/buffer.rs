@@ -7,6 +7,8 @@ use core::fmt::{self, Write};
 use eyot_net::tcp::SendFlags;
 use eyot_net::{Chunk, Error};
 
+const LEAST_CAPACITY: usize = 128;
+
 /// Buffers are cleared and used again, so once they have grown they allocate nothing.
 #[derive(Default)]
 pub struct Buffer {
@@ -38,8 +40,12 @@ impl Buffer {
     }
 
     /// Makes room for `more` bytes, unless the heap has no block that long.
+    ///
+    /// The heap spends a slab on each size of block, so a client gets to choose among few.
     pub fn reserve(&mut self, more: usize) -> bool {
-        self.text.try_reserve(more).is_ok()
+        let length: usize = self.text.len();
+        let capacity: usize = (length + more).next_power_of_two().max(LEAST_CAPACITY);
+        self.text.try_reserve_exact(capacity - length).is_ok()
     }
 
     pub fn print(&mut self, arguments: fmt::Arguments<'_>) {

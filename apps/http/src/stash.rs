@@ -9,7 +9,7 @@ use alloc::vec::Vec;
 use slab::Slab;
 
 /// The most that is kept in empty buffers, to save allocating them again.
-const SPARE_BYTES: usize = 64 << 10;
+const SPARE_BYTES: usize = 16 << 10;
 /// There is a slot for each of these in the budget, however short the buffers are.
 const BYTES_PER_SLOT: usize = 256;
 

@@ -3,8 +3,8 @@
 use crate::host::*;
 use crate::wire::{self, OUR4, PEER_MAC, PEER4};
 use eyot_net::{Error, Received};
-use eyot_sim::heap::{Heap, while_fragmented};
-use eyot_sim::peer::{Peer, Setup, ack, data, syn};
+use eyot_sim::heap::{Heap, freed_by, while_fragmented};
+use eyot_sim::peer::{Peer, Setup, ack, data, fin, syn};
 use std::time::Duration;
 
 #[global_allocator]
@@ -173,4 +173,24 @@ fn a_heap_that_is_low_serves_arp_but_nothing_whose_length_a_peer_chooses() {
         Err(Error::OutOfMemory)
     );
     assert_eq!(host.exchange(&wire::arp(1, PEER_MAC, PEER4, OUR4)).len(), 1);
+}
+
+#[test]
+fn the_room_of_a_crowd_in_time_wait_comes_back_while_one_record_stays() {
+    let mut peer = roomy().rtt(Duration::ZERO).listening();
+    for number in 0..=2000 {
+        if number == 2000 {
+            peer.wait(seconds(200));
+        }
+        peer.next_flow();
+        peer.handshake();
+        peer.app().release();
+        peer.drain();
+        peer.send(fin().ack(2));
+        peer.drain();
+    }
+    let freed = freed_by(|| peer.wait(seconds(100)));
+    assert!(freed > 2000 * 50, "{freed}");
+    peer.send(fin().seq(1));
+    peer.expect(ack(2));
 }

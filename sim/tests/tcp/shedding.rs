@@ -325,3 +325,13 @@ fn no_buffer_is_taken_from_a_heap_that_is_low() {
     assert_eq!((peer.read(), peer.counter("tcp_no_memory")), (0, 1));
     peer.drain();
 }
+
+#[test]
+fn a_reply_that_was_taken_before_an_overdraft_is_sent_and_the_next_waits() {
+    let mut peer = tight().established();
+    peer.write(100);
+    peer.stack.charge(2 * BUDGET);
+    peer.expect(data(100));
+    assert_eq!(peer.try_lend(1000), Err(Error::WouldBlock));
+    assert_eq!(peer.state(), Established);
+}

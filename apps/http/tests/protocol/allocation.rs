@@ -46,6 +46,20 @@ fn no_kind_of_request_allocates_in_steady_state() {
     }
 }
 
+/// A heap of slabs spends a slab on each size of block.
+#[test]
+fn unfinished_heads_take_blocks_of_few_sizes() {
+    let server = &mut server(&[]);
+    let start = format!("GET /{}", "x".repeat(1500)).leak().as_bytes();
+    let mut sizes = std::collections::BTreeSet::new();
+    for length in (5..1500).step_by(16) {
+        let mut client = Client::new(server);
+        client.socket.input.push_back(start[..length].into());
+        sizes.insert(allocation_counter::measure(|| _ = client.poll(server)).bytes_current);
+    }
+    assert!(sizes.len() <= 6, "{sizes:?}");
+}
+
 #[test]
 fn memory_returns_when_dripping_clients_leave() {
     let server = &mut server(&[]);
@@ -61,5 +75,5 @@ fn memory_returns_when_dripping_clients_leave() {
             assert_eq!(client.poll(server), Wait::Finished);
         }
     });
-    assert!(counted.bytes_current <= 80 << 10, "{counted:?}");
+    assert!(counted.bytes_current <= 24 << 10, "{counted:?}");
 }

@@ -20,6 +20,8 @@ const PRECISION_BITS: u32 = 16;
 const MOST_AT_ONCE: usize = 16;
 /// Shedding stops once this share of the budget is free.
 const RELIEF_SHARE: usize = 16;
+/// Data that the budget has admitted brings lists of up to this size with it.
+const FIRST_LISTS: usize = 512;
 
 const EMPTY: usize = 0;
 const HOLDING: usize = 1;
@@ -76,14 +78,16 @@ impl Tcp {
     #[inline(never)]
     pub(super) fn account(&mut self, index: u32) {
         let slot: &mut Slot = self.table.slot(index);
-        let after: usize = slot.connection.as_deref().map_or(0, Connection::footprint);
+        let connection: Option<&Connection> = slot.connection.as_deref();
+        let after: usize = connection.map_or(0, Connection::footprint);
+        let is_spared: bool = slot.counted_as.is_none()
+            || (after <= FIRST_LISTS && connection.is_some_and(Connection::holds_data));
         let before: usize = core::mem::replace(&mut slot.footprint, after as u32) as usize;
         self.host.pool.charge(after);
         self.host.pool.release(before);
-        let is_open: bool = slot.counted_as.is_some();
-        let has_grown: bool = is_open && after > before;
         // Asking notes the shortage, so that stalled connections go before it comes to this.
-        if has_grown && !self.host.pool.has_spare(1) && self.host.pool.is_overdrawn() {
+        let is_short: bool = after > before && !self.host.pool.has_spare(1);
+        if is_short && self.host.pool.is_overdrawn() && !is_spared {
             self.shed(index);
         }
     }

@@ -127,20 +127,7 @@ impl Table {
             entry.remove();
         }
         if self.by_tuple.num_buckets() > KEPT_BUCKETS.max(SPARSE * self.by_tuple.len()) {
-            self.shrink_index();
-        }
-    }
-
-    /// Gives back what a crowd made the index take. The removals since then have paid for this.
-    #[cold]
-    fn shrink_index(&mut self) {
-        let rehash = rehash(self.key, &self.slots);
-        let mut smaller: HashTable<u32> = HashTable::new();
-        if smaller.try_reserve(self.by_tuple.len(), rehash).is_ok() {
-            for index in &self.by_tuple {
-                smaller.insert_unique(rehash(index), *index, rehash);
-            }
-            self.by_tuple = smaller;
+            shrink_index(&mut self.by_tuple, rehash(self.key, &self.slots));
         }
     }
 
@@ -187,6 +174,18 @@ impl Table {
     /// Every index that may hold a connection. Only events that touch them all use this.
     pub fn indices(&self) -> core::ops::Range<u32> {
         0..self.slots.len() as u32
+    }
+}
+
+/// Gives back what a crowd made an index take. The removals since then have paid for this.
+#[cold]
+pub(super) fn shrink_index(index: &mut HashTable<u32>, rehash: impl Fn(&u32) -> u64) {
+    let mut smaller: HashTable<u32> = HashTable::new();
+    if smaller.try_reserve(index.len(), &rehash).is_ok() {
+        for entry in &*index {
+            smaller.insert_unique(rehash(entry), *entry, &rehash);
+        }
+        *index = smaller;
     }
 }
 

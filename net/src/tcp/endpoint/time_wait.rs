@@ -20,6 +20,8 @@ use hashbrown::HashTable;
 const RECORD_COST: usize = size_of::<Record>() + 16;
 /// Records may take this share of the budget. Beyond it the oldest gives way.
 const BUDGET_SHARE: usize = 32;
+/// The queue shrinks when it has room for this many times its records.
+const SPARSE: usize = 16;
 const MOST_RECORDS: usize = 1 << 17;
 /// The records that expire within this time are freed together.
 const SWEEP_MICROS: u64 = 100_000;
@@ -228,9 +230,24 @@ impl TimeWait {
             .is_some_and(|record| record.expires_at <= now)
         {
             self.pop();
-            if self.records.is_empty() {
-                (self.records, self.serials) = (VecDeque::new(), HashTable::new());
+            if self.records.len() * SPARSE < self.records.capacity() {
+                self.shrink();
             }
+        }
+    }
+
+    /// Gives back the room of a crowd, even if health checks never let the queue become empty.
+    #[cold]
+    fn shrink(&mut self) {
+        let mut smaller: VecDeque<Record> = VecDeque::new();
+        let length: usize = self.records.len();
+        if length == 0 || smaller.try_reserve(length.next_power_of_two()).is_ok() {
+            smaller.append(&mut self.records);
+            self.records = smaller;
+            table::shrink_index(
+                &mut self.serials,
+                rehash(self.key, &self.records, self.first),
+            );
         }
     }
 

@@ -58,7 +58,7 @@ impl Outbox {
         if length < SMALLEST_REFERENCE {
             return self.write(&chunk, pool);
         }
-        if !self.chunks.has_room() {
+        if pool.is_overdrawn() || !self.chunks.has_room() {
             return 0;
         }
         self.push(chunk);

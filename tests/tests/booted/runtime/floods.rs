@@ -12,7 +12,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 /// The first fragment of a datagram whose others never come.
-fn lone_fragment(number: u32, length: usize, ipv6: bool) -> Vec<u8> {
+pub fn lone_fragment(number: u32, length: usize, ipv6: bool) -> Vec<u8> {
     let mut payload = vec![0; length];
     if ipv6 {
         let header = IpHeader::new(neighbour6(number % 100).into(), GUEST6.into());

@@ -6,6 +6,7 @@ mod faults;
 mod floods;
 mod guide;
 mod metrics;
+mod mixtures;
 mod overload;
 mod peer;
 mod settings;

@@ -11,8 +11,8 @@ use std::panic::{self, AssertUnwindSafe};
 use std::thread;
 use std::time::Duration;
 
-const USUAL: &[TcpOption] = &[TcpOption::Mss(1460), TcpOption::SackPermitted];
-const GET_BIG: &[u8] = b"GET /big HTTP/1.1\r\nHost: eyot\r\n\r\n";
+pub const USUAL: &[TcpOption] = &[TcpOption::Mss(1460), TcpOption::SackPermitted];
+pub const GET_BIG: &[u8] = b"GET /big HTTP/1.1\r\nHost: eyot\r\n\r\n";
 pub const GET_SMALL: &[u8] = b"GET /small HTTP/1.1\r\nHost: eyot\r\n\r\n";
 const FRAMES_RECEIVED: &str = r#"eyot_nic_events_total{event="frames_received"}"#;
 /// For scenarios in which only the peer, or the lack of memory, may end a connection.
