@@ -22,6 +22,9 @@ const MOST_CONNECTIONS: usize = 1 << 20;
 const KEPT_BUCKETS: usize = 1024;
 const SPARSE: usize = 16;
 
+/// Gives the hash of an index's entry. With one type for all, the image has the code to grow once.
+pub(super) type Rehash<'a> = &'a dyn Fn(&u32) -> u64;
+
 /// A connection, and what the endpoint knows about it.
 #[derive(Default)]
 pub(super) struct Slot {
@@ -103,7 +106,7 @@ impl Table {
 
     /// Returns `None` if not even the spare room will do.
     pub fn insert(&mut self, connection: Connection) -> Option<u32> {
-        let rehash = rehash(self.key, &self.slots);
+        let rehash: Rehash<'_> = &rehash(self.key, &self.slots);
         if !self.fits(0) || self.by_tuple.try_reserve(1, rehash).is_err() {
             return None;
         }
@@ -127,7 +130,7 @@ impl Table {
             entry.remove();
         }
         if self.by_tuple.num_buckets() > KEPT_BUCKETS.max(SPARSE * self.by_tuple.len()) {
-            shrink_index(&mut self.by_tuple, rehash(self.key, &self.slots));
+            shrink_index(&mut self.by_tuple, &rehash(self.key, &self.slots));
         }
     }
 
@@ -179,11 +182,11 @@ impl Table {
 
 /// Gives back what a crowd made an index take. The removals since then have paid for this.
 #[cold]
-pub(super) fn shrink_index(index: &mut HashTable<u32>, rehash: impl Fn(&u32) -> u64) {
+pub(super) fn shrink_index(index: &mut HashTable<u32>, rehash: Rehash<'_>) {
     let mut smaller: HashTable<u32> = HashTable::new();
-    if smaller.try_reserve(index.len(), &rehash).is_ok() {
+    if smaller.try_reserve(index.len(), rehash).is_ok() {
         for entry in &*index {
-            smaller.insert_unique(rehash(entry), *entry, &rehash);
+            smaller.insert_unique(rehash(entry), *entry, rehash);
         }
         *index = smaller;
     }

@@ -1,6 +1,6 @@
 //! TIME-WAIT (RFC 9293 §3.6.1), kept as a small record in place of the connection.
 
-use super::table;
+use super::table::{self, Rehash};
 use crate::SourceRoute;
 use crate::buffer::{Pool, Room};
 use crate::secret::Secret;
@@ -155,11 +155,7 @@ impl TimeWait {
     }
 
     pub fn insert(&mut self, mut record: Record, host: &mut Host) {
-        if self
-            .serials
-            .try_reserve(1, rehash(self.key, &self.records, self.first))
-            .is_err()
-        {
+        if !self.grow_index() {
             return host.counters.count(Counter::TimeWaitEvicted);
         }
         let is_full: bool = self.records.len() == self.capacity || !self.records.has_room();
@@ -171,8 +167,13 @@ impl TimeWait {
         let hash: u64 = table::hash(self.key, &record.tuple);
         self.records.push_back(record);
         self.pool.charge(RECORD_COST);
-        self.serials
-            .insert_unique(hash, serial, rehash(self.key, &self.records, self.first));
+        let rehash: Rehash<'_> = &rehash(self.key, &self.records, self.first);
+        self.serials.insert_unique(hash, serial, rehash);
+    }
+
+    fn grow_index(&mut self) -> bool {
+        let rehash: Rehash<'_> = &rehash(self.key, &self.records, self.first);
+        self.serials.try_reserve(1, rehash).is_ok()
     }
 
     /// The place in the queue of the tuple's record.
@@ -246,7 +247,7 @@ impl TimeWait {
             self.records = smaller;
             table::shrink_index(
                 &mut self.serials,
-                rehash(self.key, &self.records, self.first),
+                &rehash(self.key, &self.records, self.first),
             );
         }
     }
