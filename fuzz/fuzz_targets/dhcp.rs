@@ -36,5 +36,10 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         node.wait(Duration::ZERO);
         assert!((576..=9000).contains(&node.stack.mtu()));
     }
-    node.finish(Duration::from_secs(60));
+    // The client never stops asking, and a request takes memory while it waits for ARP.
+    let is_empty = |_: u32| -> bool {
+        node.wait(Duration::from_secs(1));
+        node.stack.memory().used == 0
+    };
+    assert!((0..120).any(is_empty), "memory has leaked");
 });
