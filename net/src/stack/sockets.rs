@@ -3,7 +3,7 @@
 use super::Stack;
 use crate::ip::{Envelope, UDP};
 use crate::link::Class;
-use crate::statistics::Counter;
+use crate::statistics::{Counter, Reason};
 use crate::tcp::{self, ListenerId, SocketId};
 use crate::{Datagram, Error, Instant, UdpId, udp};
 use core::net::{IpAddr, SocketAddr};
@@ -116,8 +116,8 @@ impl Stack {
     ///
     /// # Errors
     /// [`Error::WouldBlock`] until the next [`Event::Datagram`](crate::Event::Datagram),
-    /// [`Error::InvalidAddress`], [`Error::AddressNotAvailable`], [`Error::Unreachable`],
-    /// [`Error::MessageTooLong`] or [`Error::OutOfMemory`].
+    /// [`Error::InvalidAddress`], [`Error::AddressNotAvailable`], [`Error::Unreachable`] or
+    /// [`Error::MessageTooLong`].
     pub fn udp_send(
         &mut self,
         id: UdpId,
@@ -142,6 +142,11 @@ impl Stack {
         match result {
             Ok(()) => self.interface.counts.counters.count(Counter::UdpSent),
             Err(Error::WouldBlock) => self.udp.block(id),
+            // Peers can fill the heap, so this is a loss like any other, and no fault of the app.
+            Err(Error::OutOfMemory) => {
+                self.interface.counts.drops.count(Reason::QueueFull);
+                return Ok(());
+            }
             Err(_) => {}
         }
         result

@@ -168,10 +168,11 @@ fn a_heap_that_is_low_serves_arp_but_nothing_whose_length_a_peer_chooses() {
     host.assert_dropped(&wire::fragment(&datagram, 1, 0..64), "fragment_overflow");
     host.assert_refused(&datagram, "udp_queue_full");
     assert!(host.ask(&wire::ping(PEER4, b"")).is_empty());
-    assert_eq!(
-        host.stack.udp_send(socket, b"", (PEER4, 9).into(), None),
-        Err(Error::OutOfMemory)
-    );
+    // A peer can bring this about, so it must not be an error that ends the app.
+    let dropped = host.count("output_queue_full");
+    let sent = host.stack.udp_send(socket, b"", (PEER4, 9).into(), None);
+    assert_eq!((sent, host.count("udp_datagrams_sent")), (Ok(()), 0));
+    assert_eq!(host.count("output_queue_full"), dropped + 1);
     assert_eq!(host.exchange(&wire::arp(1, PEER_MAC, PEER4, OUR4)).len(), 1);
 }
 
