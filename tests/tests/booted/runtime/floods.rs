@@ -83,6 +83,9 @@ fn fragments_and_pings_of_every_length_when_a_small_vm_is_full() {
                 )));
             }
         }
+        let metrics = Metrics::scrape();
+        assert_ne!(metrics.event("tcp_connections_shed"), 0, "it was not full");
+        assert!(metrics.event("icmp_echo_requests") > 1000);
         peer.reset(&flows);
     });
 }
@@ -160,14 +163,14 @@ fn dropped_by_tap() -> u64 {
 
 #[test]
 fn timers_fire_while_frames_come_faster_than_the_guest_can_take_them() {
-    overload("http.idle_timeout=2s", |peer| {
-        let mut idle = idle_connection(peer);
+    overload("http.idle_timeout=4s", |peer| {
         let junk = frame(
             &Flow::new(0)
                 .segment(Flags::RST, &[], &[0; 1400])
                 .to_datagram(),
         );
         let before = dropped_by_tap();
+        let mut idle = idle_connection(peer);
         while_repeating(
             || (0..1000).for_each(|_| peer.send_unpaced(&junk)),
             // Only the idle timeout can end this read.

@@ -40,6 +40,7 @@ fn no_released_series_goes_away() {
     for series in include_str!("released-series.txt").lines() {
         assert!(present.contains(series), "{series} is gone");
     }
+    assert!(page.contains("\neyot_build_info{version="));
 }
 
 #[test]

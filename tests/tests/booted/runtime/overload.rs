@@ -196,7 +196,7 @@ fn a_full_table_of_connections_whose_fins_all_time_out_together() {
             peer.replies();
             Metrics::scrape().value(ESTABLISHED) == 1
         });
-        assert!(Metrics::scrape().event("tcp_timeouts") > 0);
+        assert!(Metrics::scrape().event("tcp_timeouts") > 5000);
     });
 }
 
@@ -204,6 +204,7 @@ fn a_full_table_of_connections_whose_fins_all_time_out_together() {
 fn an_early_fin_or_a_loss_on_each_of_a_full_table_of_connections() {
     overload(&format!("{NO_TIMEOUTS} tcp.retry_timeout=2s"), |peer| {
         let mut flows = peer.open(0..24_000, USUAL);
+        let shed = Metrics::scrape().event("tcp_connections_shed");
         for flow in flows.iter().step_by(2) {
             let seq = flow.seq.wrapping_add(100);
             peer.send(&Flow { seq, ..*flow }.segment(Flags::ACK | Flags::FIN, &[], b""));
@@ -216,7 +217,7 @@ fn an_early_fin_or_a_loss_on_each_of_a_full_table_of_connections() {
             let block = (flow.ack.wrapping_add(5000), flow.ack.wrapping_add(10_000));
             peer.send(&flow.segment(Flags::ACK, &[TcpOption::Sack(vec![block])], b""));
         }
-        assert_ne!(Metrics::scrape().event("tcp_connections_shed"), 0);
+        assert!(Metrics::scrape().event("tcp_connections_shed") > shed + 1000);
         peer.reset(&flows);
     });
 }

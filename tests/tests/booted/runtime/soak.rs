@@ -20,9 +20,11 @@ fn download_until(end: Instant, address: IpAddr, target: &str, expected: &[u8]) 
         expect_bytes(&stream, expected, |_| {})
     };
     let mut counts = [0, 0];
+    let mut served_at = Instant::now();
     while Instant::now() < end {
+        assert!(served_at.elapsed() < PATIENCE, "{target} is starved");
         match download() {
-            Ok(()) => counts[0] += 1,
+            Ok(()) => (counts[0], served_at) = (counts[0] + 1, Instant::now()),
             // The guest may shed a connection, but must say so.
             Err(error) if error.kind() == io::ErrorKind::ConnectionReset => counts[1] += 1,
             Err(error) => panic!("{target} from {address}: {error}"),
