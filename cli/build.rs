@@ -42,7 +42,7 @@ fn main() -> Result<()> {
     for input in INPUTS {
         println!("cargo::rerun-if-changed=../{input}");
     }
-    let mut build: Build = Build::new(&workspace);
+    let mut build = Build::new(&workspace);
     build.target_folder = Some(shared_folder(&output));
     build.selection = APPS.map(|app| format!("--package=eyot-{app}")).into();
     for image in build.run()? {

@@ -42,7 +42,7 @@ impl Exchange {
     /// Makes the exchange once, on a blocking stream.
     pub fn make(&self, mut stream: &std::net::TcpStream) -> Result<()> {
         stream.write_all(&self.request)?;
-        let mut reply: Reply = Reply::default();
+        let mut reply = Reply::default();
         let mut buffer: [u8; 4096] = [0; 4096];
         while !reply.is_whole(self) {
             let length: usize = stream.read(&mut buffer)?;
@@ -142,7 +142,7 @@ pub struct Load<'a> {
 
 impl<'a> Load<'a> {
     pub fn new(server: SocketAddr, exchange: &'a Exchange, connections: usize) -> Result<Self> {
-        let mut load: Self = Self {
+        let mut load = Self {
             server,
             exchange,
             poll: Poll::new()?,
@@ -158,8 +158,8 @@ impl<'a> Load<'a> {
 
     /// Keeps the connections busy for `length`. Any error or wrong byte ends it.
     pub fn run(&mut self, length: Duration) -> Result<Tally> {
-        let mut events: Events = Events::with_capacity(self.connections.len());
-        let start: Instant = Instant::now();
+        let mut events = Events::with_capacity(self.connections.len());
+        let start = Instant::now();
         while let Some(left) = length.checked_sub(start.elapsed()) {
             match self.poll.poll(&mut events, Some(left)) {
                 Err(error) if error.kind() == ErrorKind::Interrupted => continue,
@@ -184,8 +184,8 @@ impl<'a> Load<'a> {
     }
 
     fn connect(&self, index: usize) -> Result<Connection> {
-        let asked: Instant = Instant::now();
-        let mut stream: TcpStream = TcpStream::connect(self.server).context("cannot connect")?;
+        let asked = Instant::now();
+        let mut stream = TcpStream::connect(self.server).context("cannot connect")?;
         if !self.exchange.closes {
             stream.set_nodelay(true)?;
         }
@@ -245,7 +245,7 @@ impl<'a> Load<'a> {
     }
 
     fn reconnect(&mut self, index: usize) -> Result<()> {
-        let expected: bool =
+        let expected =
             self.exchange.closes && self.connections[index].reply.is_whole(self.exchange);
         ensure!(expected, "the server closed a connection");
         self.finish(index);

@@ -35,7 +35,7 @@ fn run(options: Options) -> Result<()> {
     if env::var_os(NESTED).is_none() {
         guests::build(&options)?;
         if !nix::unistd::geteuid().is_root() {
-            let mut command: Command = Command::new("unshare");
+            let mut command = Command::new("unshare");
             command
                 .arg("-rn")
                 .arg(env::current_exe()?)
@@ -43,9 +43,9 @@ fn run(options: Options) -> Result<()> {
             return Err(command.env(NESTED, "1").exec()).context("cannot run unshare");
         }
     }
-    let lab: Lab = Lab::new(options)?;
-    let mut report: Report = Report::new(&lab);
-    let start: Instant = Instant::now();
+    let lab = Lab::new(options)?;
+    let mut report = Report::new(&lab);
+    let start = Instant::now();
     for row in &lab.options.rows {
         eprintln!("[{:>4} s] {}", start.elapsed().as_secs(), row.name);
         let figures: Vec<Figure> =

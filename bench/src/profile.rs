@@ -18,7 +18,7 @@ const LINES: usize = 30;
 
 /// Samples the guest while `work` runs, and prints its busiest functions.
 pub fn during<T>(vm: &Vm, app: App, work: impl FnOnce() -> Result<T>) -> Result<T> {
-    let done: AtomicBool = AtomicBool::new(false);
+    let done = AtomicBool::new(false);
     let mut samples: Vec<u64> = Vec::new();
     let result: Result<T> = thread::scope(|scope| {
         scope.spawn(|| {

@@ -74,7 +74,7 @@ impl Request {
             }
             _ => return self.resolve_path(given),
         };
-        let kernel: Kernel = Kernel::new(kernel.to_vec()).context("the bundled app is damaged")?;
+        let kernel = Kernel::new(kernel.to_vec()).context("the bundled app is damaged")?;
         Ok(App {
             kernel,
             protocol,
@@ -95,8 +95,8 @@ impl Request {
             self.name.clone()
         };
         ensure!(path.is_file(), "{name} is not a regular file");
-        let file: File = File::open(&path).with_context(|| format!("cannot open {name}"))?;
-        let image: Image = Image::read(&file).map_err(|error| {
+        let file = File::open(&path).with_context(|| format!("cannot open {name}"))?;
+        let image = Image::read(&file).map_err(|error| {
             let problem: &str = match error.downcast_ref() {
                 Some(payload::Error::Version(_)) => "needs a newer eyot",
                 _ => "is not an Eyot ELF image",
@@ -173,7 +173,7 @@ impl App {
         file.seek(SeekFrom::Start(
             offset + Header::new(settings_length, 0).site_offset(),
         ))?;
-        let header: Header = Header::new(settings_length, self.write_site(file)?);
+        let header = Header::new(settings_length, self.write_site(file)?);
         file.write_all_at(&[&header.encode(), settings].concat(), offset)?;
         file.set_len(offset + header.total_length())?;
         Ok(header.total_length())

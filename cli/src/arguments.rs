@@ -49,7 +49,7 @@ pub fn command() -> Command {
         "NAME",
         "The folder to make; the crate is named after it",
     );
-    let shell: Arg = Arg::new("shell")
+    let shell = Arg::new("shell")
         .value_name("SHELL")
         .value_parser(value_parser!(Shell));
     Command::new("eyot")
@@ -89,7 +89,7 @@ fn run_command() -> Command {
         "COMMAND",
         "Once the app answers, run this with $EYOT_URL set, then stop and exit with its status",
     );
-    let extra: Arg = Arg::new("extra")
+    let extra = Arg::new("extra")
         .value_name("QEMU ARGS")
         .help("More arguments for QEMU");
     app_command("run", "Boot an app under QEMU", RUN_EXAMPLES).args([
@@ -290,7 +290,7 @@ fn parse_memory(text: &str) -> Result<u64> {
 
 /// The environment's setting is a default for forwarded ports, but the flag is a demand.
 fn isolation(matches: &ArgMatches) -> Result<bool> {
-    let is_demanded: bool =
+    let is_demanded =
         matches.value_source("isolate") == Some(clap::parser::ValueSource::CommandLine);
     anyhow::ensure!(
         !(is_demanded && matches.contains_id("tap")),

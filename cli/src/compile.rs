@@ -124,7 +124,7 @@ impl Build {
                 "{folder} did not compile; see Cargo's messages above"
             )));
         }
-        let messages: String = String::from_utf8_lossy(&output.stdout).into_owned();
+        let messages = String::from_utf8_lossy(&output.stdout).into_owned();
         Ok(messages.lines().filter_map(executable).collect())
     }
 
@@ -160,7 +160,7 @@ impl Build {
 /// The host's own target and prebuilt `core`, linked without the C library.
 fn stock_target_command() -> Command {
     let cargo: OsString = env::var_os("CARGO").unwrap_or_else(|| "cargo".into());
-    let mut command: Command = Command::new(cargo);
+    let mut command = Command::new(cargo);
     command.args(["build", "--target", STOCK_TARGET]);
     command
 }
@@ -172,7 +172,7 @@ fn custom_target_command(specification: &Path) -> Result<Command> {
         Error::new(error.kind(), format!("cannot read {path}: {error}"))
     })?;
     let tools: &Path = toolchain_with_source()?;
-    let mut command: Command = Command::new(tools.join("cargo"));
+    let mut command = Command::new(tools.join("cargo"));
     command
         .args(["build", "-Zbuild-std=core,alloc", "-Zjson-target-spec"])
         .arg("--target")
@@ -206,7 +206,7 @@ fn toolchain_with_source() -> Result<&'static Path> {
 fn executable(message: &str) -> Option<PathBuf> {
     let (_, rest): (&str, &str) = message.split_once(r#""executable":""#)?;
     let mut characters: std::str::Chars<'_> = rest.chars();
-    let mut path: String = String::new();
+    let mut path = String::new();
     loop {
         path.push(match characters.next()? {
             '"' => return Some(path.into()),

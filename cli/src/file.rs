@@ -15,7 +15,7 @@ use nix::unistd::linkat;
 
 /// Opens a new file that takes its space from `folder`'s file system, but is in no folder.
 pub fn nameless(folder: &Path) -> Result<File> {
-    let mut options: OpenOptions = OpenOptions::new();
+    let mut options = OpenOptions::new();
     options.read(true).write(true);
     let opened: io::Result<File> = options
         .clone()
@@ -56,7 +56,7 @@ impl Destination {
             path.display()
         );
         let path: PathBuf = path.canonicalize().or_else(|_| std::path::absolute(path))?;
-        let destination: Self = Self { path, replaced };
+        let destination = Self { path, replaced };
         nameless(destination.folder())?;
         Ok(destination)
     }
@@ -70,7 +70,7 @@ impl Destination {
         file.sync_all()?;
         let passing: PathBuf = passing_name(self.folder());
         // Ctrl-C has to wait while the file has a name that is not its own.
-        let mask: SigSet = SigSet::all().thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
+        let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
         let renamed: io::Result<()> = self.rename_through(file, &passing);
         if renamed.is_err() {
             let _ = fs::remove_file(&passing);
@@ -90,7 +90,7 @@ impl Destination {
         .is_err()
         {
             // Not every file system can give a name to a file that has none.
-            let mut copy: File = File::create_new(passing)?;
+            let mut copy = File::create_new(passing)?;
             file.rewind()?;
             io::copy(&mut file, &mut copy)?;
             copy.sync_all()?;

@@ -29,7 +29,7 @@ const RESERVED: [&str; 9] = [
 pub fn create(folder: &Path) -> Result<()> {
     let shown: std::path::Display<'_> = folder.display();
     let name: String = crate_name(folder)?;
-    let is_free: bool = !folder.exists()
+    let is_free = !folder.exists()
         || folder
             .read_dir()
             .is_ok_and(|mut entries| entries.next().is_none());

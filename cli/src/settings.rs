@@ -13,7 +13,7 @@ pub struct Checked {
 impl Checked {
     /// Checks the `KEY=VALUE` words of `--set`.
     pub fn from_words<'a>(words: impl IntoIterator<Item = &'a String>) -> Result<Self> {
-        let mut values: Settings = Settings::default();
+        let mut values = Settings::default();
         let mut encoded: Vec<String> = Vec::new();
         for word in words {
             values.set_word(word)?;
@@ -30,7 +30,7 @@ impl Checked {
         let text: String = format!("{packed} {}", self.text)
             .trim_matches(' ')
             .to_owned();
-        let mut values: Settings = Settings::default();
+        let mut values = Settings::default();
         values.apply_packed(&text)?;
         Ok(Self { text, values })
     }

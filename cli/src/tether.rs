@@ -27,7 +27,7 @@ pub fn find(program: &str, package: &str) -> Result<PathBuf> {
 
 /// A command for `program` that cannot outlive the thread that starts it.
 pub fn command(program: &Path) -> Command {
-    let mut command: Command = Command::new("/proc/self/exe");
+    let mut command = Command::new("/proc/self/exe");
     command
         .arg0(NAME)
         .arg(process::id().to_string())

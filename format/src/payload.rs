@@ -73,11 +73,11 @@ impl Header {
     /// Reads the header at the start of `bytes`.
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
         let mut rest: &[u8] = bytes.strip_prefix(&MAGIC).ok_or(Error::Absent)?;
-        let version: u32 = u32::from_le_bytes(take(&mut rest)?);
+        let version = u32::from_le_bytes(take(&mut rest)?);
         if version != VERSION {
             return Err(Error::Version(version));
         }
-        let settings_length: u32 = u32::from_le_bytes(take(&mut rest)?);
+        let settings_length = u32::from_le_bytes(take(&mut rest)?);
         Ok(Self::new(
             settings_length,
             u64::from_le_bytes(take(&mut rest)?),
@@ -136,7 +136,7 @@ pub struct Payload<'a> {
 impl<'a> Payload<'a> {
     /// Reads the payload at the start of `bytes`.
     pub fn parse(bytes: &'a [u8]) -> Result<Self, Error> {
-        let header: Header = Header::parse(bytes)?;
+        let header = Header::parse(bytes)?;
         if (bytes.len() as u64) < header.total_length() {
             return Err(Error::Truncated);
         }

@@ -11,9 +11,9 @@ const UDP_START: usize = 34;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let mut script: Script<'_> = Script(input);
-    let mut config: Config = Config::new(wire::OUR_MAC);
+    let mut config = Config::new(wire::OUR_MAC);
     (config.ipv6, config.max_mtu) = (Ipv6Config::Off, 9000);
-    let mut node: Node = Node::new(config);
+    let mut node = Node::new(config);
     let mut request: Vec<u8> = Vec::new();
     while !script.is_over() {
         for frame in node.card.frames.drain(..) {

@@ -74,13 +74,12 @@ impl Host for Client {
 }
 
 fn serve(requests: &'static [u8], piece: usize, room: usize) -> Vec<u8> {
-    let mut settings: Settings = Settings::default();
+    let mut settings = Settings::default();
     settings.http_access_log = true;
     let site: Site<'static> = Site::open(SITE).expect("the site is sound");
-    let mut server: Server =
-        Server::new(site, &settings, 1 << 20).expect("there is no fallback to miss");
-    let mut connection: Connection = Connection::new(&server, Instant::ZERO);
-    let mut client: Client = Client {
+    let mut server = Server::new(site, &settings, 1 << 20).expect("there is no fallback to miss");
+    let mut connection = Connection::new(&server, Instant::ZERO);
+    let mut client = Client {
         requests: requests.into(),
         piece,
         room,

@@ -12,9 +12,9 @@ const SILENCE: Duration = Duration::from_secs(60);
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let mut script: Script<'_> = Script(input);
-    let mut config: Config = Config::new(wire::OUR_MAC);
+    let mut config = Config::new(wire::OUR_MAC);
     config.ipv4 = Ipv4Config::Off;
-    let mut node: Node = Node::new(config);
+    let mut node = Node::new(config);
     let socket: UdpId = node.stack.udp_bind(None, 7).expect("the port is free");
     while !script.is_over() {
         let message: Option<Vec<u8>> = match script.below(8) {

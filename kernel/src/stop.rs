@@ -43,7 +43,7 @@ pub fn is_stopping() -> bool {
 
 /// Runs `future`, but gives `None` instead of waiting for it once the guest is stopping.
 pub fn until_stop<F: Future>(future: F) -> impl Future<Output = Option<F::Output>> {
-    let alarm: Alarm = Alarm::new(Instant::from_micros(u64::MAX));
+    let alarm = Alarm::new(Instant::from_micros(u64::MAX));
     UntilStop { future, alarm }
 }
 

@@ -75,7 +75,7 @@ impl<T: Default> Table<T> {
     #[inline]
     pub fn has_ebbed(&mut self, in_use: usize) -> bool {
         self.peak = self.peak.max(in_use);
-        let has_ebbed: bool = self.present > KEPT_PAGES && 2 * in_use <= self.peak;
+        let has_ebbed = self.present > KEPT_PAGES && 2 * in_use <= self.peak;
         if has_ebbed {
             self.peak = in_use;
         }

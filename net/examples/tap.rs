@@ -44,7 +44,7 @@ struct Server {
 impl Server {
     /// Returns whether there were any events.
     fn handle_events(&mut self) -> bool {
-        let mut any: bool = false;
+        let mut any = false;
         while let Some(event) = self.stack.next_event() {
             any = true;
             match event {
@@ -91,7 +91,7 @@ fn echo(socket: &mut Socket<'_>, unsent: &mut Chunk) -> Result<(), Error> {
 }
 
 fn new_stack() -> Outcome<Stack> {
-    let mut config: Config = Config::new([0x02, 0, 0, 0, 0, 2]);
+    let mut config = Config::new([0x02, 0, 0, 0, 0, 2]);
     config.ipv4 = Ipv4Config::Static {
         address: [192, 0, 2, 2].into(),
         prefix: 24,
@@ -116,13 +116,13 @@ fn main() -> Outcome<()> {
     let name: String = std::env::args()
         .nth(1)
         .ok_or("give a name for the new tap device")?;
-    let mut card: Card = Card(Tap::new_named(Interface::new(&name)?)?);
+    let mut card = Card(Tap::new_named(Interface::new(&name)?)?);
     card.0.set_nonblocking(true)?;
     card.0.set_up()?;
 
-    let start: std::time::Instant = std::time::Instant::now();
+    let start = std::time::Instant::now();
     let now = || Instant::ZERO + start.elapsed();
-    let mut server: Server = Server {
+    let mut server = Server {
         stack: new_stack()?,
         unsent: HashMap::new(),
     };

@@ -52,7 +52,7 @@ impl Sum {
 
     /// Adds chunks of any lengths, the first of which starts at an even offset.
     pub fn chunks(mut self, chunks: &[Chunk]) -> Self {
-        let mut odd: bool = false;
+        let mut odd = false;
         for chunk in chunks {
             let part: u16 = Self(sum_bytes(chunk)).fold();
             self.0 += u64::from(if odd { part.swap_bytes() } else { part });
@@ -93,7 +93,7 @@ fn sum_bytes(bytes: &[u8]) -> u64 {
     let mut wrapped: u64 = 0;
     let mut upper: u64 = 0;
     for word in words {
-        let word: u64 = u64::from_ne_bytes(*word);
+        let word = u64::from_ne_bytes(*word);
         wrapped = wrapped.wrapping_add(word);
         upper = upper.wrapping_add(word >> 32);
     }

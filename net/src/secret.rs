@@ -10,7 +10,7 @@ pub(crate) struct Secret(u64, u64);
 impl Secret {
     /// A pseudorandom function of `words`, fit for values that a peer gets to see.
     pub fn digest(self, words: &[u64]) -> u64 {
-        let mut hasher: SipHasher24 = SipHasher24::new_with_keys(self.0, self.1);
+        let mut hasher = SipHasher24::new_with_keys(self.0, self.1);
         words.iter().for_each(|&word| hasher.write_u64(word));
         hasher.finish()
     }
@@ -18,7 +18,7 @@ impl Secret {
     /// A cheaper keyed hash for tables, where a peer never sees the result.
     #[inline]
     pub fn hash(self, words: &[u64]) -> u64 {
-        let mut hasher: SipHasher13 = SipHasher13::new_with_keys(self.0, self.1);
+        let mut hasher = SipHasher13::new_with_keys(self.0, self.1);
         words.iter().for_each(|&word| hasher.write_u64(word));
         hasher.finish()
     }

@@ -135,7 +135,7 @@ impl Socket {
     /// Whether the socket takes anything that is sent to `address`.
     fn overlaps(&self, address: Option<IpAddr>) -> bool {
         self.address.zip(address).is_none_or(|(ours, other)| {
-            let is_wild: bool = ours.is_unspecified() || other.is_unspecified();
+            let is_wild = ours.is_unspecified() || other.is_unspecified();
             ours == other || (is_wild && ours.is_ipv4() == other.is_ipv4())
         })
     }
@@ -174,11 +174,11 @@ impl Udp {
             Some(port).filter(is_free)
         };
         self.serial += 1;
-        let id: UdpId = UdpId {
+        let id = UdpId {
             port: port.ok_or(Error::AddressInUse)?,
             serial: self.serial,
         };
-        let socket: Socket = Socket {
+        let socket = Socket {
             id,
             address,
             queue: VecDeque::new(),

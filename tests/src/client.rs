@@ -87,7 +87,7 @@ pub fn request(address: impl Into<SocketAddr>, bytes: impl AsRef<[u8]>) -> Reply
     let end: Option<usize> = received.windows(4).position(|window| window == b"\r\n\r\n");
     let end: usize =
         end.unwrap_or_else(|| panic!("not HTTP: {:?}", String::from_utf8_lossy(&received)));
-    let head: String = String::from_utf8_lossy(&received[..end]).into_owned();
+    let head = String::from_utf8_lossy(&received[..end]).into_owned();
     let status: Option<u16> = head.split(' ').nth(1).and_then(|code| code.parse().ok());
     Reply {
         status: status.expect("a status line"),

@@ -17,7 +17,7 @@ pub fn output(command: &mut Command) -> Output {
 #[track_caller]
 pub fn run(command: &mut Command) -> String {
     let output: Output = output(command);
-    let printed: String = String::from_utf8_lossy(&output.stdout).into_owned();
+    let printed = String::from_utf8_lossy(&output.stdout).into_owned();
     assert!(
         output.status.success(),
         "{command:?} ended with {}\n{printed}{}",

@@ -54,7 +54,7 @@ pub fn eyot_path() -> &'static Path {
 
 /// An `eyot` command with no arguments yet. Its guests can reach nothing by user networking.
 pub fn eyot() -> Command {
-    let mut command: Command = Command::new(eyot_path());
+    let mut command = Command::new(eyot_path());
     command.env("EYOT_ISOLATE", "1");
     command
 }
@@ -106,7 +106,7 @@ impl Image {
     /// Runs `eyot image ARGUMENTS -o FILE`. The format is `elf` unless the arguments name another.
     #[track_caller]
     pub fn pack(arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Self {
-        let folder: Scratch = Scratch::new();
+        let folder = Scratch::new();
         let path: PathBuf = folder.join("image");
         run(eyot().arg("image").args(arguments).arg("-o").arg(&path));
         Self {

@@ -64,7 +64,7 @@ impl Network {
         if unshare(CloneFlags::CLONE_NEWNET).is_err() {
             return Err(run_again_unshared());
         }
-        let network: Self = Self {
+        let network = Self {
             own: current_namespace(),
             previous,
             _this_thread_only: PhantomData,
@@ -193,7 +193,7 @@ fn run_again_unshared() -> Skip {
     {
         return Skip::Because("a network namespace needs root or `unshare -rn`".to_owned());
     }
-    let mut command: Command = Command::new("unshare");
+    let mut command = Command::new("unshare");
     // The network part of `unshare -rn` is left to the child, so that `outside` works there too.
     command
         .arg("-r")

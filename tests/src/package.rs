@@ -24,7 +24,7 @@ impl Unpacked {
     /// A command that runs one of the programs, with the libraries that were unpacked beside it.
     pub fn command(&self, program: &str) -> Command {
         let root = self.0.display();
-        let mut command: Command = Command::new(self.path(program));
+        let mut command = Command::new(self.path(program));
         command.env(
             "LD_LIBRARY_PATH",
             format!("{root}/usr/lib/x86_64-linux-gnu:{root}/lib/x86_64-linux-gnu:{root}/usr/lib"),
@@ -41,7 +41,7 @@ pub fn unpack(packages: &[&str]) -> Result<Unpacked, Skip> {
     outside(move || {
         let folder: &Path = root.parent().expect("the root is under target/");
         fs::create_dir_all(folder).expect("target/ is writable");
-        let lock: File = File::create(folder.join("lock")).expect("target/ is writable");
+        let lock = File::create(folder.join("lock")).expect("target/ is writable");
         lock.lock().expect("target/ can be locked");
         if !root.exists() {
             fetch(&packages, &root)?;
@@ -79,7 +79,7 @@ fn fetch(packages: &[String], root: &Path) -> Result<(), Skip> {
 }
 
 fn download(packages: &[String], folder: &Path) -> Result<(), Skip> {
-    let mut command: Command = Command::new("apt-get");
+    let mut command = Command::new("apt-get");
     command
         .args(["download", "-o", "APT::Sandbox::User=root"])
         .args(packages)
@@ -98,7 +98,7 @@ fn download(packages: &[String], folder: &Path) -> Result<(), Skip> {
 
 /// The library packages that installing `packages` would bring.
 fn missing_libraries(packages: &[String]) -> Vec<String> {
-    let mut command: Command = Command::new("apt-get");
+    let mut command = Command::new("apt-get");
     command
         .args(["install", "--simulate", "--no-install-recommends"])
         .args(packages);

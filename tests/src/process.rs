@@ -180,7 +180,7 @@ impl Log {
 
 /// The same command, which the kernel kills even if the test itself is killed.
 fn tethered(command: &Command) -> Command {
-    let mut tethered: Command = Command::new("setpriv");
+    let mut tethered = Command::new("setpriv");
     tethered
         .args(["--pdeathsig", "KILL"])
         // A shell starts background jobs with SIGINT ignored, and children inherit that.

@@ -17,7 +17,7 @@ impl Qmp {
         stream
             .set_read_timeout(Some(PATIENCE))
             .expect("the timeout is not zero");
-        let mut qmp: Self = Self(BufReader::new(stream));
+        let mut qmp = Self(BufReader::new(stream));
         qmp.execute("qmp_capabilities", "{}")
             .expect("QEMU greets its monitor");
         qmp

@@ -48,7 +48,7 @@ impl Vm {
     /// A microvm that boots a kernel directly.
     #[expect(clippy::new_ret_no_self, reason = "a VM is described before it starts")]
     pub fn new(image: impl AsRef<Path>) -> VmBuilder {
-        let builder: VmBuilder = VmBuilder::new();
+        let builder = VmBuilder::new();
         let kernel: PathBuf = builder.keep(image.as_ref());
         builder.args([Path::new("-kernel"), &kernel])
     }
@@ -60,7 +60,7 @@ impl Vm {
 
     /// The same, with the disk on the last of `devices`, such as `["virtio-scsi-pci", "scsi-hd"]`.
     pub fn disk_on(image: impl AsRef<Path>, devices: &[&str]) -> VmBuilder {
-        let builder: VmBuilder = VmBuilder::new().machine("q35").memory("256M");
+        let builder = VmBuilder::new().machine("q35").memory("256M");
         let disk: PathBuf = builder.keep(image.as_ref());
         let (last, controllers) = devices.split_last().expect("a disk needs a device");
         builder
@@ -83,8 +83,7 @@ impl Vm {
 
     fn launch(mut command: Command, folder: Scratch, timeout: Duration) -> Self {
         let monitor: String = format!("unix:{},server=on,wait=off", folder.join("qmp").display());
-        let process: Process =
-            Process::spawn_with_timeout(command.args(["-qmp", &monitor]), timeout);
+        let process = Process::spawn_with_timeout(command.args(["-qmp", &monitor]), timeout);
         Self {
             process,
             qmp: OnceLock::new(),
@@ -297,7 +296,7 @@ impl VmBuilder {
 
     /// Starts the VM, and returns at once.
     pub fn start(self) -> Vm {
-        let mut command: Command = Command::new("qemu-system-x86_64");
+        let mut command = Command::new("qemu-system-x86_64");
         command.args([
             "-machine",
             &self.machine,

@@ -14,7 +14,7 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
 
 #[track_caller]
 pub(crate) fn wait_for_value<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
-    let start: Instant = Instant::now();
+    let start = Instant::now();
     loop {
         if let Some(value) = attempt() {
             return value;

@@ -24,7 +24,7 @@ eyot_kernel::main!(main);
 
 async fn main() -> Result<()> {
     let port: u16 = settings().port.unwrap_or(DEFAULT_PORT);
-    let listener: TcpListener = TcpListener::bind(port)?;
+    let listener = TcpListener::bind(port)?;
     spawn(echo_datagrams(UdpSocket::bind(port)?));
     loop {
         let (stream, _peer) = listener.accept().await?;

@@ -88,7 +88,7 @@ impl Body {
 
     /// The place after one more byte of chunked framing.
     fn after(&mut self, byte: u8) -> Option<Place> {
-        let is_text: bool = !byte.is_ascii_control() || byte == b'\t';
+        let is_text = !byte.is_ascii_control() || byte == b'\t';
         Some(match (self.place, byte) {
             (Place::SizeStart | Place::Size, _) if byte.is_ascii_hexdigit() => {
                 self.count = self.count * 16 + char::from(byte).to_digit(16)?;

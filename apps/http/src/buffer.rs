@@ -7,7 +7,7 @@ use core::fmt::{self, Write};
 use eyot_net::tcp::SendFlags;
 use eyot_net::{Chunk, Error};
 
-const LEAST_CAPACITY: usize = 128;
+const MIN_CAPACITY: usize = 128;
 
 /// Buffers are cleared and used again, so once they have grown they allocate nothing.
 #[derive(Default)]
@@ -44,7 +44,7 @@ impl Buffer {
     /// The heap spends a slab on each size of block, so a client gets to choose among few.
     pub fn reserve(&mut self, more: usize) -> bool {
         let length: usize = self.text.len();
-        let capacity: usize = (length + more).next_power_of_two().max(LEAST_CAPACITY);
+        let capacity: usize = (length + more).next_power_of_two().max(MIN_CAPACITY);
         self.text.try_reserve_exact(capacity - length).is_ok()
     }
 

@@ -64,7 +64,7 @@ impl<'a> Fields<'a> {
     /// Takes at most 256 fields.
     #[inline]
     pub fn new(all: &'a [Header<'a>]) -> Self {
-        let mut fields: Self = Self {
+        let mut fields = Self {
             all,
             ..Self::default()
         };
@@ -94,7 +94,7 @@ impl<'a> Fields<'a> {
     /// The value of a field that may be given only once; `None` if it is absent or repeated.
     #[inline]
     pub fn only(&self, name: Name) -> Option<&'a [u8]> {
-        let once: bool = self.present & !self.repeated & name.bit() != 0;
+        let once = self.present & !self.repeated & name.bit() != 0;
         once.then(|| self.all[usize::from(self.first[name as usize])].value)
     }
 
@@ -112,7 +112,7 @@ impl<'a> Fields<'a> {
 
     /// Whether some member of a list passes `test`.
     pub fn any_member(&self, name: Name, test: impl Fn(&[u8]) -> bool) -> bool {
-        let mut found: bool = false;
+        let mut found = false;
         self.each_member(name, |member| found |= test(member));
         found
     }

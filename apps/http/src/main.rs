@@ -23,7 +23,7 @@ use eyot_kernel::{console, heap_size, settings, spawn, stop};
 const DEFAULT_PORT: u16 = 80;
 /// Unfinished requests and replies may take this share of the heap, or room for a few of the longest.
 const HEAP_SHARE: usize = 32;
-const LEAST_BUDGET: usize = 128 << 10;
+const MIN_BUDGET: usize = 128 << 10;
 
 static REPLIES: [Counter; Status::ALL.len()] = [const { Counter::new() }; _];
 static DROPS: [Counter; Dropped::ALL.len()] = [const { Counter::new() }; _];
@@ -33,15 +33,15 @@ eyot_kernel::main!(main);
 async fn main() -> Result<(), Box<dyn core::error::Error>> {
     let site: Site<'static> = Site::open(eyot_kernel::site())
         .map_err(|error| alloc::format!("{error}; make the image with `eyot image http`"))?;
-    let budget: usize = (heap_size() / HEAP_SHARE).max(LEAST_BUDGET);
-    let server: Server = Server::new(site, settings(), budget)?;
+    let budget: usize = (heap_size() / HEAP_SHARE).max(MIN_BUDGET);
+    let server = Server::new(site, settings(), budget)?;
     let server: &'static RefCell<Server> = Box::leak(Box::new(RefCell::new(server)));
     register_metrics();
 
     let mut options: Options = net::default_options();
     options.user_timeout = Some(settings().http_send_timeout);
     let port: u16 = settings().port.unwrap_or(DEFAULT_PORT);
-    let listener: TcpListener = TcpListener::bind_with(None, port, options)?;
+    let listener = TcpListener::bind_with(None, port, options)?;
     loop {
         let (stream, _peer) = listener.accept().await?;
         spawn(serve(stream, server));
@@ -50,7 +50,7 @@ async fn main() -> Result<(), Box<dyn core::error::Error>> {
 
 /// Not an `async fn`, whose future would be twice the size: there is one for each idle client.
 fn serve(stream: TcpStream, server: &'static RefCell<Server>) -> impl Future<Output = ()> {
-    let mut connection: Connection = Connection::new(&server.borrow(), time::recent());
+    let mut connection = Connection::new(&server.borrow(), time::recent());
     let mut alarm: Sleep = time::sleep_until(Instant::ZERO);
     poll_fn(move |context| {
         let mut socket: Socket<'_, '_> = Socket {

@@ -27,7 +27,7 @@ fn choose_encoded(file: &File<'static>, fields: &Fields<'_>) -> Option<Represent
     let gzip: Option<Representation<'static>> = file.encoded(Encoding::Gzip);
     let brotli: Option<Representation<'static>> = file.encoded(Encoding::Brotli);
     gzip.or(brotli)?;
-    let mut weights: Weights = Weights::default();
+    let mut weights = Weights::default();
     fields.each_member(Name::AcceptEncoding, |member| weights.note(member));
     let weight = |named: Option<u16>| -> u16 { named.or(weights.others).unwrap_or(0) };
     // Few clients can decode a part of a compressed stream, whatever they say of a whole one.

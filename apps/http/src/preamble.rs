@@ -23,7 +23,7 @@ pub struct Preamble {
 
 impl Preamble {
     pub fn new(settings: &Settings) -> Self {
-        let mut preamble: Self = Self::default();
+        let mut preamble = Self::default();
         for field in &settings.http_header {
             preamble.extra.print(format_args!("{field}\r\n"));
         }
@@ -42,7 +42,7 @@ impl Preamble {
 
     #[cold]
     fn compose(&mut self, wall_clock: Duration, now: Instant) {
-        let date: Date = Date::from_unix(wall_clock.as_secs());
+        let date = Date::from_unix(wall_clock.as_secs());
         self.stale_at =
             now + Duration::from_micros((1_000_000 - wall_clock.subsec_micros()).into());
         self.common.clear();

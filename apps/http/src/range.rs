@@ -4,7 +4,7 @@ use crate::fields::{after_prefix, decimal, members, split_once};
 use core::ops::Range;
 
 /// The most parts in one reply. A request for more gets the whole file, as §14.2 allows.
-const MOST_RANGES: usize = 32;
+const MAX_RANGES: usize = 32;
 
 /// What a Range field asks of a body.
 pub enum Selection<'a> {
@@ -35,7 +35,7 @@ pub fn select(value: &[u8], length: usize) -> Selection<'_> {
     let Some(list) = after_prefix(value, "bytes=").filter(|_| length > 0) else {
         return Selection::Whole;
     };
-    if members(list).nth(MOST_RANGES).is_some() {
+    if members(list).nth(MAX_RANGES).is_some() {
         return Selection::Whole;
     }
     if members(list).any(|member| resolve(member, length).is_none()) {

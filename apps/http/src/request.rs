@@ -10,10 +10,10 @@ use httparse::{Header, ParserConfig};
 /// The longest request line and header fields together.
 pub const LONGEST_HEAD: usize = 32 << 10;
 const LONGEST_TARGET: usize = 8 << 10;
-pub const MOST_FIELDS: usize = 100;
+pub const MAX_FIELDS: usize = 100;
 
 /// Room for the fields of one request. It is left uninitialised, as most of it is never used.
-pub type FieldSpace<'a> = [MaybeUninit<Header<'a>>; MOST_FIELDS];
+pub type FieldSpace<'a> = [MaybeUninit<Header<'a>>; MAX_FIELDS];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Method {
@@ -121,7 +121,7 @@ impl<'a> Request<'a> {
                     member.eq_ignore_ascii_case(option)
                 })
         };
-        let closes: bool = asks(b"close") || (self.is_version_1_0 && !asks(b"keep-alive"));
+        let closes = asks(b"close") || (self.is_version_1_0 && !asks(b"keep-alive"));
         // A client that awaits 100 Continue and gets a final reply may or may not send its body.
         if !body.is_done() && (closes || self.fields.has(Name::Expect)) {
             Persistence::Linger

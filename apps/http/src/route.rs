@@ -100,7 +100,7 @@ fn serve_conditionally(
     fields: &Fields<'_>,
     out: &mut Composer<'_>,
 ) -> Reply {
-    let validators: Validators = Validators::of(file, chosen);
+    let validators = Validators::of(file, chosen);
     match validators.check(fields) {
         Some(Status::NotModified) => return out.not_modified(chosen),
         Some(status) => return out.error(status),

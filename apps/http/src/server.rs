@@ -6,7 +6,7 @@ use crate::buffer::Buffer;
 use crate::fields::Fields;
 use crate::preamble::Preamble;
 use crate::reply::{Composer, Reply};
-use crate::request::{FieldSpace, MOST_FIELDS, Method, Persistence, Request};
+use crate::request::{FieldSpace, MAX_FIELDS, Method, Persistence, Request};
 use crate::route::Router;
 use crate::stash::Stash;
 use crate::{Host, Status};
@@ -83,7 +83,7 @@ impl Server {
         host: &mut impl Host,
         now: Instant,
     ) -> Option<Answer> {
-        let mut space: FieldSpace<'_> = [const { MaybeUninit::uninit() }; MOST_FIELDS];
+        let mut space: FieldSpace<'_> = [const { MaybeUninit::uninit() }; MAX_FIELDS];
         let outcome: Result<Answer, Status> = match Request::parse(bytes, &mut space) {
             Ok(Some(request)) => self.respond(bytes, &request, host, now),
             Ok(None) => return None,

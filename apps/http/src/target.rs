@@ -21,7 +21,7 @@ impl<'a> Target<'a> {
             [b'/', ..] => target,
             _ => after_authority(target).ok_or(Status::BadRequest)?,
         };
-        let mut is_encoded: bool = false;
+        let mut is_encoded = false;
         let end: Option<usize> = local.iter().position(|&byte| {
             is_encoded |= byte == b'%';
             matches!(byte, b'?' | b'#')

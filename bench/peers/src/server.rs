@@ -20,7 +20,7 @@ const SEND_BUFFER: usize = 64 << 10;
 
 /// Plain Ethernet, with no offloads.
 pub fn capabilities() -> DeviceCapabilities {
-    let mut capabilities: DeviceCapabilities = DeviceCapabilities::default();
+    let mut capabilities = DeviceCapabilities::default();
     capabilities.max_transmission_unit = FRAME_BYTES;
     capabilities
 }
@@ -42,8 +42,8 @@ pub struct Server {
 impl Server {
     /// smoltcp visits every socket on each poll, so `count` should be no more than is needed.
     pub fn new(device: &mut impl Device, count: usize) -> Self {
-        let config: Config = Config::new(EthernetAddress(MAC).into());
-        let mut interface: Interface = Interface::new(config, device, Instant::ZERO);
+        let config = Config::new(EthernetAddress(MAC).into());
+        let mut interface = Interface::new(config, device, Instant::ZERO);
         interface.update_ip_addrs(|addresses| addresses.extend([IpCidr::new(ADDRESS.into(), 24)]));
         let mut sockets: SocketSet<'static> = SocketSet::new(Vec::new());
         let mut add = |_| -> Connection {

@@ -77,7 +77,7 @@ impl Server {
         };
         let guest: Option<VmBuilder> =
             (peer != Peer::Host).then(|| describe(lab, peer, setup, &network));
-        let start: Instant = Instant::now();
+        let start = Instant::now();
         let (running, address): (Running, SocketAddr) = match guest {
             Some(guest) => (Running::Guest(guest.start()), (GUEST4, port).into()),
             None => (
@@ -85,7 +85,7 @@ impl Server {
                 (HOST4, port).into(),
             ),
         };
-        let mut server: Self = Self {
+        let mut server = Self {
             running,
             _dhcp: dhcp,
             network,
@@ -213,7 +213,7 @@ fn describe(lab: &Lab, peer: Peer, setup: Setup, network: &Network) -> VmBuilder
 }
 
 fn start_dhcp(network: &Network) -> Process {
-    let mut command: Command = Command::new("dnsmasq");
+    let mut command = Command::new("dnsmasq");
     command.args([
         "--no-daemon",
         "--conf-file=/dev/null",
@@ -226,7 +226,7 @@ fn start_dhcp(network: &Network) -> Process {
         format!("--dhcp-range={GUEST4},static,255.255.255.0"),
         format!("--dhcp-host={MAC},{GUEST4}"),
     ]);
-    let process: Process = Process::spawn(&command);
+    let process = Process::spawn(&command);
     process.wait_for("DHCP,");
     process
 }

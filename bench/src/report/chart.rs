@@ -17,7 +17,7 @@ pub fn render(report: &Report) -> String {
         .map(|(_, figure)| figure)
         .filter(|figure| figure.series.len() > 1)
         .collect();
-    let mut body: String = String::new();
+    let mut body = String::new();
     let mut top: usize = MARGIN + LINE / 2;
     for panels in figures.chunks(COLUMNS) {
         for (column, figure) in panels.iter().enumerate() {

@@ -29,12 +29,12 @@ const PATIENCE: Duration = Duration::from_secs(20);
 pub fn crowd(lab: &Lab) -> Result<Vec<Figure>> {
     let (_, most_files) = getrlimit(Resource::RLIMIT_NOFILE)?;
     setrlimit(Resource::RLIMIT_NOFILE, most_files, most_files)?;
-    let setup: Setup = Setup {
+    let setup = Setup {
         mebibytes: 128,
         settings: "http.idle_timeout=30min",
         ..Setup::HTTP
     };
-    let server: Server = Server::start(lab, Peer::Eyot, setup)?;
+    let server = Server::start(lab, Peer::Eyot, setup)?;
     for holder in 0..HOLDERS {
         eyot_tests::sh(&format!("ip address add {}/32 dev lo", own_address(holder)));
     }
@@ -87,7 +87,7 @@ fn own_address(holder: usize) -> Ipv4Addr {
 
 /// Opens connections and uses each once, waits out the measurement, and returns how many still work.
 fn hold(holder: usize, server: SocketAddr, step: &Barrier) -> usize {
-    let exchange: Exchange = Exchange::get(PAGE, false);
+    let exchange = Exchange::get(PAGE, false);
     let mut streams: Vec<TcpStream> = Vec::new();
     let opened: Result<()> = unshare(CloneFlags::CLONE_FILES)
         .context("unshare")
@@ -110,7 +110,7 @@ fn hold(holder: usize, server: SocketAddr, step: &Barrier) -> usize {
     step.wait();
     let (mut held, mut failure): (usize, Option<Error>) = (0, None);
     for stream in &streams {
-        let asked: Instant = Instant::now();
+        let asked = Instant::now();
         match exchange.make(stream) {
             Ok(()) => held += 1,
             Err(error) => failure = Some(error),

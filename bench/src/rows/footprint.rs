@@ -16,16 +16,16 @@ use std::{fs, thread};
 /// Processor time is known to 10 ms, so this measures it to 0.2%.
 const IDLE_LENGTH: Duration = Duration::from_secs(5);
 /// Boot times vary little, and Linux takes seconds.
-const MOST_BOOTS: u32 = 5;
+const MAX_BOOTS: u32 = 5;
 
 pub fn boot(lab: &Lab) -> Result<Vec<Figure>> {
     let milliseconds = |server: &Server| -> f64 { server.first_reply.as_secs_f64() * 1e3 };
     let mut own_share: Vec<f64> = Vec::new();
     let [fixed] = alternate(
         &lab.chosen(&[Eyot, Linux, Smoltcp]),
-        lab.options.rounds.min(MOST_BOOTS),
+        lab.options.rounds.min(MAX_BOOTS),
         |peer| {
-            let server: Server = Server::start(lab, peer, Setup::HTTP)?;
+            let server = Server::start(lab, peer, Setup::HTTP)?;
             if peer == Eyot {
                 own_share.push(logged_start(&server)?);
             }
@@ -60,7 +60,7 @@ fn logged_start(server: &Server) -> Result<f64> {
 }
 
 pub fn size(lab: &Lab) -> Result<Vec<Figure>> {
-    let folder: Scratch = Scratch::new();
+    let folder = Scratch::new();
     folder.write("site/index.html", "");
     let [series] = alternate(&lab.chosen(&[Eyot, Linux, Smoltcp]), 1, |peer| {
         let (files, site): (Vec<PathBuf>, usize) = match peer {
@@ -100,7 +100,7 @@ pub fn memory(lab: &Lab) -> Result<Vec<Figure>> {
 }
 
 fn serves_in(lab: &Lab, peer: Peer, mebibytes: u32) -> bool {
-    let mut work: Work = Work::page();
+    let mut work = Work::page();
     work.setup.mebibytes = mebibytes;
     let result =
         Server::start(lab, peer, work.setup).and_then(|server| work.round(lab, peer, &server));
@@ -111,7 +111,7 @@ fn serves_in(lab: &Lab, peer: Peer, mebibytes: u32) -> bool {
 
 pub fn idle(lab: &Lab) -> Result<Vec<Figure>> {
     let [series] = alternate(&lab.chosen(&[Eyot, Linux]), 1, |peer| {
-        let server: Server = Server::start(lab, peer, Setup::HTTP)?;
+        let server = Server::start(lab, peer, Setup::HTTP)?;
         thread::sleep(Duration::from_secs(1));
         let (start, before): (Instant, Duration) = (Instant::now(), server.process().cpu_time());
         thread::sleep(IDLE_LENGTH.max(lab.options.length));

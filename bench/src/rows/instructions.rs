@@ -24,7 +24,7 @@ pub fn instructions(lab: &Lab) -> Result<Vec<Figure>> {
             count(peer, connections)
         });
         for (figures, series, work) in [(&mut pages, page, "request"), (&mut files, file, "MiB")] {
-            let figure: Figure = Figure::less(
+            let figure = Figure::less(
                 &format!("In process, per {work}, {words}"),
                 "instructions",
                 series,
@@ -42,7 +42,7 @@ pub fn instructions(lab: &Lab) -> Result<Vec<Figure>> {
 /// Per request and per MiB. The profiles are kept, for `callgrind_annotate`.
 fn count(peer: Peer, connections: u32) -> Result<[f64; 2]> {
     let last: PathBuf = built(&format!("callgrind.{}.{connections}", peer.name()));
-    let mut command: Command = Command::new("timeout");
+    let mut command = Command::new("timeout");
     command.arg("600").arg(needed(tool("valgrind"))?);
     command.args([
         "--quiet",

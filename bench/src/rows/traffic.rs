@@ -15,14 +15,14 @@ const LOSSES: [f64; 3] = [0.5, 2.0, 5.0];
 
 pub fn page(lab: &Lab) -> Result<Vec<Figure>> {
     let series: Vec<Series> = Work::page().compare(lab, &Peer::ALL, Tally::per_second);
-    let figure: Figure = Figure::more("612-byte page, 64 connections", "requests/s", series);
+    let figure = Figure::more("612-byte page, 64 connections", "requests/s", series);
     Ok(vec![
         figure.aim(Times(12.0, "linux")).aim(Times(1.0, "smoltcp")),
     ])
 }
 
 pub fn single(lab: &Lab) -> Result<Vec<Figure>> {
-    let work: Work = Work::new(Exchange::get(PAGE, false), 1);
+    let work = Work::new(Exchange::get(PAGE, false), 1);
     let [rate, median, mut tail] = work.contest(lab, &Peer::ALL, |tally| {
         [
             tally.per_second(),
@@ -48,7 +48,7 @@ pub fn connect(lab: &Lab) -> Result<Vec<Figure>> {
 
 pub fn steady(lab: &Lab) -> Result<Vec<Figure>> {
     let (work, length): (Work, Duration) = (Work::connect(), lab.options.steady_length);
-    let server: Server = Server::start(lab, Eyot, work.setup)?;
+    let server = Server::start(lab, Eyot, work.setup)?;
     let mut load: Load<'_> = work.warm_up(&server)?;
     let [runs] = alternate(&[Eyot], 4, |_| {
         Ok([work.measure(&mut load, length)?.per_second()])

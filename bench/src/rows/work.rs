@@ -43,7 +43,7 @@ impl Work {
     }
 
     pub fn connect() -> Self {
-        let mut work: Self = Self::new(Exchange::get(PAGE, true), 64);
+        let mut work = Self::new(Exchange::get(PAGE, true), 64);
         // smoltcp has no backlog: it resets a new connection if the old ones fill its sockets.
         work.setup.sockets *= 2;
         work

@@ -71,7 +71,7 @@ impl Converter {
 /// Runs a tool to its end. If it fails, its complaints become one line.
 pub fn finish(command: &mut Command, tool: &Path) -> Result<()> {
     let output: Output = command.output()?;
-    let complaints: String = String::from_utf8_lossy(&output.stderr)
+    let complaints = String::from_utf8_lossy(&output.stderr)
         .trim()
         .replace('\n', "; ");
     ensure!(

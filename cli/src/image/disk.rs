@@ -17,11 +17,11 @@ const MIB: u64 = 1 << 20;
 const PARTITION_START: u64 = MIB;
 
 /// FAT32, which UEFI prescribes for fixed disks, needs at least this many clusters with a margin.
-const LEAST_CLUSTERS: u64 = 70_000;
+const MIN_CLUSTERS: u64 = 70_000;
 
 /// Under UEFI, GRUB loads a module that fits below the kernel at address 0, where no program can
 /// read it. A payload that is padded to this length does not fit there.
-const LEAST_PAYLOAD: u64 = MIB;
+const MIN_PAYLOAD: u64 = MIB;
 
 const CODE_LENGTH: usize = 440;
 const DISK_ID: [u8; 4] = *b"EYOT";
@@ -35,14 +35,14 @@ pub fn write(disk: &File, grub: &Grub, kernel: &[u8], mut payload: &File) -> Res
         grub.bios_core.len() as u64 <= PARTITION_START - SECTOR,
         "GRUB's BIOS loader is too large"
     );
-    payload.set_len(payload.metadata()?.len().max(LEAST_PAYLOAD))?;
+    payload.set_len(payload.metadata()?.len().max(MIN_PAYLOAD))?;
     let contents: u64 = (grub.efi_program.len() + kernel.len()) as u64 + payload.metadata()?.len();
     let (cluster, length): (u64, u64) = partition_shape(contents);
     disk.set_len(PARTITION_START + length)?;
     disk.write_all_at(&master_boot_record(&grub.boot_sector, length), 0)?;
     disk.write_all_at(&grub.bios_core, SECTOR)?;
 
-    let format: FormatVolumeOptions = FormatVolumeOptions::new()
+    let format = FormatVolumeOptions::new()
         .fat_type(FatType::Fat32)
         .bytes_per_cluster(cluster as u32)
         .volume_label(*b"EYOT       ");
@@ -61,10 +61,10 @@ pub fn write(disk: &File, grub: &Grub, kernel: &[u8], mut payload: &File) -> Res
 /// cluster at a time, so clusters are as large as they can be without making the disk larger.
 fn partition_shape(contents: u64) -> (u64, u64) {
     let needed: u64 = contents + contents / 32 + MIB;
-    let cluster: u64 = 1 << (needed / LEAST_CLUSTERS).clamp(SECTOR, 32 << 10).ilog2();
+    let cluster: u64 = 1 << (needed / MIN_CLUSTERS).clamp(SECTOR, 32 << 10).ilog2();
     (
         cluster,
-        needed.max(LEAST_CLUSTERS * cluster).next_multiple_of(MIB),
+        needed.max(MIN_CLUSTERS * cluster).next_multiple_of(MIB),
     )
 }
 
@@ -104,7 +104,7 @@ struct Partition<'a>(&'a File);
 
 impl<'a> Partition<'a> {
     fn open(disk: &'a File) -> io::Result<Self> {
-        let mut partition: Self = Self(disk);
+        let mut partition = Self(disk);
         partition.rewind().map(|()| partition)
     }
 }
@@ -155,9 +155,8 @@ impl Disk {
                 size: file.metadata().ok()?.len(),
             });
         }
-        let sectors: u32 = u32::from_le_bytes(*sector[TABLE_OFFSET + 12..].first_chunk()?);
-        let is_ours: bool =
-            sector.ends_with(&SIGNATURE) && sector[CODE_LENGTH..].starts_with(&DISK_ID);
+        let sectors = u32::from_le_bytes(*sector[TABLE_OFFSET + 12..].first_chunk()?);
+        let is_ours = sector.ends_with(&SIGNATURE) && sector[CODE_LENGTH..].starts_with(&DISK_ID);
         is_ours.then_some(Self {
             format: "raw",
             size: u64::from(sectors) * SECTOR,

@@ -37,7 +37,7 @@ impl Headers {
         let (file, _) = from_bytes::<FileHeader>(bytes)
             .ok()
             .context("it is cut short")?;
-        let is_kernel: bool =
+        let is_kernel =
             file.e_type.get(Little) == ET_EXEC && file.e_machine.get(Little) == EM_X86_64;
         ensure!(is_kernel, "it is not an x86-64 kernel");
         let table: &[u8] = bytes
@@ -118,7 +118,7 @@ pub struct Kernel {
 impl Kernel {
     /// Checks a linked program, and strips what no loader reads.
     pub fn new(mut bytes: Vec<u8>) -> Result<Self> {
-        let mut headers: Headers = Headers::parse(&bytes)?;
+        let mut headers = Headers::parse(&bytes)?;
         let ranges = || {
             headers
                 .segments
@@ -131,7 +131,7 @@ impl Kernel {
         ensure!(headers.has_pvh_note(&bytes), "it has no PVH entry point");
         let table_end: usize =
             headers.table_offset() + (headers.segments.len() + 1) * size_of::<Segment>();
-        let has_room: bool = table_end > size_of::<FileHeader>()
+        let has_room = table_end > size_of::<FileHeader>()
             && ranges().all(|range| range.start >= table_end as u64);
         ensure!(
             has_room && headers.memory_end() < ADDRESS_LIMIT,
@@ -191,10 +191,10 @@ pub struct Image {
 impl Image {
     pub fn read(file: &File) -> Result<Self> {
         let length: u64 = file.metadata()?.len();
-        let mut headers: Headers = Headers::parse(&read(file, 0..length.min(ALIGNMENT))?)?;
+        let mut headers = Headers::parse(&read(file, 0..length.min(ALIGNMENT))?)?;
         let Some((start, header)) = find_payload(file, &headers)? else {
             ensure!(length < ADDRESS_LIMIT, "it is too large");
-            let kernel: Kernel = Kernel::new(read(file, 0..length)?)?;
+            let kernel = Kernel::new(read(file, 0..length)?)?;
             return Ok(Self {
                 kernel,
                 settings: String::new(),

@@ -52,7 +52,7 @@ pub struct Options {
 
 pub fn write(options: &Options) -> Result<()> {
     // Packing can take minutes, so everything that may be missing is looked for first.
-    let destination: Destination = Destination::new(&options.output)?;
+    let destination = Destination::new(&options.output)?;
     let grub: Option<Grub> = (options.format != Format::Elf)
         .then(Grub::build)
         .transpose()?;

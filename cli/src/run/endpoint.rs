@@ -44,7 +44,7 @@ impl Endpoint {
 
     /// QEMU accepts a forwarded connection on the guest's behalf, so only a reply proves anything.
     fn ask(&self, question: &[u8]) -> io::Result<()> {
-        let mut stream: TcpStream = TcpStream::connect_timeout(&self.address, PROBE_PATIENCE)?;
+        let mut stream = TcpStream::connect_timeout(&self.address, PROBE_PATIENCE)?;
         stream.set_read_timeout(Some(PROBE_PATIENCE))?;
         stream.write_all(question)?;
         match stream.read(&mut [0; 4096])? {
@@ -55,7 +55,7 @@ impl Endpoint {
 
     /// The user's shell command, with this endpoint in its environment.
     pub fn command(&self, script: &std::ffi::OsStr) -> Command {
-        let mut command: Command = Command::new("/bin/sh");
+        let mut command = Command::new("/bin/sh");
         command.arg("-c").arg(script);
         command.env("EYOT_URL", self.to_string());
         command.env("EYOT_HOST", self.address.ip().to_string());

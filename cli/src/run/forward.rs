@@ -63,7 +63,7 @@ pub struct Reservation(Vec<(TcpListener, Option<UdpSocket>)>);
 impl Reservation {
     /// Checks that each host port is free, and replaces each 0 by one that is.
     pub fn new(forwards: &mut [Forward], udp: bool) -> Result<Self> {
-        let mut reservation: Self = Self::default();
+        let mut reservation = Self::default();
         for index in 0..forwards.len() {
             let host: SocketAddrV4 = forwards[index].host;
             if forwards[..index].iter().any(|earlier| earlier.host == host) {
@@ -84,7 +84,7 @@ impl Reservation {
 
 fn bind(host: SocketAddrV4, udp: bool) -> io::Result<(TcpListener, Option<UdpSocket>)> {
     let attempt = || -> io::Result<(TcpListener, Option<UdpSocket>)> {
-        let listener: TcpListener = TcpListener::bind(host)?;
+        let listener = TcpListener::bind(host)?;
         let socket: Option<UdpSocket> = udp
             .then_some(listener.local_addr()?)
             .map(UdpSocket::bind)

@@ -138,7 +138,7 @@ fn pack(app: &App, keep: bool) -> Result<Medium> {
 
 /// A disk's own settings cannot be read, so its guest is given ample time to stop.
 fn settings_of_disk() -> Settings {
-    let mut settings: Settings = Settings::default();
+    let mut settings = Settings::default();
     settings.stop_timeout = std::time::Duration::from_secs(10 * 60);
     settings
 }

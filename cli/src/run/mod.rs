@@ -46,8 +46,8 @@ pub fn run(options: &Options) -> Result<ExitCode> {
     let program: Option<PathBuf> = (!options.dry_run)
         .then(|| tether::find(qemu::PROGRAM, "qemu-system-x86"))
         .transpose()?;
-    let accelerator: Accelerator = Accelerator::choose(options.accelerator)?;
-    let source: Source = Source::find(&options.app)?;
+    let accelerator = Accelerator::choose(options.accelerator)?;
+    let source = Source::find(&options.app)?;
     let settings: Settings = source.settings();
     let (network, reservation): (Network, Reservation) =
         Network::plan(options, source.protocol(), &settings)?;
@@ -66,7 +66,7 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         let created = OpenOptions::new().append(true).create(true).open(path);
         created.with_context(|| format!("cannot write the capture to {}", path.display()))?;
     }
-    let guest: Guest = Guest {
+    let guest = Guest {
         network,
         protocol: source.protocol(),
         has_site: source.has_site(),

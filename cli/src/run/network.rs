@@ -90,7 +90,7 @@ impl User {
             (8080, 80)
         };
         let app_port: u16 = settings.port.unwrap_or(usual_guest);
-        let is_known: bool = protocol != Protocol::Unknown || settings.port.is_some();
+        let is_known = protocol != Protocol::Unknown || settings.port.is_some();
         let leads_to_app = |forward: &Forward| match forward.guest {
             Some(port) if is_known => port == app_port,
             guest => guest.is_none() || guest != settings.metrics_port,
@@ -104,16 +104,16 @@ impl User {
             !options.isolated || forwards.iter().all(is_local),
             "an isolated guest answers only on loopback; leave out --isolate, or the address of -p"
         );
-        let udp: bool = protocol != Protocol::Http;
+        let udp = protocol != Protocol::Http;
         let subnet: Option<Subnet> = Subnet::around(settings)?;
         // A command that is only printed may well be run later, when a busy port is free.
-        let needs_ports: bool =
+        let needs_ports =
             !options.dry_run || forwards.iter().any(|forward| forward.host.port() == 0);
         let reservation: Reservation = match needs_ports {
             true => Reservation::new(&mut forwards, udp)?,
             false => Reservation::default(),
         };
-        let user: Self = Self {
+        let user = Self {
             forwards,
             app_port,
             udp,

@@ -62,7 +62,7 @@ pub fn arguments(
     medium: &Medium,
     network: &Network,
 ) -> Result<Vec<OsString>> {
-    let is_disk: bool = matches!(medium.boot, Boot::Disk(_));
+    let is_disk = matches!(medium.boot, Boot::Disk(_));
     let machine: &str =
         options
             .machine

@@ -82,7 +82,7 @@ pub fn supervise(
     script: Option<&OsStr>,
 ) -> Result<ExitCode> {
     let (events, inbox): (Sender<Event>, Receiver<Event>) = mpsc::channel();
-    let signals: Signals = Signals::new([SIGINT, SIGTERM])?;
+    let signals = Signals::new([SIGINT, SIGTERM])?;
     let sender: Sender<Event> = events.clone();
     thread::spawn(move || relay(signals, &sender));
     let supervisor: Supervisor<'_> = Supervisor {
@@ -159,9 +159,9 @@ impl Supervisor<'_> {
                 (address, port, self.guest.protocol)
             }
         };
-        let is_web: bool = self.guest.has_site
+        let is_web = self.guest.has_site
             || (self.guest.protocol != Protocol::Echo && matches!(port, 80 | 8080));
-        let endpoint: Endpoint = Endpoint { address, is_web };
+        let endpoint = Endpoint { address, is_web };
         let events: Sender<Event> = self.events.clone();
         thread::spawn(move || {
             endpoint.wait_for_answer(probe);
@@ -242,7 +242,7 @@ impl Supervisor<'_> {
 
     fn conclude(mut self, explained: bool) -> Result<u8> {
         let status: ExitStatus = self.vm.wait()?;
-        let was_cut_short: bool = self.phase == Phase::Killed || self.script.is_some();
+        let was_cut_short = self.phase == Phase::Killed || self.script.is_some();
         if let Some(signal) = self.signal.filter(|_| was_cut_short) {
             return Ok(signalled(signal));
         }

@@ -119,10 +119,10 @@ impl Drop for Vm {
 
 /// Copies the console line by line until QEMU ends, and reports what it learns on the way.
 fn relay(console: ChildStdout, keep_output: bool, events: &Sender<Event>) {
-    let mut explained: bool = false;
+    let mut explained = false;
     for mut line in BufReader::new(console).split(b'\n').map_while(Result::ok) {
         line.pop_if(|byte| *byte == b'\r');
-        let text: String = String::from_utf8_lossy(&line).into_owned();
+        let text = String::from_utf8_lossy(&line).into_owned();
         explained |= FAILURES
             .iter()
             .any(|failure| text.trim_start().starts_with(failure));

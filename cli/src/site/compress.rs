@@ -51,7 +51,7 @@ impl Effort {
     }
 
     fn brotli(self, mut content: &[u8]) -> io::Result<Vec<u8>> {
-        let parameters: BrotliEncoderParams = BrotliEncoderParams {
+        let parameters = BrotliEncoderParams {
             quality: self.brotli,
             // The encoder clears tables in proportion to its window, which small files would feel.
             lgwin: (content.len().ilog2() as i32 + 1).clamp(17, 22),

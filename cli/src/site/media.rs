@@ -17,7 +17,7 @@ const NEWER: [(&str, &str); 9] = [
 /// The media type that the extension of `path` implies, in whichever case it is written.
 pub fn media_type(path: &[u8]) -> &'static str {
     let name: &[u8] = path.rsplit(|&byte| byte == b'/').next().unwrap_or(path);
-    let name: String = String::from_utf8_lossy(name).to_ascii_lowercase();
+    let name = String::from_utf8_lossy(name).to_ascii_lowercase();
     let extension: &str = name.rsplit_once('.').map_or("", |(_, extension)| extension);
     (NEWER.iter().find(|(known, _)| *known == extension))
         .map(|(_, media_type)| *media_type)
@@ -46,7 +46,7 @@ pub fn is_compressible(media_type: &str) -> bool {
 /// A charset in the header overrides the file's own, so UTF-8 is claimed only when the content
 /// shows it. ASCII shows nothing: ISO-2022-JP and much UTF-16 use only those bytes.
 pub fn content_type(media_type: &str, content: &[u8]) -> String {
-    let is_utf8: bool = media_type.starts_with("text/")
+    let is_utf8 = media_type.starts_with("text/")
         && !content.is_ascii()
         && str::from_utf8(content).is_ok_and(|text| !text.contains('\0'))
         && !declares_other_charset(media_type, content);
@@ -61,7 +61,7 @@ fn declares_other_charset(media_type: &str, content: &[u8]) -> bool {
         "text/xml" => "encoding",
         _ => return false,
     };
-    let start: String = String::from_utf8_lossy(&content[..content.len().min(1024)]).to_lowercase();
+    let start = String::from_utf8_lossy(&content[..content.len().min(1024)]).to_lowercase();
     start.split(keyword).skip(1).any(|rest| {
         let name: &str = rest.trim_start_matches([' ', '=', '"', '\'']);
         !name.starts_with("utf-8") && !name.starts_with("utf8")

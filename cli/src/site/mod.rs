@@ -16,11 +16,11 @@ use std::path::{Path, PathBuf};
 /// The most that a site's files may hold together.
 ///
 /// An image is loaded whole below the lowest hole in a VM's memory, which q35 puts at 2 GiB.
-const MOST_BYTES: u64 = 1536 << 20;
+const MAX_BYTES: u64 = 1536 << 20;
 /// The most that the compressed copies may add; files past it are stored only as they are.
-const MOST_COMPRESSED_BYTES: u64 = 256 << 20;
+const MAX_COMPRESSED_BYTES: u64 = 256 << 20;
 /// The most files and folders. It bounds the packer's memory, and the index in the image.
-const MOST_ENTRIES: usize = 200_000;
+const MAX_ENTRIES: usize = 200_000;
 
 /// What is to be packed: the names and sizes of the files, but not yet their contents.
 pub struct Source {

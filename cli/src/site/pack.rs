@@ -3,7 +3,7 @@
 use super::compress::Effort;
 use super::prepare::{self, Prepared};
 use super::progress::Progress;
-use super::{File, MOST_COMPRESSED_BYTES, Source, media, names};
+use super::{File, MAX_COMPRESSED_BYTES, Source, media, names};
 use anyhow::{Context, Result, ensure};
 use eyot_format::site::{Date, Description, Encoding, Record, Sink, Writer};
 use std::io::{BufWriter, Write};
@@ -18,7 +18,7 @@ pub fn pack(source: &Source, out: &mut dyn Write) -> Result<u64> {
         writer: Writer::new(Output(&mut out))?,
         records: Vec::with_capacity(source.files.len()),
         effort: Effort::for_total(compressible.map(|file| file.length).sum()),
-        room_for_compressed: MOST_COMPRESSED_BYTES,
+        room_for_compressed: MAX_COMPRESSED_BYTES,
         progress: Progress::new(&source.files),
     };
     while packer.records.len() < source.files.len() {
@@ -68,7 +68,7 @@ impl Packer<'_> {
             None => bodies.clear(),
         }
         bodies.insert(0, (Encoding::Identity, prepared.content));
-        let mut record: Record = Record::new(file.modified.map(Date::from_unix));
+        let mut record = Record::new(file.modified.map(Date::from_unix));
         for (encoding, body) in &bodies {
             let mut about: Description<'_> =
                 Description::new(&prepared.content_type, body.len() as u64, xxh3_128(body));
@@ -86,7 +86,7 @@ impl Packer<'_> {
         let digest: u128 = read_and_hash(file, &self.progress, &mut |_| Ok(()))?;
         let about: Description<'_> =
             Description::new(media::media_type(&file.path), file.length, digest);
-        let mut record: Record = Record::new(file.modified.map(Date::from_unix));
+        let mut record = Record::new(file.modified.map(Date::from_unix));
         self.writer.begin(&mut record, &about)?;
         let written: u128 =
             read_and_hash(file, &self.progress, &mut |piece| self.writer.write(piece))?;
@@ -107,7 +107,7 @@ fn read_and_hash(
     progress: &Progress,
     take: &mut dyn FnMut(&[u8]) -> Result<()>,
 ) -> Result<u128> {
-    let mut hasher: Xxh3Default = Xxh3Default::new();
+    let mut hasher = Xxh3Default::new();
     file.read(&mut |piece| {
         hasher.update(piece);
         progress.advance(0, piece.len() as u64 / 2);

@@ -13,7 +13,7 @@ use std::{fs, thread};
 /// The most that is held at once. A larger file is streamed, and so not compressed.
 const BATCH_BYTES: u64 = 32 << 20;
 const BATCH_FILES: usize = 1024;
-const MOST_THREADS: usize = 8;
+const MAX_THREADS: usize = 8;
 
 /// A file in memory, ready to be written.
 pub struct Prepared {
@@ -94,7 +94,7 @@ pub fn prepare(
     done: &(dyn Fn(&File) + Sync),
 ) -> Result<Vec<Prepared>> {
     let results: Vec<OnceLock<Result<Prepared>>> = files.iter().map(|_| OnceLock::new()).collect();
-    let next: AtomicUsize = AtomicUsize::new(0);
+    let next = AtomicUsize::new(0);
     let work = || {
         loop {
             let index: usize = next.fetch_add(1, Ordering::Relaxed);
@@ -105,7 +105,7 @@ pub fn prepare(
     };
     let threads: usize = thread::available_parallelism().map_or(1, usize::from);
     thread::scope(|scope| {
-        for _ in 0..threads.min(MOST_THREADS) {
+        for _ in 0..threads.min(MAX_THREADS) {
             scope.spawn(work);
         }
     });

@@ -46,7 +46,7 @@ impl Progress {
         };
         done.files += files;
         done.bytes += bytes;
-        let now: Instant = Instant::now();
+        let now = Instant::now();
         if now < done.next_report {
             return;
         }

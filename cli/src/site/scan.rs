@@ -1,6 +1,6 @@
 //! Walks a folder, and decides what belongs to the site.
 
-use super::{Content, File, MOST_BYTES, MOST_ENTRIES, Source, names};
+use super::{Content, File, MAX_BYTES, MAX_ENTRIES, Source, names};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use std::ffi::OsString;
 use std::fs::{self, Metadata};
@@ -104,8 +104,8 @@ impl Walk<'_> {
 
     fn check_limits(&self, path: &[u8]) -> Result<()> {
         ensure!(
-            self.files.len() + self.folders.len() + self.special.len() <= MOST_ENTRIES,
-            "{:?} holds more than {MOST_ENTRIES} files and folders, the limit of a site; \
+            self.files.len() + self.folders.len() + self.special.len() <= MAX_ENTRIES,
+            "{:?} holds more than {MAX_ENTRIES} files and folders, the limit of a site; \
              serve a part of it",
             self.named
         );
@@ -120,10 +120,10 @@ impl Walk<'_> {
     fn file(&mut self, real: PathBuf, path: Vec<u8>, metadata: &Metadata) -> Result<()> {
         self.bytes = self.bytes.saturating_add(metadata.len());
         ensure!(
-            self.bytes <= MOST_BYTES,
+            self.bytes <= MAX_BYTES,
             "{:?} holds more than {} MiB, the limit of a site (passed at {:?}); serve a part of it",
             self.named,
-            MOST_BYTES >> 20,
+            MAX_BYTES >> 20,
             self.shown(&path)
         );
         let modified: Option<u64> = metadata.mtime().try_into().ok();

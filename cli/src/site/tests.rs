@@ -242,10 +242,7 @@ fn a_bad_link_is_named() {
 #[test]
 fn a_site_past_the_limit_is_refused_before_it_is_read() {
     let folder = Folder::new("huge", &[]);
-    folder
-        .write("film", b"")
-        .set_len(super::MOST_BYTES)
-        .unwrap();
+    folder.write("film", b"").set_len(super::MAX_BYTES).unwrap();
     assert_eq!(folder.source().files.len(), 1);
     folder.write("last straw", b"x");
     let message = folder.refusal();

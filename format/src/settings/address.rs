@@ -61,7 +61,7 @@ fn parse_method(text: &str) -> Option<Ipv4Setting> {
     if is_any(text, "dhcp auto any") {
         return Some(Ipv4Setting::Dhcp);
     }
-    let on: bool = !is_any(text, "static") && parse_switch(text)?;
+    let on = !is_any(text, "static") && parse_switch(text)?;
     Some(if on {
         Ipv4Setting::Dhcp
     } else {
@@ -106,7 +106,7 @@ fn parse_mask(text: &str) -> Option<u8> {
 
 pub(super) fn parse_ipv4_host(text: &str) -> Option<Ipv4Addr> {
     let address: Ipv4Addr = text.parse().ok()?;
-    let unusable: bool = address.is_unspecified()
+    let unusable = address.is_unspecified()
         || address.is_loopback()
         || address.is_multicast()
         || address.is_broadcast();
@@ -133,7 +133,7 @@ pub(super) fn parse_ipv6(text: &str) -> Option<Ipv6Setting> {
 
 pub(super) fn parse_ipv6_host(text: &str) -> Option<Ipv6Addr> {
     let address: Ipv6Addr = text.parse().ok()?;
-    let unusable: bool = address.is_unspecified()
+    let unusable = address.is_unspecified()
         || address.is_loopback()
         || address.is_multicast()
         || address.to_ipv4_mapped().is_some();

@@ -221,7 +221,7 @@ fn is_one_line(text: &str) -> bool {
 fn parse_header(text: &str) -> Option<String> {
     let (name, value) = text.split_once(':')?;
     let is_token = |byte: u8| byte.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(&byte);
-    let valid: bool = !name.is_empty() && name.bytes().all(is_token) && is_one_line(value);
+    let valid = !name.is_empty() && name.bytes().all(is_token) && is_one_line(value);
     (valid && !crate::site::is_reserved_field(name))
         .then(|| [name, ": ", value.trim_ascii()].concat())
 }

@@ -30,8 +30,8 @@ pub(super) fn split(mut text: &str) -> impl Iterator<Item = Result<String, Error
 }
 
 fn take_word(text: &mut &str) -> Result<String, Error> {
-    let mut word: String = String::new();
-    let mut quoted: bool = false;
+    let mut word = String::new();
+    let mut quoted = false;
     let mut characters: core::str::Chars<'_> = text.chars();
     while let Some(character) = characters.next() {
         match character {

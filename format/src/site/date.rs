@@ -109,7 +109,7 @@ fn days_in(month: usize, year: u64) -> u64 {
 }
 
 fn number(digits: &[u8], most: u64) -> Option<u64> {
-    let well_formed: bool = matches!(digits.len(), 1..=4) && digits.iter().all(u8::is_ascii_digit);
+    let well_formed = matches!(digits.len(), 1..=4) && digits.iter().all(u8::is_ascii_digit);
     let value = || -> u64 {
         let append = |value: u64, digit: &u8| -> u64 { value * 10 + u64::from(digit - b'0') };
         digits.iter().fold(0, append)

@@ -74,7 +74,7 @@ impl Encoding {
 fn hash(path: &[u8]) -> usize {
     const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;
     let mix = |state: u64, word: u64| -> u64 {
-        let product: u128 = u128::from(state ^ word) * u128::from(GOLDEN_RATIO);
+        let product = u128::from(state ^ word) * u128::from(GOLDEN_RATIO);
         product as u64 ^ (product >> 64) as u64
     };
     let (words, rest): (&[[u8; 8]], &[u8]) = path.as_chunks();

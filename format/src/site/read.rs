@@ -71,7 +71,7 @@ impl<'a> Site<'a> {
         let (rest, table): (&[u8], &[u8]) = rest.split_at_checked(size_at(trailer, 8)?)?;
         let (messages, entries): (&[u8], &[u8]) = rest.split_at_checked(size_at(trailer, 0)?)?;
         let (table, excess): (&[[u8; 4]], &[u8]) = table.as_chunks();
-        let whole: bool = trailer.ends_with(MAGIC)
+        let whole = trailer.ends_with(MAGIC)
             && messages.len() >= HEADER_LENGTH
             && table.len().is_power_of_two()
             && excess.is_empty();
@@ -137,7 +137,7 @@ impl<'a> File<'a> {
 
     /// When the file last changed, if that is known.
     pub fn modified(&self) -> Option<Date> {
-        let seconds: u64 = u64::from_le_bytes(bytes_at(self.record, 0)?);
+        let seconds = u64::from_le_bytes(bytes_at(self.record, 0)?);
         (seconds != 0).then(|| Date::from_unix(seconds))
     }
 

@@ -113,7 +113,7 @@ pub struct Writer<S> {
 impl<S: Sink> Writer<S> {
     /// Starts an archive.
     pub fn new(sink: S) -> Result<Self, S::Error> {
-        let mut writer: Self = Self {
+        let mut writer = Self {
             sink,
             length: 0,
             entries: Vec::new(),

@@ -39,7 +39,7 @@ fn gather(mut draw: impl FnMut(&mut u64) -> bool) -> Option<[u8; 32]> {
 pub fn jitter_entropy() -> [u8; 32] {
     let mut seed: [u8; 32] = [0; 32];
     for half in seed.chunks_exact_mut(16) {
-        let mut hasher: SipHasher24 = SipHasher24::new();
+        let mut hasher = SipHasher24::new();
         hasher.write_u128(time::wall_clock().as_nanos());
         resume::generation()
             .into_iter()

@@ -84,7 +84,7 @@ pub fn register(
     let registry: &mut Vec<Series> = &mut REGISTRY.lock();
     registry.retain(|series| (series.name, series.labels) != (name, labels));
     let sibling: Option<usize> = registry.iter().rposition(|series| series.name == name);
-    let series: Series = Series {
+    let series = Series {
         name,
         help,
         labels,
@@ -94,7 +94,7 @@ pub fn register(
 }
 
 fn render() -> String {
-    let mut page: Exposition = Exposition::default();
+    let mut page = Exposition::default();
     kernel::describe(&mut page);
     describe_app(&mut page);
     page.finish()

@@ -10,7 +10,7 @@ use alloc::string::String;
 use alloc::vec::Vec;
 
 /// One more client than this puts out the oldest, so idle ones cannot block a health check.
-const MOST_CLIENTS: usize = 16;
+const MAX_CLIENTS: usize = 16;
 const TIME_LIMIT: Duration = Duration::from_secs(5);
 const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
 
@@ -25,7 +25,7 @@ async fn accept_clients(listener: TcpListener) {
     let mut clients: Vec<JoinHandle<Result<Result<()>>>> = Vec::new();
     while let Ok((stream, _)) = listener.accept().await {
         clients.retain(|client| !client.is_finished());
-        if clients.len() == MOST_CLIENTS {
+        if clients.len() == MAX_CLIENTS {
             clients.remove(0).abort();
         }
         clients.push(spawn(timeout(TIME_LIMIT, answer(stream))));
@@ -34,7 +34,7 @@ async fn accept_clients(listener: TcpListener) {
 }
 
 async fn answer(stream: TcpStream) -> Result<()> {
-    let mut request: Request = Request::default();
+    let mut request = Request::default();
     loop {
         match stream.read_chunk().await? {
             Some(bytes) if request.feed(&bytes) => break,
@@ -51,7 +51,7 @@ async fn answer(stream: TcpStream) -> Result<()> {
 
 fn response(request: &Request) -> String {
     // HAProxy checks with OPTIONS unless it is told otherwise.
-    let allowed: bool = matches!(request.method(), b"GET" | b"HEAD" | b"OPTIONS");
+    let allowed = matches!(request.method(), b"GET" | b"HEAD" | b"OPTIONS");
     let (status, content_type, body): (&str, &str, String) = match request.path() {
         _ if !allowed => ("405 Method Not Allowed", PLAIN_TEXT, "use GET\n".into()),
         b"/metrics" => ("200 OK", CONTENT_TYPE, super::render()),

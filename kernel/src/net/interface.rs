@@ -41,18 +41,18 @@ local! {
 
 /// Finds the NIC and starts the stack, or ends the VM with the reason why not.
 pub(crate) fn start() {
-    let nic: Nic = Nic::find().unwrap_or_else(|error| machine::fail(error));
+    let nic = Nic::find().unwrap_or_else(|error| machine::fail(error));
     log::info!("{nic}");
     let mac: [u8; 6] = nic.mac().unwrap_or_else(|| local_mac(entropy::seed()));
-    let budget: Budget = Budget::new();
+    let budget = Budget::new();
     let config: eyot_net::Config = stack_config(&nic, mac, budget.limit());
-    let mut stack: Stack = Stack::new(config, entropy::seed(), machine::now());
+    let mut stack = Stack::new(config, entropy::seed(), machine::now());
     stack.watch_heap(heap_is_low);
     if !nic.link_up() {
         log::warn!("the link is down");
         stack.set_link_up(false, machine::now());
     }
-    let interface: Interface = Interface {
+    let interface = Interface {
         nic,
         stack,
         budget,

@@ -39,7 +39,7 @@ impl TcpListener {
                 "setting `metrics.port` is the app's port, {port}; choose another"
             ));
         }
-        let listener: Self = Self::bind_for_kernel(address, port, options)?;
+        let listener = Self::bind_for_kernel(address, port, options)?;
         interface::with(|interface| interface.listeners.push((listener.id, Queue::new())));
         announce::listening(address, port);
         if stop::is_stopping() {

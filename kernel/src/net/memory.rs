@@ -14,8 +14,8 @@ pub(super) const CONNECTION_OVERHEAD: usize = 280;
 
 /// The part of the heap that is kept free, for what one turn of the loop may allocate.
 const RESERVE_SHARE: usize = 32;
-const LEAST_RESERVE: usize = 384 << 10;
-const LEAST_BUDGET: usize = 256 << 10;
+const MIN_RESERVE: usize = 384 << 10;
+const MIN_BUDGET: usize = 256 << 10;
 
 static RESERVE: AtomicUsize = AtomicUsize::new(0);
 
@@ -29,8 +29,8 @@ impl Budget {
     /// Divides up what is free now.
     pub fn new() -> Self {
         let free: usize = free_heap();
-        let reserve: usize = (free / RESERVE_SHARE).max(LEAST_RESERVE);
-        if free < reserve + LEAST_BUDGET {
+        let reserve: usize = (free / RESERVE_SHARE).max(MIN_RESERVE);
+        if free < reserve + MIN_BUDGET {
             machine::fail("too little memory is left for the network; give the VM more with -m");
         }
         // The gap keeps small allocations from changing what is withheld in every turn.

@@ -8,12 +8,12 @@ use eyot_net::tcp::{self, Congestion, Extension, KeepAlive, Options};
 use eyot_net::{Config, Ipv4Config, Ipv6Config};
 
 /// RFC 8200 §5.
-const LEAST_IPV6_MTU: u16 = 1280;
+const MIN_IPV6_MTU: u16 = 1280;
 
 /// The options that the `tcp.` settings ask for. `bind` and `connect` use these.
 pub fn default_options() -> Options {
     let settings: &Settings = settings();
-    let mut options: Options = Options::default();
+    let mut options = Options::default();
     options.no_delay = settings.tcp_nodelay;
     options.keep_alive = settings.tcp_keepalive.map(|idle| KeepAlive {
         idle,
@@ -42,7 +42,7 @@ pub fn default_options() -> Options {
 
 pub(super) fn stack_config(nic: &Nic, mac: [u8; 6], memory: usize) -> Config {
     let settings: &Settings = settings();
-    let mut config: Config = Config::new(mac);
+    let mut config = Config::new(mac);
     config.mtu = settings.mtu.or(nic.mtu()).unwrap_or(STANDARD_MTU);
     config.max_mtu = settings.mtu.unwrap_or(nic.max_mtu());
     config.offloads = nic.offloads();
@@ -87,9 +87,9 @@ fn ipv6_config(settings: &Settings, mtu: u16) -> Ipv6Config {
         log::warn!("setting `gateway6` is ignored without a static `ip6`");
     }
     match settings.ip6 {
-        Ipv6Setting::Auto if mtu < LEAST_IPV6_MTU => Ipv6Config::Off,
+        Ipv6Setting::Auto if mtu < MIN_IPV6_MTU => Ipv6Config::Off,
         Ipv6Setting::Auto => Ipv6Config::Auto,
-        Ipv6Setting::Static { .. } if mtu < LEAST_IPV6_MTU => {
+        Ipv6Setting::Static { .. } if mtu < MIN_IPV6_MTU => {
             machine::fail("setting `ip6` needs an `mtu` of at least 1280")
         }
         Ipv6Setting::Static { address, prefix } => Ipv6Config::Static {
@@ -102,7 +102,7 @@ fn ipv6_config(settings: &Settings, mtu: u16) -> Ipv6Config {
 }
 
 fn tcp_config(settings: &Settings) -> tcp::Config {
-    let mut config: tcp::Config = tcp::Config::default();
+    let mut config = tcp::Config::default();
     config.rto_min = settings.tcp_rto_min;
     config.segment_lifetime = settings.tcp_msl;
     config.quiet_time = settings.tcp_quiet_time;

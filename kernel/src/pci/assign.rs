@@ -14,7 +14,7 @@ impl Function {
         if !self.space.is_memory() || self.place.bus != 0 {
             return None;
         }
-        let number: u64 = u64::from(self.place.device << 3 | self.place.function);
+        let number = u64::from(self.place.device << 3 | self.place.function);
         let below: u64 = (number + 1) * SLOTS_PER_FUNCTION * SLOT_BYTES;
         let first: u64 = machine::ecam()?.address.checked_sub(below)?;
         let mut root = PciRoot::new(self.space);

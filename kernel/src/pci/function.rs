@@ -25,7 +25,7 @@ const BAR_IS_PORTS: u32 = 1;
 const BAR_IS_WIDE: u32 = 4;
 
 /// As many as fit in configuration space: a longer list is a loop.
-const MOST_CAPABILITIES: usize = 48;
+const MAX_CAPABILITIES: usize = 48;
 
 #[derive(Clone, Copy)]
 pub struct Function {
@@ -76,7 +76,7 @@ impl Function {
     pub fn capabilities(self) -> Vec<CapabilityInfo> {
         PciRoot::new(self.space)
             .capabilities(self.place)
-            .take(MOST_CAPABILITIES)
+            .take(MAX_CAPABILITIES)
             .collect()
     }
 
@@ -90,7 +90,7 @@ impl Function {
         } else {
             self.bar(bar + 1)?
         };
-        let address: u64 = u64::from(high) << 32 | u64::from(low & !0xF);
+        let address = u64::from(high) << 32 | u64::from(low & !0xF);
         if address == 0 {
             return None;
         }
@@ -113,7 +113,7 @@ impl Function {
     pub fn enable(self) {
         // A BAR that is left without an address is reported by whoever tries to map it.
         self.assign_bars();
-        let access: Command = Command::IO_SPACE | Command::MEMORY_SPACE | Command::BUS_MASTER;
+        let access = Command::IO_SPACE | Command::MEMORY_SPACE | Command::BUS_MASTER;
         self.set_command(access | Command::INTERRUPT_DISABLE, true);
     }
 
@@ -136,7 +136,7 @@ impl Function {
 
     fn set_command(self, bits: Command, on: bool) {
         // The upper half is the status, where writing zeros changes nothing.
-        let mut command: Command = Command::from_bits_retain(self.read(COMMAND) as u16);
+        let mut command = Command::from_bits_retain(self.read(COMMAND) as u16);
         command.set(bits, on);
         self.write(COMMAND, command.bits().into());
     }

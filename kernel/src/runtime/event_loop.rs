@@ -15,7 +15,7 @@ const CONSOLE_RETRY: Duration = Duration::from_millis(2);
 const LOOKS_PER_CLOCK_READ: usize = 32;
 
 pub(super) fn run() -> ! {
-    let mut spin: Spin = Spin::new(machine::now());
+    let mut spin = Spin::new(machine::now());
     loop {
         let now: Instant = turn();
         let console_retry: Option<Instant> = match console::drain() {

@@ -37,7 +37,7 @@ pub(super) fn read() {
         [] => Payload::default(),
         bytes => Payload::parse(bytes).unwrap_or_else(|error| machine::fail(error)),
     };
-    let mut settings: Settings = Settings::default();
+    let mut settings = Settings::default();
     let warn = |word: &str| log::warn!("`{word}` on the command line is not a setting; ignored");
     settings
         .apply_packed(payload.settings)

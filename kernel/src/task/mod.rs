@@ -150,7 +150,7 @@ pub(crate) fn spend_call(context: &Context<'_>) -> Poll<()> {
 
 /// Lets other tasks and the network run, then goes on.
 pub fn yield_now() -> impl Future<Output = ()> {
-    let mut yielded: bool = false;
+    let mut yielded = false;
     poll_fn(move |context| {
         if core::mem::replace(&mut yielded, true) {
             return Poll::Ready(());

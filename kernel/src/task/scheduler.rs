@@ -119,7 +119,7 @@ impl Scheduler {
 
     fn find_slot(&mut self) -> TaskId {
         loop {
-            let id: TaskId = TaskId(self.unexplored);
+            let id = TaskId(self.unexplored);
             self.unexplored += 1;
             let slot: &mut Slot = self.slots.entry(id.index());
             if slot.is_free() {

@@ -76,8 +76,7 @@ fn open_pci(
     let table: Option<MessageTable> =
         signals.and_then(|_| MessageTable::of(function, interrupt::MESSAGES));
     let (transport, cause): (Box<dyn Transport>, Cause) = if ModernPci::is_offered(function) {
-        let modern: ModernPci =
-            ModernPci::open(function, table.is_some()).ok_or(Error::BadRegisters)?;
+        let modern = ModernPci::open(function, table.is_some()).ok_or(Error::BadRegisters)?;
         let cause: Cause = modern.cause();
         (Box::new(modern), cause)
     } else {

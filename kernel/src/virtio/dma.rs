@@ -19,7 +19,7 @@ pub struct Dma {
 impl Dma {
     /// A block that is not cleared: touching every page of the buffers would slow the boot.
     pub fn new(size: usize) -> Result<Self, Error> {
-        let layout: Layout =
+        let layout =
             Layout::from_size_align(size.max(1), PAGE_SIZE).map_err(|_| Error::NoMemory)?;
         // SAFETY: The layout's size is not zero.
         let start: NonNull<u8> = NonNull::new(unsafe { alloc(layout) }).ok_or(Error::NoMemory)?;
@@ -29,7 +29,7 @@ impl Dma {
     }
 
     pub fn zeroed(size: usize) -> Result<Self, Error> {
-        let block: Self = Self::new(size)?;
+        let block = Self::new(size)?;
         // SAFETY: The block has `size` bytes, and no device knows of it yet.
         unsafe { block.start.write_bytes(0, size) };
         Ok(block)

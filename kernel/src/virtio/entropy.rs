@@ -55,7 +55,7 @@ impl Source {
         let offered: u64 = transport.begin()?;
         let features: u64 = transport.negotiate(offered, 0)?;
         let ring: Ring = transport.add_ring(0, 1, 8, features)?;
-        let buffer: Dma = Dma::zeroed(REQUEST_BYTES)?;
+        let buffer = Dma::zeroed(REQUEST_BYTES)?;
         transport.finish();
         Ok(Self {
             transport,

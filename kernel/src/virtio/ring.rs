@@ -97,11 +97,11 @@ impl Ring {
     /// An empty ring with interrupts off, in the one-block layout that legacy devices need.
     pub fn new(size: u16, event_index: bool) -> Result<Self, Error> {
         assert!(size.is_power_of_two());
-        let entries: usize = usize::from(size);
+        let entries = usize::from(size);
         let available: usize = entries * size_of::<Descriptor>();
         let used: usize = (available + Half::<u16>::length(entries)).next_multiple_of(PAGE_SIZE);
-        let memory: Dma = Dma::zeroed(used + Half::<Used>::length(entries))?;
-        let mut ring: Self = Self {
+        let memory = Dma::zeroed(used + Half::<Used>::length(entries))?;
+        let mut ring = Self {
             descriptors: memory.pointer(0, available).cast(),
             available: Half::new(&memory, available, entries),
             used: Half::new(&memory, used, entries),
@@ -133,7 +133,7 @@ impl Ring {
     #[inline]
     pub fn describe(&mut self, index: u16, address: u64, length: usize, flags: u16) {
         let next: u16 = index.wrapping_add(1) & self.mask;
-        let rest: u64 = u64::from(length as u32) | u64::from(flags) << 32 | u64::from(next) << 48;
+        let rest = u64::from(length as u32) | u64::from(flags) << 32 | u64::from(next) << 48;
         // SAFETY: The mask keeps the index within the table.
         unsafe {
             let descriptor: *mut Descriptor = self.descriptors.add(usize::from(index & self.mask));
@@ -144,7 +144,7 @@ impl Ring {
     /// Queues the chain at `head`; the device sees it after [`publish`](Self::publish).
     #[inline]
     pub fn offer(&mut self, head: u16) {
-        let slot: usize = usize::from(self.offered & self.mask);
+        let slot = usize::from(self.offered & self.mask);
         // SAFETY: The mask keeps the slot within the ring.
         unsafe { self.available.entries.add(slot).write(head & self.mask) };
         self.offered = self.offered.wrapping_add(1);
@@ -195,7 +195,7 @@ impl Ring {
     /// The next entry of the used ring, which means something only if one is pending.
     #[inline]
     pub fn take(&mut self) -> Used {
-        let slot: usize = usize::from(self.taken & self.mask);
+        let slot = usize::from(self.taken & self.mask);
         self.taken = self.taken.wrapping_add(1);
         // SAFETY: The mask keeps the slot within the ring, and any bits are a valid `Used`.
         unsafe { self.used.entries.add(slot).read_volatile() }

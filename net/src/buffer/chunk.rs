@@ -24,7 +24,7 @@ impl Chunk {
     #[inline]
     pub(crate) fn copy(bytes: &[u8], expected: usize, pool: &Pool) -> Option<Self> {
         let block: Rc<Block> = pool.take(expected)?;
-        let mut chunk: Self = Self(Source::Pooled { block, range: 0..0 });
+        let mut chunk = Self(Source::Pooled { block, range: 0..0 });
         chunk.append(bytes);
         Some(chunk)
     }

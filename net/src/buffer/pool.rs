@@ -11,13 +11,13 @@ const BLOCK_SIZES: [usize; 2] = [2048, 16384];
 const BLOCK_OVERHEAD: usize = 128;
 /// Free blocks of each size are kept for reuse up to this share of the budget.
 const SPARE_SHARE: usize = 32;
-const MOST_SPARE_BYTES: usize = 4 << 20;
+const MAX_SPARE_BYTES: usize = 4 << 20;
 /// Spares beyond this many bytes of each size are freed after `TRIM_AFTER`.
 const KEPT_SPARE_BYTES: usize = 16 << 10;
 const TRIM_AFTER: Span = Span::seconds(1);
 /// Records that cannot be refused may go beyond the budget by this share of it and these bytes.
 const OVERDRAFT_SHARE: usize = 64;
-const LEAST_OVERDRAFT: usize = 32 << 10;
+const MIN_OVERDRAFT: usize = 32 << 10;
 
 /// How much of the memory budget is taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,7 +58,7 @@ impl Pool {
     pub fn new(limit: usize) -> Self {
         Self(Rc::new(Shared {
             limit,
-            ceiling: limit.saturating_add(limit / OVERDRAFT_SHARE + LEAST_OVERDRAFT),
+            ceiling: limit.saturating_add(limit / OVERDRAFT_SHARE + MIN_OVERDRAFT),
             used: Cell::new(0),
             shortage: Cell::new(false),
             heap_is_low: Cell::new(|| false),
@@ -90,7 +90,7 @@ impl Pool {
 
     /// Whether the budget has `bytes` left. A no counts as a refused request.
     pub fn has_spare(&self, bytes: usize) -> bool {
-        let has_spare: bool = bytes <= self.available();
+        let has_spare = bytes <= self.available();
         if !has_spare {
             self.0.shortage.set(true);
         }
@@ -159,7 +159,7 @@ impl Pool {
     /// An empty block that nothing else refers to, of a size that suits `wanted` bytes.
     #[inline]
     pub(super) fn take(&self, wanted: usize) -> Option<Rc<Block>> {
-        let class: usize = usize::from(wanted > BLOCK_SIZES[0]);
+        let class = usize::from(wanted > BLOCK_SIZES[0]);
         if !self.reserve(cost(class)) {
             return None;
         }
@@ -197,7 +197,7 @@ impl Block {
         let class: usize = block.class;
         block.bytes.clear();
         pool.release(cost(class));
-        let most_bytes: usize = (pool.0.limit / SPARE_SHARE).min(MOST_SPARE_BYTES);
+        let most_bytes: usize = (pool.0.limit / SPARE_SHARE).min(MAX_SPARE_BYTES);
         let mut spare = pool.0.spare[class].borrow_mut();
         let bytes: usize = spare.len() * BLOCK_SIZES[class];
         if bytes >= KEPT_SPARE_BYTES {

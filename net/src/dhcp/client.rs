@@ -13,13 +13,13 @@ use core::net::Ipv4Addr;
 /// Far below the RFC's four seconds, because a new VM's first frames are often lost.
 const FIRST_RETRY: Span = Span::millis(250);
 /// The wait doubles this often, up to 16 s.
-const MOST_DOUBLINGS: u8 = 6;
+const MAX_DOUBLINGS: u8 = 6;
 /// About half a minute's worth, after which the offer is taken to be void.
-const MOST_REQUESTS: u8 = 7;
+const MAX_REQUESTS: u8 = 7;
 /// About four seconds' worth, after which the lease is taken to stand (§3.7).
-const MOST_RECHECKS: u8 = 4;
+const MAX_RECHECKS: u8 = 4;
 /// The RFC's 60 s would leave a short lease only one try at renewal.
-const LEAST_RENEWAL_RETRY: Span = Span::seconds(4);
+const MIN_RENEWAL_RETRY: Span = Span::seconds(4);
 /// The attempt after which the log says why there is no address yet.
 const PATIENCE: u8 = 6;
 
@@ -194,13 +194,13 @@ impl Client {
             State::Selecting if self.attempts == PATIENCE => {
                 log::warn!("no DHCP server has answered; still asking");
             }
-            State::Requesting(_) if self.attempts >= MOST_REQUESTS => {
+            State::Requesting(_) if self.attempts >= MAX_REQUESTS => {
                 self.enter(State::Selecting, now)
             }
-            State::Rechecking(lease) if self.attempts >= MOST_RECHECKS && now < lease.renew_at => {
+            State::Rechecking(lease) if self.attempts >= MAX_RECHECKS && now < lease.renew_at => {
                 self.settle(lease.clone());
             }
-            State::Rechecking(_) if self.attempts < MOST_RECHECKS => {}
+            State::Rechecking(_) if self.attempts < MAX_RECHECKS => {}
             State::Bound(lease) | State::Rechecking(lease) => {
                 self.enter(State::Renewing(lease.clone()), now)
             }
@@ -230,7 +230,7 @@ impl Client {
                 lease.expires_at
             };
             return now
-                .after((end.since(now) / 2).max(LEAST_RENEWAL_RETRY))
+                .after((end.since(now) / 2).max(MIN_RENEWAL_RETRY))
                 .min(end);
         }
         // Up to a quarter more, so that VMs that started together drift apart.
@@ -240,7 +240,7 @@ impl Client {
 
     /// Table 5 of the RFC says which state fills in which field.
     fn transmission(&self, now: Instant) -> Transmission {
-        let mut request: Request = Request {
+        let mut request = Request {
             kind: REQUEST,
             transaction: self.transaction,
             seconds: self.seconds,
@@ -250,7 +250,7 @@ impl Client {
             server: None,
             longest_reply: self.longest_reply,
         };
-        let mut destination: Ipv4Addr = Ipv4Addr::BROADCAST;
+        let mut destination = Ipv4Addr::BROADCAST;
         match &self.state {
             State::Selecting => request.kind = DISCOVER,
             State::Requesting(offer) => {
@@ -274,5 +274,5 @@ impl Client {
 }
 
 fn backoff(attempts: u8) -> Span {
-    FIRST_RETRY * (1 << attempts.min(MOST_DOUBLINGS))
+    FIRST_RETRY * (1 << attempts.min(MAX_DOUBLINGS))
 }

@@ -1,14 +1,14 @@
 //! What a server grants: an address, its routes, and the times at which to renew it.
 
 use super::message::{Reply, option};
-use crate::ipv4::{Binding, LEAST_MTU, Route, is_unicast};
+use crate::ipv4::{Binding, MIN_MTU, Route, is_unicast};
 use crate::time::{Instant, Span};
 use alloc::vec::Vec;
 use core::net::Ipv4Addr;
 
-const MOST_ROUTES: usize = 32;
+const MAX_ROUTES: usize = 32;
 /// A shorter lease would have us do little but renew it.
-const LEAST_SECONDS: u32 = 4;
+const MIN_SECONDS: u32 = 4;
 const INFINITE: u32 = u32::MAX;
 
 /// The terms of an offer or of a lease.
@@ -36,7 +36,7 @@ impl Lease {
                 .filter(|&ip| is_unicast(ip))
         };
         let server: Ipv4Addr = address(option::SERVER).or(earlier.map(|lease| lease.server))?;
-        let mut lease: Self = Self {
+        let mut lease = Self {
             address: Some(reply.address).filter(|&ip| is_unicast(ip))?,
             server,
             prefix: reply.first(option::SUBNET_MASK).and_then(prefix_of),
@@ -47,7 +47,7 @@ impl Lease {
             mtu: reply
                 .first(option::MTU)
                 .map(u16::from_be_bytes)
-                .filter(|&mtu| mtu >= LEAST_MTU),
+                .filter(|&mtu| mtu >= MIN_MTU),
             seconds: reply.first(option::LEASE_TIME).map(u32::from_be_bytes),
             renew_at: Instant::NEVER,
             rebind_at: Instant::NEVER,
@@ -63,11 +63,7 @@ impl Lease {
             lease.seconds = lease.seconds.or(earlier.seconds);
         }
         if let Some(seconds) = lease.seconds.filter(|&seconds| seconds != INFINITE) {
-            lease.set_times(
-                reply,
-                Span::seconds(seconds.max(LEAST_SECONDS).into()),
-                asked,
-            );
+            lease.set_times(reply, Span::seconds(seconds.max(MIN_SECONDS).into()), asked);
         }
         Some(lease)
     }
@@ -75,7 +71,7 @@ impl Lease {
     /// RFC 2131 §4.4.5. Times that are out of order give way to the defaults.
     fn set_times(&mut self, reply: &Reply<'_>, length: Span, asked: Instant) {
         let time = |code: u8, limit: Span| {
-            let time: Span = Span::seconds(u32::from_be_bytes(reply.first(code)?).into());
+            let time = Span::seconds(u32::from_be_bytes(reply.first(code)?).into());
             (Span::ZERO < time && time < limit).then_some(time)
         };
         let rebind: Span = time(option::REBINDING_TIME, length).unwrap_or(length / 8 * 7);
@@ -121,7 +117,7 @@ impl Lease {
 }
 
 fn prefix_of(mask: [u8; 4]) -> Option<u8> {
-    let mask: u32 = u32::from_be_bytes(mask);
+    let mask = u32::from_be_bytes(mask);
     (mask != 0 && mask.leading_ones() == mask.count_ones()).then_some(mask.count_ones() as u8)
 }
 
@@ -130,14 +126,14 @@ fn parse_routes(mut value: &[u8]) -> Option<Vec<Route>> {
     let mut routes: Vec<Route> = Vec::new();
     while let Some(&prefix) = value.split_off_first() {
         let mut network: [u8; 4] = [0; 4];
-        let significant: usize = usize::from(prefix).div_ceil(8);
+        let significant = usize::from(prefix).div_ceil(8);
         network
             .get_mut(..significant)?
             .copy_from_slice(value.split_off(..significant)?);
-        let router: Ipv4Addr = Ipv4Addr::from_octets(value.split_off(..4)?.try_into().ok()?);
+        let router = Ipv4Addr::from_octets(value.split_off(..4)?.try_into().ok()?);
         let gateway: Option<Ipv4Addr> = Some(router).filter(|router| !router.is_unspecified());
         // The default route is often the last, and it is the one that cannot be spared.
-        let has_room: bool = routes.len() < MOST_ROUTES - usize::from(prefix > 0);
+        let has_room = routes.len() < MAX_ROUTES - usize::from(prefix > 0);
         if has_room && gateway.is_none_or(is_unicast) {
             routes.push(Route::new(network.into(), prefix, gateway));
         }

@@ -8,11 +8,11 @@ use core::ops::Range;
 
 const FIXED_LENGTH: usize = 240;
 /// Old relays drop anything shorter (RFC 1542 §2.1).
-const LEAST_LENGTH: usize = 300;
+const MIN_LENGTH: usize = 300;
 /// As many as there are codes. A joined datagram could hold a hundred times more.
-const MOST_OPTIONS: usize = 256;
+const MAX_OPTIONS: usize = 256;
 /// The values of all options together, so that joining an option's parts needs no large block.
-const MOST_OPTION_BYTES: usize = 4096;
+const MAX_OPTION_BYTES: usize = 4096;
 const COOKIE: [u8; 4] = [99, 130, 83, 99];
 const SERVER_NAME_FIELD: Range<usize> = 44..108;
 const FILE_FIELD: Range<usize> = 108..236;
@@ -69,7 +69,7 @@ pub(super) struct Request {
 
 impl Request {
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut bytes: Vec<u8> = vec![0; LEAST_LENGTH];
+        let mut bytes: Vec<u8> = vec![0; MIN_LENGTH];
         // A request, from a six-byte Ethernet address.
         put(&mut bytes, 0, [1, 1, 6]);
         put(&mut bytes, 4, self.transaction.to_be_bytes());
@@ -121,7 +121,7 @@ impl<'a> Reply<'a> {
         if fixed.array_at(0) != [2, 1, 6] || fixed.array_at(236) != COOKIE {
             return None;
         }
-        let mut reply: Self = Self {
+        let mut reply = Self {
             transaction: fixed.u32_at(4),
             mac: Mac(fixed.array_at(28)),
             address: fixed.ipv4_at(16),
@@ -129,7 +129,7 @@ impl<'a> Reply<'a> {
         };
         reply.read_options(options)?;
         let values = reply.options.iter().map(|(_, value)| value.len());
-        if values.sum::<usize>() > MOST_OPTION_BYTES {
+        if values.sum::<usize>() > MAX_OPTION_BYTES {
             return None;
         }
         let [overload] = reply.first(option::OVERLOAD).unwrap_or([0]);
@@ -161,7 +161,7 @@ impl<'a> Reply<'a> {
                 [] | [option::END, ..] => return Some(()),
                 [option::PAD, rest @ ..] => rest,
                 [_] => return None,
-                _ if self.options.len() >= MOST_OPTIONS => return None,
+                _ if self.options.len() >= MAX_OPTIONS => return None,
                 [code, length, rest @ ..] => {
                     let (value, rest) = rest.split_at_checked(usize::from(*length))?;
                     self.options.push((*code, value));

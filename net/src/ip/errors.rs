@@ -32,7 +32,7 @@ pub(super) struct ErrorLimiter(Instant);
 
 impl ErrorLimiter {
     fn allows(&mut self, now: Instant) -> bool {
-        let allowed: bool = self.0.since(now) < ERROR_INTERVAL * ERROR_BURST;
+        let allowed = self.0.since(now) < ERROR_INTERVAL * ERROR_BURST;
         if allowed {
             self.0 = self.0.max(now).after(ERROR_INTERVAL);
         }

@@ -55,9 +55,9 @@ pub(crate) struct Interface {
 
 impl Interface {
     pub fn new(config: &Config, pool: &Pool, mut random: Random, now: Instant) -> Self {
-        let mac: Mac = Mac(config.mac);
-        let mtu: u16 = config.mtu.max(ipv4::LEAST_MTU);
-        let ipv6: Ipv6Config = if mtu < ipv6::LEAST_MTU {
+        let mac = Mac(config.mac);
+        let mtu: u16 = config.mtu.max(ipv4::MIN_MTU);
+        let ipv6: Ipv6Config = if mtu < ipv6::MIN_MTU {
             Ipv6Config::Off
         } else {
             config.ipv6
@@ -141,7 +141,7 @@ impl Interface {
     pub fn ipv6_link(&self) -> LinkProperties {
         let mtu: u16 = self.ipv6.mtu.unwrap_or(self.ipv4_link().mtu);
         LinkProperties {
-            mtu: mtu.min(self.max_mtu).max(ipv6::LEAST_MTU),
+            mtu: mtu.min(self.max_mtu).max(ipv6::MIN_MTU),
             segmentation: self.offloads.checksum && self.offloads.segmentation_ipv6,
         }
     }
@@ -205,7 +205,7 @@ impl Interface {
         let ipv4: Option<IpAddr> = self.ipv4.gateway().map(IpAddr::V4);
         let ipv6: Option<IpAddr> = self.ipv6.routes.router().map(IpAddr::V6);
         for address in ipv4.into_iter().chain(ipv6) {
-            let hop: NextHop = NextHop {
+            let hop = NextHop {
                 address,
                 is_router: true,
             };

@@ -84,7 +84,7 @@ impl Interface {
         let identification: u32 = self.random.next() as u32;
         for offset in (0..total).step_by(step) {
             let end: usize = total.min(offset + step);
-            let part: Part = Part {
+            let part = Part {
                 identification,
                 offset,
                 length: end - offset,

@@ -2,7 +2,7 @@
 //!
 //! TCP keeps its own, which it can check against its sequence numbers.
 
-use crate::ipv6::LEAST_MTU;
+use crate::ipv6::MIN_MTU;
 use crate::time::{Instant, Span};
 use core::net::IpAddr;
 
@@ -43,7 +43,7 @@ impl PathMtus {
     }
 
     pub fn lower(&mut self, destination: IpAddr, mtu: u32, now: Instant) {
-        let mtu: u16 = u16::try_from(mtu).unwrap_or(u16::MAX).max(LEAST_MTU);
+        let mtu = u16::try_from(mtu).unwrap_or(u16::MAX).max(MIN_MTU);
         if mtu >= self.get(destination) {
             return;
         }

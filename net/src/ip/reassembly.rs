@@ -13,7 +13,7 @@ use core::net::IpAddr;
 /// RFC 791's figure. A longer wait would let IPv4's 16-bit identification wrap (RFC 4963).
 const TIMEOUT: Span = Span::seconds(15);
 /// Enough for the longest datagram at an MTU of 576, and a bound on the work for each fragment.
-const MOST_PIECES: usize = 128;
+const MAX_PIECES: usize = 128;
 /// There is one queue, in the order of arrival and so of expiry.
 const QUEUE: usize = 0;
 
@@ -49,7 +49,7 @@ struct Identity {
 impl Key for Identity {
     /// The destination is one of our few addresses, so it is left out.
     fn hash(&self, secret: Secret) -> u64 {
-        let rest: u64 = u64::from(self.identification) << 8 | u64::from(self.protocol);
+        let rest = u64::from(self.identification) << 8 | u64::from(self.protocol);
         secret.hash(&[self.source.hash(secret), rest])
     }
 }
@@ -96,7 +96,7 @@ impl Reassembly {
         counts: &mut Statistics,
     ) -> Result<Option<Joined>, Reason> {
         let part: Part = fragment.part;
-        let is_ragged: bool = part.more && !part.length.is_multiple_of(8);
+        let is_ragged = part.more && !part.length.is_multiple_of(8);
         if part.length == 0 || is_ragged || part.offset + part.length > usize::from(u16::MAX) {
             return Err(Reason::FragmentInvalid);
         }
@@ -149,7 +149,7 @@ impl Reassembly {
         now: Instant,
         counts: &mut Statistics,
     ) -> Place {
-        let identity: Identity = Identity {
+        let identity = Identity {
             source: fragment.source,
             destination: fragment.destination,
             protocol: fragment.protocol,
@@ -196,7 +196,7 @@ impl Partial {
             _ if self.total.is_some_and(|total| end > total) => {
                 return Err(Reason::FragmentInvalid);
             }
-            _ if self.pieces.len() >= MOST_PIECES => return Err(Reason::FragmentOverflow),
+            _ if self.pieces.len() >= MAX_PIECES => return Err(Reason::FragmentOverflow),
             _ => {}
         }
         let packet: Vec<u8> = try_copy(fragment.packet).ok_or(Reason::FragmentOverflow)?;

@@ -62,7 +62,7 @@ impl Interface {
         let start: usize = self.write_lower_headers(segment, length);
         let header: &mut [u8] = &mut self.scratch[start..start + segment.header.len()];
         header.copy_from_slice(segment.header);
-        let sum: Sum = Sum::pseudo_header(segment.source, segment.destination, TCP, length);
+        let sum = Sum::pseudo_header(segment.source, segment.destination, TCP, length);
         let checksum: [u8; 2] = if self.offloads.checksum {
             sum.partial()
         } else {
@@ -118,7 +118,7 @@ impl Interface {
 
     #[cold]
     fn hold_segment(&mut self, hop: NextHop, segment: &Outgoing<'_>, start: usize) {
-        let packet: Packet = Packet::copy(&self.frame(segment, start));
+        let packet = Packet::copy(&self.frame(segment, start));
         self.hold(hop, packet);
     }
 }

@@ -32,7 +32,7 @@ impl Interface {
         }
         let for_us: bool = self.ipv4.is_ours(message.ipv4_at(24));
         if self.ipv4.is_peer(sender) {
-            let claim: Claim = Claim {
+            let claim = Claim {
                 solicited: for_us && operation == REPLY,
                 creates: for_us,
                 ..Claim::of_asker(mac)

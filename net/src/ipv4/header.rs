@@ -37,7 +37,7 @@ impl<'a> Header<'a> {
             .get(..fixed.u16_at(2).into())
             .ok_or(Reason::IpMalformed)?;
         let (options, payload) = split(packet).ok_or(Reason::IpMalformed)?;
-        let mut sum: Sum = Sum::default().array(fixed);
+        let mut sum = Sum::default().array(fixed);
         if !options.is_empty() {
             sum = sum.bytes(options);
         }
@@ -134,7 +134,7 @@ pub(crate) fn quote(packet: &[u8]) -> Option<Quote<'_>> {
 /// Makes the first fragment's header that of the whole datagram.
 pub(crate) fn rebuild(joined: Joined) -> Result<Vec<u8>, Reason> {
     let mut packet: Vec<u8> = joined.bytes;
-    let length: u16 = u16::try_from(packet.len()).map_err(|_| Reason::FragmentInvalid)?;
+    let length = u16::try_from(packet.len()).map_err(|_| Reason::FragmentInvalid)?;
     if joined.marked {
         packet[1] |= MARKED;
     }
@@ -162,8 +162,8 @@ pub(crate) fn write(
 ) {
     let length: u32 = (LENGTH + payload_length) as u32;
     let first: u32 = 0x45 << 24 | u32::from(envelope.traffic_class) << 16 | length;
-    let third: u32 = u32::from(envelope.hop_limit) << 24 | u32::from(envelope.protocol) << 16;
-    let sum: Sum = Sum::default().word(first).word(fragment_word).word(third);
+    let third = u32::from(envelope.hop_limit) << 24 | u32::from(envelope.protocol) << 16;
+    let sum = Sum::default().word(first).word(fragment_word).word(third);
     put(packet, 0, first.to_be_bytes());
     put(packet, 4, fragment_word.to_be_bytes());
     put(packet, 8, [envelope.hop_limit, envelope.protocol]);

@@ -60,7 +60,7 @@ pub(crate) fn is_unicast(address: Ipv4Addr) -> bool {
 
 impl Host {
     pub fn new(config: Ipv4Config, now: Instant) -> Self {
-        let mut host: Self = Self::unbound();
+        let mut host = Self::unbound();
         if let Ipv4Config::Static {
             address,
             prefix,
@@ -97,7 +97,7 @@ impl Host {
         if self.address.replace(binding.address) != Some(binding.address) {
             self.announcements.start(now);
         }
-        let subnet: Route = Route::new(binding.address, binding.prefix, None);
+        let subnet = Route::new(binding.address, binding.prefix, None);
         self.prefix = binding.prefix;
         self.mtu = binding.mtu;
         self.broadcast = match binding.prefix {
@@ -161,7 +161,7 @@ impl Host {
     #[cold]
     pub fn first_hop(&self, route: &SourceRoute) -> Option<NextHop> {
         let first: Ipv4Addr = *route.hops.first()?;
-        let is_usable: bool = route.hops.len() <= SourceRoute::MAX_HOPS && self.is_peer(first);
+        let is_usable = route.hops.len() <= SourceRoute::MAX_HOPS && self.is_peer(first);
         self.next_hop(first)
             .filter(|hop| is_usable && (!route.strict || hop.address == first))
     }

@@ -10,4 +10,4 @@ pub(crate) use header::Header;
 pub(crate) use host::{Binding, Host, Route, is_unicast};
 
 /// RFC 791 §3.1: what every host must take. It also leaves TCP room for all its options.
-pub(crate) const LEAST_MTU: u16 = 576;
+pub(crate) const MIN_MTU: u16 = 576;

@@ -8,7 +8,7 @@ use crate::time::{Instant, Span};
 use alloc::vec::Vec;
 use core::net::Ipv6Addr;
 
-const MOST_ADDRESSES: usize = 8;
+const MAX_ADDRESSES: usize = 8;
 /// How long another owner has to speak up.
 const DETECTION_TIME: Span = Span::seconds(1);
 /// Nobody will come to restart an appliance, so an address that was taken is tried again.
@@ -50,7 +50,7 @@ pub(crate) struct Addresses(Vec<Entry>);
 /// The address that `mac` gives within a 64-bit prefix (RFC 4291, Appendix A).
 pub(super) fn from_mac(prefix: Ipv6Addr, mac: Mac) -> Ipv6Addr {
     let [a, b, c, d, e, f] = mac.0;
-    let identifier: u64 = u64::from_be_bytes([a ^ 2, b, c, 0xff, 0xfe, d, e, f]);
+    let identifier = u64::from_be_bytes([a ^ 2, b, c, 0xff, 0xfe, d, e, f]);
     Ipv6Addr::from_bits(prefix.to_bits() >> 64 << 64 | u128::from(identifier))
 }
 
@@ -84,7 +84,7 @@ impl Addresses {
 
     /// RFC 6724 §5: the right scope, then not deprecated, then the longest common prefix.
     pub fn source_for(&self, destination: Ipv6Addr, now: Instant) -> Option<Ipv6Addr> {
-        let link_scope: bool = destination.is_unicast_link_local() || destination.is_multicast();
+        let link_scope = destination.is_unicast_link_local() || destination.is_multicast();
         let rank = |entry: &&Entry| {
             let common: u32 = (entry.ip.to_bits() ^ destination.to_bits()).leading_zeros();
             (
@@ -143,10 +143,10 @@ impl Addresses {
         if let Some(entry) = self.0.iter_mut().find(|entry| entry.ip == ip) {
             entry.preferred_until = preferred_until;
             entry.valid_until = valid_until.max(entry.valid_until.min(now.after(SAFE_LIFETIME)));
-        } else if self.0.len() >= MOST_ADDRESSES {
+        } else if self.0.len() >= MAX_ADDRESSES {
             return false;
         } else if now < valid_until {
-            let detection: Detection = Detection::Due(now);
+            let detection = Detection::Due(now);
             self.0.push(Entry {
                 ip,
                 prefix,

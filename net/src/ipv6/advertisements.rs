@@ -1,7 +1,7 @@
 //! Router discovery (RFC 4861 §6.3) and stateless autoconfiguration (RFC 4862 §5.5).
 
 use super::discovery::{self, Message, SOURCE_MAC};
-use super::{LEAST_MTU, addresses};
+use super::{MIN_MTU, addresses};
 use crate::field::Fields;
 use crate::ip::{Envelope, Interface};
 use crate::link::{Claim, Class};
@@ -76,8 +76,7 @@ impl Interface {
         if length > 128 || prefix.is_unicast_link_local() || prefix.is_multicast() {
             return true;
         }
-        let mut fitted: bool =
-            flags & ON_LINK == 0 || self.ipv6.routes.set_prefix(prefix, length, valid);
+        let mut fitted = flags & ON_LINK == 0 || self.ipv6.routes.set_prefix(prefix, length, valid);
         if flags & AUTONOMOUS != 0
             && self.ipv6.forms_addresses
             && length == 64
@@ -94,7 +93,7 @@ impl Interface {
     }
 
     fn on_mtu(&mut self, option: &[u8; 8]) {
-        if let Ok(mtu @ LEAST_MTU..) = u16::try_from(option.u32_at(4)) {
+        if let Ok(mtu @ MIN_MTU..) = u16::try_from(option.u32_at(4)) {
             self.ipv6.mtu = Some(mtu);
         }
     }

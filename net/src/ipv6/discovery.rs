@@ -138,7 +138,7 @@ impl Interface {
     ) -> Result<(), Reason> {
         let (fixed, options) = message.split::<24>()?;
         let (flags, target): (u8, Ipv6Addr) = (fixed[4], fixed.ipv6_at(8));
-        let claim: Claim = Claim {
+        let claim = Claim {
             mac: options.mac(TARGET_MAC)?,
             solicited: flags & SOLICITED != 0,
             overrides: flags & OVERRIDE != 0,

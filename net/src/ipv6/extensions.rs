@@ -16,7 +16,7 @@ const DESTINATION_OPTIONS: u8 = 60;
 /// Extension headers come in multiples of this, and a fragment header is one.
 const UNIT: usize = 8;
 /// Twice what a sender has use for (RFC 8504 §5.3 allows a limit).
-const MOST_HEADERS: usize = 10;
+const MAX_HEADERS: usize = 10;
 const MARKED: u8 = Ecn::CongestionExperienced as u8;
 
 /// Codes of the parameter problem message.
@@ -61,8 +61,8 @@ fn refuse(reason: Reason, code: u8, pointer: usize, answer: bool) -> Refusal {
 pub(crate) fn walk<'a>(header: &Header<'a>, unicast: bool) -> Result<Content<'a>, Refusal> {
     let packet: &[u8] = header.packet;
     let (mut kind_offset, mut offset): (usize, usize) = (NEXT_HEADER_OFFSET, header::LENGTH);
-    let mut atomic_fragment: bool = false;
-    for _ in 0..=MOST_HEADERS {
+    let mut atomic_fragment = false;
+    for _ in 0..=MAX_HEADERS {
         let (kind, rest): (u8, &[u8]) = (packet[kind_offset], &packet[offset..]);
         match kind {
             TCP | UDP | ICMPV6 => {
@@ -119,7 +119,7 @@ fn check_options(packet: &[u8], mut offset: usize, unicast: bool) -> Result<(), 
             Some([0, ..]) => 1,
             Some([0..0x40, length, ..]) => 2 + usize::from(*length),
             Some([kind, _, ..]) => {
-                let answer: bool = kind >> 6 == 0b10 || (kind >> 6 == 0b11 && unicast);
+                let answer = kind >> 6 == 0b10 || (kind >> 6 == 0b11 && unicast);
                 return Err(refuse(Reason::BadOption, UNKNOWN_OPTION, offset, answer));
             }
             _ => return Err(Reason::BadOption.into()),
@@ -189,7 +189,7 @@ pub(crate) fn quote(packet: &[u8]) -> Option<Quote<'_>> {
         let Some((start, length)) = measure(protocol, rest) else {
             break;
         };
-        let is_later_fragment: bool = protocol == FRAGMENT && part(start, 0).offset != 0;
+        let is_later_fragment = protocol == FRAGMENT && part(start, 0).offset != 0;
         (protocol, rest) = (
             start[0],
             if is_later_fragment {

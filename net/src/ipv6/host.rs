@@ -25,7 +25,7 @@ pub(crate) struct Host {
 
 impl Host {
     pub fn new(config: Ipv6Config, mac: Mac, now: Instant) -> Self {
-        let mut host: Self = Self {
+        let mut host = Self {
             addresses: Addresses::default(),
             routes: Routes::default(),
             mtu: None,
@@ -65,7 +65,7 @@ impl Host {
     #[inline]
     pub fn is_peer(&self, address: Ipv6Addr) -> bool {
         // The unspecified and loopback addresses, and those that embed IPv4, all start with zeros.
-        let is_special: bool = address.to_bits() >> 48 == 0;
+        let is_special = address.to_bits() >> 48 == 0;
         !is_special && !address.is_multicast() && !self.addresses.is_ours(address)
     }
 

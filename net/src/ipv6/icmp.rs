@@ -1,6 +1,6 @@
 //! ICMPv6 (RFC 4443).
 
-use super::{LEAST_MTU, advertisements, discovery, header, listeners};
+use super::{MIN_MTU, advertisements, discovery, header, listeners};
 use crate::IcmpError;
 use crate::field::Fields;
 use crate::ip::{Datagram, Icmp, Interface, Problem};
@@ -17,7 +17,7 @@ const ECHO_REPLY: u8 = 129;
 const PORT_UNREACHABLE: u8 = 4;
 
 /// An error fits the least MTU.
-pub(crate) const LONGEST_QUOTE: usize = LEAST_MTU as usize - header::LENGTH - 8;
+pub(crate) const LONGEST_QUOTE: usize = MIN_MTU as usize - header::LENGTH - 8;
 
 impl Interface {
     /// Acts on a message, or returns an error for the transport that it concerns.

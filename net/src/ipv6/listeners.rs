@@ -25,7 +25,7 @@ impl Interface {
             .payload
             .split_first_chunk::<24>()
             .ok_or(Reason::IcmpMalformed)?;
-        let from_link: bool =
+        let from_link =
             matches!(datagram.source, IpAddr::V6(source) if source.is_unicast_link_local());
         if !from_link || datagram.hop_limit != 1 || matches!(rest.len(), 1..4) {
             return Err(Reason::DiscoveryInvalid);

@@ -14,4 +14,4 @@ pub(crate) use header::Header;
 pub(crate) use host::Host;
 
 /// RFC 8200 §5.
-pub(crate) const LEAST_MTU: u16 = 1280;
+pub(crate) const MIN_MTU: u16 = 1280;

@@ -5,8 +5,8 @@ use crate::link::NextHop;
 use alloc::vec::Vec;
 use core::net::Ipv6Addr;
 
-const MOST_PREFIXES: usize = 16;
-const MOST_ROUTERS: usize = 4;
+const MAX_PREFIXES: usize = 16;
+const MAX_ROUTERS: usize = 4;
 
 /// A prefix, or a router's address, and when it expires.
 struct Entry {
@@ -68,7 +68,7 @@ impl Routes {
     /// Returns false if there is no room.
     pub(super) fn set_prefix(&mut self, prefix: Ipv6Addr, length: u8, until: Instant) -> bool {
         let mask: u128 = !u128::MAX.unbounded_shr(length.into());
-        let new: Entry = Entry {
+        let new = Entry {
             bits: prefix.to_bits() & mask,
             mask,
             until,
@@ -76,7 +76,7 @@ impl Routes {
         let is_fixed: bool = self.prefixes[..self.fixed_prefixes]
             .iter()
             .any(|fixed| fixed.is_same(&new));
-        is_fixed || set(&mut self.prefixes, new, MOST_PREFIXES)
+        is_fixed || set(&mut self.prefixes, new, MAX_PREFIXES)
     }
 
     /// Returns false if there is no room.
@@ -88,13 +88,13 @@ impl Routes {
                 mask: u128::MAX,
                 until,
             },
-            MOST_ROUTERS,
+            MAX_ROUTERS,
         )
     }
 
     /// Removes what has expired, and returns when more will.
     pub(super) fn expire(&mut self, now: Instant) -> Instant {
-        let mut deadline: Instant = Instant::NEVER;
+        let mut deadline = Instant::NEVER;
         for entries in [&mut self.prefixes, &mut self.routers] {
             entries.retain(|entry| now < entry.until);
             deadline = entries

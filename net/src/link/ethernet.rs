@@ -42,9 +42,9 @@ impl<'a> Header<'a> {
         let (header, payload) = frame
             .split_first_chunk::<HEADER_LENGTH>()
             .ok_or(Reason::EthernetMalformed)?;
-        let destination: Mac = Mac(header.array_at(0));
-        let source: Mac = Mac(header.array_at(6));
-        let to_group: bool = destination != ours;
+        let destination = Mac(header.array_at(0));
+        let source = Mac(header.array_at(6));
+        let to_group = destination != ours;
         if to_group && destination != Mac::BROADCAST && destination.0[..2] != [0x33, 0x33] {
             return Err(Reason::OtherMac);
         }

@@ -24,7 +24,7 @@ const ALL_PROBES: u8 = UNICAST_PROBES + 3;
 /// How long a flood is taken to go on after it last evicted a resolution.
 const FLOOD_TIME: Span = Span::seconds(3);
 /// Enough for the fragments of the longest datagram.
-const MOST_HELD_FRAMES: usize = 128;
+const MAX_HELD_FRAMES: usize = 128;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
@@ -159,7 +159,7 @@ impl Neighbours {
     fn search(&mut self, hop: NextHop, now: Instant, counts: &mut Statistics) -> Option<Mac> {
         let place: Place = self.table.find(&hop.address)?;
         let mac: Mac = self.table[place].mac?;
-        let mut until: Instant = Instant::NEVER;
+        let mut until = Instant::NEVER;
         if self.is_in(place, State::Proven) && now < self.table[place].deadline {
             until = self.table[place].deadline;
         } else if !self.is_probed(place) {
@@ -195,7 +195,7 @@ impl Neighbours {
             place
         });
         let held: &mut Vec<Packet> = &mut self.table[place].held;
-        if held.len() < MOST_HELD_FRAMES && self.held.has_room(packet.cost()) {
+        if held.len() < MAX_HELD_FRAMES && self.held.has_room(packet.cost()) {
             packet.charge_to(&self.held);
             held.reserve_exact(1);
             held.push(packet);
@@ -308,7 +308,7 @@ impl Neighbours {
         now: Instant,
         counts: &mut Statistics,
     ) {
-        let trusted: bool =
+        let trusted =
             is_router || self.is_in(place, State::Proven) || self.is_in(place, State::Rechecking);
         let state: State = if trusted {
             State::Rechecking

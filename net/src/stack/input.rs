@@ -37,7 +37,7 @@ impl Stack {
     #[inline(always)]
     pub(super) fn on_frame(&mut self, frame: &[u8], received: Received) -> Result<(), Reason> {
         let header: ethernet::Header<'_> = ethernet::Header::parse(frame, self.interface.mac)?;
-        let arrival: Arrival = Arrival {
+        let arrival = Arrival {
             sender: header.source,
             to_group: header.to_group,
             fragmented: false,
@@ -54,7 +54,7 @@ impl Stack {
     #[inline(always)]
     fn on_ipv4(&mut self, packet: &[u8], arrival: Arrival) -> Result<(), Reason> {
         let header: ipv4::Header<'_> = ipv4::Header::parse(packet)?;
-        let is_plain: bool = header.options.is_empty() && !header.is_fragment();
+        let is_plain = header.options.is_empty() && !header.is_fragment();
         if header.protocol() != TCP || !is_plain {
             return self.on_other_ipv4(packet, arrival);
         }
@@ -88,7 +88,7 @@ impl Stack {
         arrival: Arrival,
     ) -> Result<bool, Reason> {
         let host: &ipv4::Host = &self.interface.ipv4;
-        let unicast: bool = host.is_ours(header.destination()) && !arrival.to_group;
+        let unicast = host.is_ours(header.destination()) && !arrival.to_group;
         if !unicast && (host.ip().is_none() || !host.is_broadcast(header.destination())) {
             return Err(Reason::OtherAddress);
         }
@@ -125,7 +125,7 @@ impl Stack {
     fn on_ipv6(&mut self, packet: &[u8], arrival: Arrival) -> Result<(), Reason> {
         let header: ipv6::Header<'_> = ipv6::Header::parse(packet)?;
         let host: &ipv6::Host = &self.interface.ipv6;
-        let unicast: bool = host.addresses.is_ours(header.destination()) && !arrival.to_group;
+        let unicast = host.addresses.is_ours(header.destination()) && !arrival.to_group;
         if !unicast && !host.addresses.is_member(header.destination()) {
             return Err(Reason::OtherAddress);
         }
@@ -152,7 +152,7 @@ impl Stack {
             }) if is_peer
                 || (protocol == ICMPV6 && ipv6::icmp::is_detection(header.source(), payload)) =>
             {
-                let fragmented: bool = arrival.fragmented || atomic_fragment;
+                let fragmented = arrival.fragmented || atomic_fragment;
                 self.on_datagram(
                     &header.datagram(unicast, protocol, payload),
                     Arrival {
@@ -284,7 +284,7 @@ impl Stack {
 
     /// A server writes to the address that it offers, so its replies pass no address check.
     fn is_for_dhcp(&self, header: &ipv4::Header<'_>) -> bool {
-        let to_client: bool = header.payload.get(2..4) == Some(&dhcp::CLIENT_PORT.to_be_bytes());
+        let to_client = header.payload.get(2..4) == Some(&dhcp::CLIENT_PORT.to_be_bytes());
         self.dhcp.is_some() && header.protocol() == UDP && !header.is_fragment() && to_client
     }
 

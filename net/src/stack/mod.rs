@@ -58,10 +58,10 @@ impl Stack {
     ///
     /// `seed` must be unpredictable: sequence numbers, ports, cookies and hash keys come from it.
     pub fn new(config: Config, seed: [u8; 32], now: Instant) -> Self {
-        let mut random: Random = Random::new(seed);
-        let pool: Pool = Pool::new(config.memory);
-        let interface: Interface = Interface::new(&config, &pool, random.fork(), now);
-        let mut stack: Self = Self {
+        let mut random = Random::new(seed);
+        let pool = Pool::new(config.memory);
+        let interface = Interface::new(&config, &pool, random.fork(), now);
+        let mut stack = Self {
             dhcp: (config.ipv4 == Ipv4Config::Dhcp)
                 .then(|| dhcp::Client::new(interface.mac, config.mtu, now)),
             tcp: Tcp::new(
@@ -106,7 +106,7 @@ impl Stack {
         if now >= self.own_deadline() {
             self.run_timers();
         }
-        let mut starved: bool = false;
+        let mut starved = false;
         if !self.interface.outbox.is_empty() && !self.tcp_has_priority {
             starved = device.has_room() && !(self.drain(device) && device.has_room());
         }
@@ -179,7 +179,7 @@ impl Stack {
     /// Secrets are drawn afresh from `seed`, so that clones differ. The stack announces its
     /// addresses and checks its lease, routers and neighbours, and uses them all meanwhile.
     pub fn resume(&mut self, seed: [u8; 32], now: Instant) {
-        let mut random: Random = Random::new(seed);
+        let mut random = Random::new(seed);
         self.interface.random = random.fork();
         self.tcp.resume(random.fork(), now);
         self.reattach(now);

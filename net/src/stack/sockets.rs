@@ -72,7 +72,7 @@ impl Stack {
         if options.source_route.is_none() && self.interface.next_hop(destination, None).is_none() {
             return Err(Error::Unreachable);
         }
-        let local: SocketAddr = SocketAddr::new(source, local.map_or(0, |local| local.port()));
+        let local = SocketAddr::new(source, local.map_or(0, |local| local.port()));
         self.tcp.connect(
             local,
             SocketAddr::new(destination, remote.port()),
@@ -128,7 +128,7 @@ impl Stack {
         let socket: &udp::Socket = self.udp.socket(id)?;
         let (bound, port): (Option<IpAddr>, u16) = (socket.address, socket.port());
         let destination: IpAddr = remote.ip().to_canonical();
-        let is_broadcast: bool =
+        let is_broadcast =
             matches!(destination, IpAddr::V4(to) if self.interface.ipv4.is_broadcast(to));
         if !(is_broadcast || self.interface.is_peer(destination)) || remote.port() == 0 {
             return Err(Error::InvalidAddress);

@@ -51,8 +51,8 @@ impl EcnState {
             return false;
         }
         let reduced: bool = flags.has(Flags::CWR);
-        let marked: bool = field == Ecn::CongestionExperienced;
-        let is_news: bool = reduced || (marked && !self.echoing);
+        let marked = field == Ecn::CongestionExperienced;
+        let is_news = reduced || (marked && !self.echoing);
         self.echoing = marked || (self.echoing && !reduced);
         is_news
     }

@@ -16,7 +16,7 @@ use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 use core::net::IpAddr;
 
-const MOST_REPLIES: usize = 512;
+const MAX_REPLIES: usize = 512;
 /// The room that the queue keeps when it is empty.
 const IDLE_REPLIES: usize = 32;
 const WARNING_INTERVAL: Span = Span::seconds(1);
@@ -74,7 +74,7 @@ impl Reply {
 
 impl Host {
     pub fn new(config: Config, pool: Pool, random: &mut Random, now: Instant) -> Self {
-        let ethernet: LinkProperties = LinkProperties {
+        let ethernet = LinkProperties {
             mtu: 1500,
             segmentation: false,
         };
@@ -111,7 +111,7 @@ impl Host {
     }
 
     pub fn can_reply(&self) -> bool {
-        self.replies.len() < MOST_REPLIES
+        self.replies.len() < MAX_REPLIES
     }
 
     pub fn reply(&mut self, reply: Reply) {
@@ -129,7 +129,7 @@ impl Host {
         if packet.flags.has(Flags::RST) {
             return;
         }
-        let mut header: Header = Header::default();
+        let mut header = Header::default();
         if packet.flags.has(Flags::ACK) {
             // A peer that uses 64-bit numbers ignores a reset without them.
             let wide: Option<u64> = extension::seq64::numbers(packet).map(|numbers| numbers.ack);

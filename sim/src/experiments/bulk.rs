@@ -35,7 +35,7 @@ impl Downloads {
         plan.config.memory = 256 << 20;
         let mut network: Network = plan.build();
         network.downlink.bottleneck = Some(bottleneck);
-        let mut options: Options = Options::default();
+        let mut options = Options::default();
         options.congestion = algorithm;
         Self {
             listener: network.listen(options),
@@ -140,9 +140,9 @@ fn over_time(title: &'static str, quantity: &'static str, series: Vec<Series>) -
 
 /// One flow with default settings fills 1 Gbit/s at 100 ms.
 pub fn long_fat_path() -> Outcome {
-    let rtt: Duration = Duration::from_millis(100);
-    let queue: Bottleneck = Bottleneck::new(1e9, rtt, Discipline::TailDrop);
-    let run: Downloads = Downloads::new(Plan::new(rtt), Congestion::default(), queue).run_alone(12);
+    let rtt = Duration::from_millis(100);
+    let queue = Bottleneck::new(1e9, rtt, Discipline::TailDrop);
+    let run = Downloads::new(Plan::new(rtt), Congestion::default(), queue).run_alone(12);
     let figures: Vec<f64> = vec![
         run.mean(3.0, goodput) / 10.0,
         run.percent_retransmitted(0.0),
@@ -165,15 +165,14 @@ pub fn long_fat_path() -> Outcome {
 
 /// One segment in twenty is late by a quarter of the round trip, and none is lost.
 pub fn reordering() -> Outcome {
-    let rtt: Duration = Duration::from_millis(40);
+    let rtt = Duration::from_millis(40);
     let (mut rows, mut series): (Vec<(String, Vec<f64>)>, Vec<Series>) = Default::default();
     for (name, rack) in [("RACK", true), ("Counting duplicates", false)] {
-        let mut plan: Plan = Plan::new(rtt);
+        let mut plan = Plan::new(rtt);
         plan.config.tcp.rack = rack;
         // The receiver's window, and not a full queue, is what limits this flow.
-        let queue: Bottleneck =
-            Bottleneck::new(50e6, Duration::from_secs(10), Discipline::TailDrop);
-        let mut run: Downloads = Downloads::new(plan, Congestion::default(), queue);
+        let queue = Bottleneck::new(50e6, Duration::from_secs(10), Discipline::TailDrop);
+        let mut run = Downloads::new(plan, Congestion::default(), queue);
         (
             run.network.downlink.faults.reordering,
             run.network.downlink.faults.lateness,
@@ -201,14 +200,14 @@ pub fn reordering() -> Outcome {
 }
 
 fn small_window(bytes: usize) -> Options {
-    let mut options: Options = Options::default();
+    let mut options = Options::default();
     options.receive_buffer = Some(bytes);
     options
 }
 
 /// CoDel keeps the queue far shorter than the path, so a deep back-off leaves the link idle.
 pub fn short_queue() -> Outcome {
-    let rtt: Duration = Duration::from_millis(100);
+    let rtt = Duration::from_millis(100);
     let (mut rows, mut series): (Vec<(String, Vec<f64>)>, Vec<Series>) = Default::default();
     for (name, algorithm, abe) in [
         ("CUBIC, ABE", Congestion::Cubic, true),
@@ -216,10 +215,10 @@ pub fn short_queue() -> Outcome {
         ("NewReno, ABE", Congestion::NewReno, true),
         ("NewReno", Congestion::NewReno, false),
     ] {
-        let mut plan: Plan = Plan::new(rtt);
+        let mut plan = Plan::new(rtt);
         plan.config.tcp.abe = abe;
-        let queue: Bottleneck = Bottleneck::new(20e6, rtt * 4, Discipline::CoDel);
-        let run: Downloads = Downloads::new(plan, algorithm, queue).run_alone(100);
+        let queue = Bottleneck::new(20e6, rtt * 4, Discipline::CoDel);
+        let run = Downloads::new(plan, algorithm, queue).run_alone(100);
         rows.push((
             name.into(),
             vec![
@@ -243,9 +242,9 @@ pub fn short_queue() -> Outcome {
 /// Four flows start two seconds apart on one bottleneck.
 pub fn fairness() -> Outcome {
     const FLOWS: usize = 4;
-    let rtt: Duration = Duration::from_millis(20);
-    let queue: Bottleneck = Bottleneck::new(40e6, rtt, Discipline::TailDrop);
-    let mut run: Downloads = Downloads::new(Plan::new(rtt), Congestion::default(), queue);
+    let rtt = Duration::from_millis(20);
+    let queue = Bottleneck::new(40e6, rtt, Discipline::TailDrop);
+    let mut run = Downloads::new(Plan::new(rtt), Congestion::default(), queue);
     for second in 0..60 {
         if second % 2 == 0 && run.flows.len() < FLOWS {
             run.add_flow();
@@ -274,10 +273,10 @@ pub fn fairness() -> Outcome {
 pub fn policer() -> Outcome {
     let (mut rows, mut series): (Vec<(String, Vec<f64>)>, Vec<Series>) = Default::default();
     for (name, rack) in [("RACK", true), ("Counting duplicates", false)] {
-        let mut plan: Plan = Plan::new(Duration::from_millis(20));
+        let mut plan = Plan::new(Duration::from_millis(20));
         plan.config.tcp.rack = rack;
-        let queue: Bottleneck = Bottleneck::new(1e9, plan.rtt, Discipline::TailDrop);
-        let mut run: Downloads = Downloads::new(plan, Congestion::default(), queue);
+        let queue = Bottleneck::new(1e9, plan.rtt, Discipline::TailDrop);
+        let mut run = Downloads::new(plan, Congestion::default(), queue);
         run.network.downlink.policer = Some(Policer::new(10e6, 64 << 10));
         let run: Downloads = run.run_alone(30);
         rows.push((

@@ -84,8 +84,8 @@ impl Plot {
 impl fmt::Display for Plot {
     fn fmt(&self, svg: &mut fmt::Formatter<'_>) -> fmt::Result {
         let points = || self.series.iter().flat_map(|(_, points)| points);
-        let across: Scale = Scale::covering(points().map(|point| point.0));
-        let up: Scale = Scale::covering(points().map(|point| point.1));
+        let across = Scale::covering(points().map(|point| point.0));
+        let up = Scale::covering(points().map(|point| point.1));
         writeln!(
             svg,
             r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {HEIGHT}" width="{WIDTH}" font-family="sans-serif" font-size="12">"#

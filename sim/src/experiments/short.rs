@@ -79,11 +79,11 @@ pub fn tail_loss() -> Outcome {
         "Short replies that lose their tails, 20 ms",
         ["RACK-TLP", "Without"],
         |rack| {
-            let mut plan: Plan = Plan::new(Duration::from_millis(20));
+            let mut plan = Plan::new(Duration::from_millis(20));
             plan.config.tcp.rack = rack;
             let mut network: Network = plan.build();
             let listener: ListenerId = network.listen(Options::default());
-            let mut dice: Dice = Dice::new(7);
+            let mut dice = Dice::new(7);
             let mut times: Vec<Duration> = Vec::new();
             for _ in 0..1000 {
                 network.downlink.middlebox = None;
@@ -110,9 +110,9 @@ pub fn tail_loss() -> Outcome {
 fn lose_tail(network: &mut Network, segments: u64, lost: u64) {
     let mut seen: u64 = 0;
     network.downlink.middlebox = Some(Box::new(move |packet: Packet| {
-        let has_data: bool = !packet.tcp.payload.is_empty() && !packet.tcp.flags.has(Flags::SYN);
+        let has_data = !packet.tcp.payload.is_empty() && !packet.tcp.flags.has(Flags::SYN);
         seen += u64::from(has_data);
-        let is_lost: bool = has_data && seen <= segments && seen + lost > segments;
+        let is_lost = has_data && seen <= segments && seen + lost > segments;
         if is_lost { Vec::new() } else { vec![packet] }
     }));
 }
@@ -130,7 +130,7 @@ pub fn sharing() -> Outcome {
         "Repeated 500 kB downloads, 20 Mbit/s, 40 ms, a 10 ms queue",
         ["Sharing", "Without"],
         |sharing| {
-            let mut plan: Plan = Plan::new(Duration::from_millis(40));
+            let mut plan = Plan::new(Duration::from_millis(40));
             plan.skips_checksums = true;
             plan.config.tcp.sharing = sharing;
             let mut network: Network = plan.build();

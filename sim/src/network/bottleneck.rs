@@ -94,7 +94,7 @@ impl CoDel {
             self.count += 1;
         } else {
             // A queue that returns quickly needs about the rate of signals that it needed last.
-            let is_recent: bool = now - self.next_signal < 16.0 * CODEL_INTERVAL;
+            let is_recent = now - self.next_signal < 16.0 * CODEL_INTERVAL;
             self.count = if is_recent {
                 (self.count - self.count_at_start).max(1)
             } else {
@@ -109,7 +109,7 @@ impl CoDel {
 
 /// Sets CE. Returns `None` if the frame is not ECN-capable.
 fn mark(frame: &mut Vec<u8>) -> Option<()> {
-    let mut datagram: Datagram =
+    let mut datagram =
         Datagram::parse(frame).filter(|datagram| datagram.header.ecn != Ecn::NotEct)?;
     datagram.header.ecn = Ecn::Ce;
     *frame = datagram.to_frame(
@@ -141,7 +141,7 @@ impl Policer {
     pub(super) fn admits(&mut self, length: usize, now: Instant) -> bool {
         let earned: f64 = (seconds(now) - self.filled_at) * self.bytes_per_second;
         (self.tokens, self.filled_at) = (self.burst.min(self.tokens + earned), seconds(now));
-        let is_paid: bool = self.tokens >= length as f64;
+        let is_paid = self.tokens >= length as f64;
         if is_paid {
             self.tokens -= length as f64;
         }

@@ -71,7 +71,7 @@ impl Plan {
 
     /// Makes the network, with perfect links.
     pub fn build(&self) -> Network {
-        let mut dice: Dice = Dice::new(self.seed);
+        let mut dice = Dice::new(self.seed);
         Network {
             client: self.host(1, &mut dice),
             server: self.host(2, &mut dice),
@@ -95,7 +95,7 @@ impl Plan {
             };
             address.into()
         } else {
-            let address: Ipv4Addr = Ipv4Addr::new(192, 0, 2, number);
+            let address = Ipv4Addr::new(192, 0, 2, number);
             config.ipv4 = Ipv4Config::Static {
                 address,
                 prefix: 24,
@@ -132,7 +132,7 @@ impl Network {
 
     /// Makes the client connect.
     pub fn connect(&mut self, options: Options) -> SocketId {
-        let remote: SocketAddr = SocketAddr::new(self.server.address, PORT);
+        let remote = SocketAddr::new(self.server.address, PORT);
         self.client
             .stack
             .connect(remote, None, options, self.now)
@@ -217,7 +217,7 @@ impl Host {
     }
 
     fn receive(&mut self, now: Instant, link: &mut Link) {
-        let received: Received = Received::new(self.skips_checksums, None);
+        let received = Received::new(self.skips_checksums, None);
         while let Some(frame) = link.arrive(now) {
             self.stack.receive(&frame, received, now);
         }

@@ -81,7 +81,7 @@ impl Stream {
     }
 
     fn check(&mut self, bytes: &[u8]) {
-        let is_right: bool = bytes == pattern::bytes(self.received, bytes.len());
+        let is_right = bytes == pattern::bytes(self.received, bytes.len());
         assert!(
             is_right,
             "wrong data in the {} bytes at offset {}",

@@ -36,7 +36,7 @@ impl Device for Card {
         let Some(request) = frame.segmentation else {
             return self.frames.push(bytes);
         };
-        let whole: Packet = Packet::parse(&bytes).expect("only TCP can be segmented");
+        let whole = Packet::parse(&bytes).expect("only TCP can be segmented");
         assert_eq!(request.ipv6, whole.ip.source.is_ipv6(), "wrong kind of TSO");
         self.bursts.push(whole.tcp.payload.len());
         for piece in whole.split(request.segment_size.into()) {

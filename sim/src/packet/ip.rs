@@ -120,7 +120,7 @@ impl Datagram {
 
     /// A TCP or ICMP datagram whose checksum, zero in `payload`, is filled in.
     pub fn sealed(header: IpHeader, protocol: u8, payload: Vec<u8>) -> Self {
-        let mut datagram: Self = Self {
+        let mut datagram = Self {
             header,
             protocol,
             payload,
@@ -142,10 +142,10 @@ impl Datagram {
 
     fn parse_ipv4(bytes: &[u8]) -> Self {
         assert_eq!(bytes[0] >> 4, 4, "wrong IP version");
-        let length: usize = usize::from(bytes[0] & 15) * 4;
+        let length = usize::from(bytes[0] & 15) * 4;
         assert_eq!(checksum(&[&bytes[..length]]), 0, "bad IPv4 checksum");
         let address = |at: usize| IpAddr::from(array::<4>(bytes, at));
-        let mut header: IpHeader = IpHeader::new(address(12), address(16));
+        let mut header = IpHeader::new(address(12), address(16));
         header.set_traffic_class(bytes[1]);
         header.identification = be16(bytes, 4);
         header.dont_fragment = be16(bytes, 6) & DONT_FRAGMENT != 0;
@@ -161,7 +161,7 @@ impl Datagram {
     fn parse_ipv6(bytes: &[u8]) -> Self {
         assert_eq!(bytes[0] >> 4, 6, "wrong IP version");
         let address = |at: usize| IpAddr::from(array::<16>(bytes, at));
-        let mut header: IpHeader = IpHeader::new(address(8), address(24));
+        let mut header = IpHeader::new(address(8), address(24));
         header.set_traffic_class((be32(bytes, 0) >> 20) as u8);
         header.ttl = bytes[7];
         Self {

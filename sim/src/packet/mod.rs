@@ -28,7 +28,7 @@ pub struct Packet {
 impl Packet {
     /// Reads an Ethernet frame and verifies its checksums; `None` if it does not carry TCP.
     pub fn parse(frame: &[u8]) -> Option<Self> {
-        let datagram: Datagram = Datagram::parse(frame)?;
+        let datagram = Datagram::parse(frame)?;
         (datagram.protocol == Datagram::TCP).then(|| {
             assert!(datagram.is_checksum_good(), "bad TCP checksum");
             Self {

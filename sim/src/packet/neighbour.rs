@@ -27,7 +27,7 @@ pub fn answer_neighbour(frame: &[u8], mac: Mac) -> Option<Vec<u8>> {
     }
     let start: [u8; 8] = [ADVERTISEMENT, 0, 0, 0, SOLICITED_AND_OVERRIDE, 0, 0, 0];
     let message: Vec<u8> = [&start[..], &octets(sought), &[2, 1], &mac].concat();
-    let mut header: IpHeader = IpHeader::new(sought, asker);
+    let mut header = IpHeader::new(sought, asker);
     header.ttl = 255;
     Some(Datagram::sealed(header, Datagram::ICMPV6, message).to_frame(mac, asker_mac))
 }
@@ -39,7 +39,7 @@ fn question(frame: &[u8]) -> Option<(IpAddr, IpAddr)> {
         let address = |at: usize| IpAddr::from(array::<4>(arp, at));
         (be16(arp, 6) == ARP_REQUEST).then(|| (address(14), address(24)))?
     } else {
-        let datagram: Datagram = Datagram::parse(frame)?;
+        let datagram = Datagram::parse(frame)?;
         let message: &[u8] = &datagram.payload;
         (datagram.protocol == Datagram::ICMPV6 && message[0] == SOLICITATION)
             .then(|| (datagram.header.source, array::<16>(message, 8).into()))?

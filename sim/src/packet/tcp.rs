@@ -87,7 +87,7 @@ pub struct Segment {
 impl Segment {
     /// Reads a segment, without looking at its checksum.
     pub fn parse(bytes: &[u8]) -> Self {
-        let offset: usize = usize::from(bytes[12] >> 4) * 4;
+        let offset = usize::from(bytes[12] >> 4) * 4;
         Self {
             source_port: be16(bytes, 0),
             destination_port: be16(bytes, 2),

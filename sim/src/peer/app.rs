@@ -68,7 +68,7 @@ impl Peer {
 
     /// Like [`try_write`](Self::try_write), pushed, but as a chunk that the stack need not copy.
     pub fn try_lend(&mut self, length: usize) -> Result<usize, Error> {
-        let mut chunk: Chunk = Chunk::from(pattern::bytes(self.flow.written, length));
+        let mut chunk = Chunk::from(pattern::bytes(self.flow.written, length));
         let taken: usize = self.app().send_chunk(&mut chunk, SendFlags::PUSH)?;
         assert_eq!(chunk.len(), length - taken, "the chunk did not advance");
         self.flow.written += taken as u64;

@@ -17,7 +17,7 @@ impl Peer {
         let Some(seen) = self.unseen.pop_front() else {
             self.fail(&format!("expected {line}, but the stack sent nothing"));
         };
-        let is_elsewhere: bool = ends(&seen.packet) != (self.flow.local, self.flow.remote);
+        let is_elsewhere = ends(&seen.packet) != (self.flow.local, self.flow.remote);
         if let Some(field) = line.difference(&seen).or(is_elsewhere.then_some("ends")) {
             let found: Line = seen.to_line();
             self.fail(&format!(

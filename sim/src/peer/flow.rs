@@ -41,7 +41,7 @@ pub struct Numbering {
 impl Numbering {
     /// The number on the wire, with the high half that the 64-bit draft would give it.
     pub fn to_wire(self, number: i64) -> u64 {
-        let initial: u64 = u64::from(!self.initial) << 32 | u64::from(self.initial);
+        let initial = u64::from(!self.initial) << 32 | u64::from(self.initial);
         initial.wrapping_add_signed(number - self.label)
     }
 
@@ -56,7 +56,7 @@ impl Numbering {
     }
 
     fn record(&mut self, seq: i64, flags: Flags, length: usize) {
-        let controls: i64 = i64::from(flags.has(Flags::SYN)) + i64::from(flags.has(Flags::FIN));
+        let controls = i64::from(flags.has(Flags::SYN)) + i64::from(flags.has(Flags::FIN));
         if !flags.has(Flags::RST) && length as i64 + controls > 0 {
             self.highest = self.highest.max(seq + length as i64 + controls);
         }
@@ -175,7 +175,7 @@ impl Flow {
         };
         let shift: u8 = self.agreed().scale.filter(|_| !is_syn).unwrap_or(0);
         let seq: i64 = line.seq.unwrap_or_default();
-        let mut tcp: Segment = Segment {
+        let mut tcp = Segment {
             source_port: self.remote.port(),
             destination_port: self.local.port(),
             seq: self.inbound.to_wire(seq) as u32,
@@ -195,7 +195,7 @@ impl Flow {
             let extension: Vec<TcpOption> = std::mem::take(&mut tcp.options);
             tcp.extend(&extension, true);
         }
-        let mut ip: IpHeader = IpHeader::new(self.remote.ip(), self.local.ip());
+        let mut ip = IpHeader::new(self.remote.ip(), self.local.ip());
         ip.ecn = line.ecn.unwrap_or(Ecn::NotEct);
         Packet { ip, tcp }
     }
@@ -242,7 +242,7 @@ impl Flow {
         let mut options: Vec<TcpOption> = [&tcp.options[..], &extension].concat();
         options.retain(|option| !matches!(option, TcpOption::Nop | TcpOption::End));
         let seq: i64 = self.outbound.to_script(tcp.seq);
-        let is_data_right: bool = data == self.outbound.data(seq, tcp.flags, data.len());
+        let is_data_right = data == self.outbound.data(seq, tcp.flags, data.len());
         let shift: Option<u8> = self.offer.scale.and(self.answer.scale).filter(|_| !is_syn);
         let seen: Seen = Seen {
             at,

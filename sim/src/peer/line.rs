@@ -146,7 +146,7 @@ impl Line {
         }
         let checked: Flags = (ALWAYS_CHECKED.into_iter())
             .fold(self.flags | self.absent, |checked, flag| checked | flag);
-        let has_options: bool = self.options.iter().all(|own| seen.options.contains(own))
+        let has_options = self.options.iter().all(|own| seen.options.contains(own))
             && (!self.bare || self.options.len() == seen.options.len());
         let stamps: Option<(u32, u32)> = seen.timestamps();
         let checks: [(&str, bool); 11] = [

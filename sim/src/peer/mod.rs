@@ -26,7 +26,7 @@ use std::time::Duration;
 /// The lines of the trace that a failure shows.
 const TRACE_LENGTH: usize = 40;
 /// More polls than this in one call mean that the stack spins.
-const MOST_POLLS: usize = 200_000;
+const MAX_POLLS: usize = 200_000;
 
 /// The far end of a stack's connections, and the app at the near end.
 pub struct Peer {
@@ -148,7 +148,7 @@ impl Peer {
     #[track_caller]
     pub fn send_neighbour_discovery(&mut self, message: Vec<u8>) {
         let link = |prefix: u16| IpAddr::from([prefix, 0, 0, 0, 0, 0, 0, 1]);
-        let mut header: IpHeader = IpHeader::new(link(0xFE80), link(0xFF02));
+        let mut header = IpHeader::new(link(0xFE80), link(0xFF02));
         header.ttl = 255;
         let frame: Vec<u8> = Datagram::sealed(header, Datagram::ICMPV6, message)
             .to_frame(PEER_MAC, [0x33, 0x33, 0, 0, 0, 1]);
@@ -202,7 +202,7 @@ impl Peer {
     /// Moves the clock to `end` from deadline to deadline, or only until a segment is unseen.
     #[track_caller]
     fn run(&mut self, end: Instant, until_segment: bool) {
-        for _ in 0..MOST_POLLS {
+        for _ in 0..MAX_POLLS {
             self.poll();
             if self.now == end || until_segment && !self.unseen.is_empty() {
                 return;
@@ -219,10 +219,10 @@ impl Peer {
     /// Polls the stack until it has no more to say at this moment.
     #[track_caller]
     fn poll(&mut self) {
-        for _ in 0..MOST_POLLS {
+        for _ in 0..MAX_POLLS {
             self.stack.poll(self.now, &mut self.card);
             self.collect_events();
-            let mut has_answered: bool = false;
+            let mut has_answered = false;
             for frame in std::mem::take(&mut self.card.frames) {
                 match Packet::parse(&frame) {
                     Some(packet) => self.observe(packet),
@@ -246,7 +246,7 @@ impl Peer {
     #[track_caller]
     fn observe(&mut self, packet: Packet) {
         let (local, remote): (SocketAddr, SocketAddr) = ends(&packet);
-        let mut stranger: Flow = Flow::new(local, remote, Offer::default(), 0);
+        let mut stranger = Flow::new(local, remote, Offer::default(), 0);
         let flow: &mut Flow = std::iter::once(&mut self.flow)
             .chain(self.other_flows.iter_mut().rev())
             .find(|flow| (flow.local, flow.remote) == (local, remote))
@@ -290,7 +290,7 @@ impl Drop for Peer {
 }
 
 fn first_flow(setup: &Setup) -> Flow {
-    let mut flow: Flow = Flow::new(setup.local, setup.remote, setup.offer, setup.window);
+    let mut flow = Flow::new(setup.local, setup.remote, setup.offer, setup.window);
     flow.inbound.initial = setup.initial_sequence;
     flow
 }

@@ -58,7 +58,7 @@ pub struct Setup {
 
 impl Default for Setup {
     fn default() -> Self {
-        let mut config: Config = Config::new(STACK_MAC);
+        let mut config = Config::new(STACK_MAC);
         config.ipv4 = Ipv4Config::Static {
             address: STACK4,
             prefix: 24,
@@ -71,7 +71,7 @@ impl Default for Setup {
         };
         config.tcp.pacing = false;
         config.tcp.sharing = false;
-        let mut options: tcp::Options = tcp::Options::default();
+        let mut options = tcp::Options::default();
         options.initial_sequence = Some(u32::MAX - 2_500);
         Self {
             config,

@@ -5,7 +5,7 @@ use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::thread;
 
 fn main() -> Result<()> {
-    let listener: TcpListener = TcpListener::bind((Ipv4Addr::new(192, 0, 2, 2), 7))?;
+    let listener = TcpListener::bind((Ipv4Addr::new(192, 0, 2, 2), 7))?;
     loop {
         let (stream, _peer) = listener.accept()?;
         thread::spawn(move || echo(stream));

@@ -60,7 +60,7 @@ impl Fadt {
             Some((status, status.checked_add((table.u8_at(88)? / 2).into())?))
         };
         // Cloud Hypervisor names PM1 ports that lead nowhere; this flag says to pass them over.
-        let reduced: bool = table.u32_at(112).unwrap_or(0) & 1 << 20 != 0;
+        let reduced = table.u32_at(112).unwrap_or(0) & 1 << 20 != 0;
         let pm1 = |offset: usize, wide: usize| port(offset, wide).filter(|_| !reduced);
         let dsdt: [Option<u64>; 2] = [table.u64_at(140), table.u32_at(40).map(u64::from)];
         Self {
@@ -122,14 +122,14 @@ impl Tables {
     fn read_madt_entry(&mut self, entry: &[u8]) -> Option<()> {
         match entry.u8_at(0)? {
             1 => {
-                let io_apic: IoApic = IoApic {
+                let io_apic = IoApic {
                     address: entry.u32_at(4)?.into(),
                     first_line: entry.u32_at(8)?,
                 };
                 self.io_apics.try_push(io_apic).ok()
             }
             2 => {
-                let wiring: Override = Override {
+                let wiring = Override {
                     irq: entry.u8_at(3)?.into(),
                     number: entry.u32_at(4)?,
                     flags: entry.u16_at(8)?,

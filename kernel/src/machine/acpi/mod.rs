@@ -18,7 +18,7 @@ pub use fixed::{Ecam, Fadt, IoApic, Register};
 const HEADER_SIZE: usize = 36;
 /// Bounds the work that a wrong length can cause.
 const LARGEST_TABLE: usize = 1 << 20;
-const MOST_TABLES: usize = 64;
+const MAX_TABLES: usize = 64;
 /// Where a BIOS puts the root pointer (§5.2.5.1).
 const BIOS_AREA: (u64, usize) = (0xE_0000, 0x2_0000);
 
@@ -66,13 +66,13 @@ pub struct Tables {
 impl Tables {
     /// Reads what it can. The result is empty on a machine without ACPI.
     pub fn parse(memory: &(impl Physical + ?Sized), rsdp: Option<u64>) -> Self {
-        let mut tables: Self = Self::default();
+        let mut tables = Self::default();
         // Firecracker gives no pointer, and Cloud Hypervisor's is where no scan would look.
         let given: Option<(&[u8], usize)> = rsdp.and_then(|address| root(memory, address));
         let Some((entries, width)) = given.or_else(|| scan_for_root(memory)) else {
             return tables;
         };
-        for entry in entries.chunks_exact(width).take(MOST_TABLES) {
+        for entry in entries.chunks_exact(width).take(MAX_TABLES) {
             let address: Option<u64> = entry.u64_at(0).or(entry.u32_at(0).map(u64::from));
             if let Some(table) = address.and_then(|address| table(memory, address)) {
                 tables.read_table(table);
@@ -98,7 +98,7 @@ impl Tables {
 
     /// Applies the MADT's overrides. A shared line is level-triggered and active low by default.
     pub fn line(&self, irq: u32, shared: bool) -> Line {
-        let usual: Line = Line {
+        let usual = Line {
             number: irq,
             level: shared,
             active_low: shared,

@@ -44,7 +44,7 @@ impl BootInfo {
             return None;
         }
         let map_size: usize = start.u32_at(48)? as usize * MAP_ENTRY_SIZE;
-        let mut info: Self = Self {
+        let mut info = Self {
             ram: usable(memory.bytes(start.u64_at(40)?, map_size)?, MAP_ENTRY_SIZE),
             rsdp: start.u64_at(32).filter(|&rsdp| rsdp != 0),
             ..Self::default()
@@ -61,7 +61,7 @@ impl BootInfo {
     /// Multiboot2 §3.6: a size, then tags on 8-byte boundaries.
     fn parse_multiboot2(memory: &(impl Physical + ?Sized), address: u64) -> Option<Self> {
         let all: &[u8] = memory.bytes(address, memory.bytes(address, 4)?.u32_at(0)? as usize)?;
-        let mut info: Self = Self::default();
+        let mut info = Self::default();
         let mut offset: usize = 8;
         loop {
             let size: usize = all.u32_at(offset + 4)? as usize;
@@ -94,7 +94,7 @@ fn usable(map: &[u8], entry_size: usize) -> Regions {
             .filter(move |entry| (entry.u32_at(16) == Some(RAM_TYPE)) == ram)
             .filter_map(extent)
     };
-    let mut regions: Regions = Regions::default();
+    let mut regions = Regions::default();
     entries(true).for_each(|range| regions.add(range));
     entries(false).for_each(|range| regions.remove(range));
     regions

@@ -40,7 +40,7 @@ extern "C" fn boot(magic: u32, address: u64) -> ! {
         fail("the loader's boot information is malformed or has no memory map");
     };
 
-    let image: Image = Image::linked();
+    let image = Image::linked();
     let payload: Range<u64> = find_payload(low, &info, &image);
     let generation_id: u64 = acpi::tables().generation_id.unwrap_or(0);
     let kept: [Range<u64>; 2] = [

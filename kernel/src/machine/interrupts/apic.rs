@@ -73,7 +73,7 @@ pub fn init() {
     const X2APIC: u64 = 1 << 10;
     const SOFTWARE_ENABLED: u32 = 1 << 8;
     PIC_MASKS.iter().for_each(|mask| mask.write(0xFFu8));
-    let mut msr: Msr = Msr::new(BASE_MSR);
+    let mut msr = Msr::new(BASE_MSR);
     // SAFETY: every x86-64 CPU has this MSR, and the APIC's address stays as it is.
     let base: u64 = unsafe {
         let base: u64 = msr.read() | ENABLED;

@@ -48,11 +48,11 @@ pub fn connect(line: Line, vector: u8) -> Option<()> {
     let all: &[IoApic] = if listed.is_empty() { &USUAL } else { listed };
     let (registers, pin): (Registers, u32) = all.iter().find_map(|io_apic| {
         let pin: u32 = line.number.checked_sub(io_apic.first_line)?;
-        let registers: Registers = Registers::map(io_apic)?;
+        let registers = Registers::map(io_apic)?;
         let last_pin: u32 = registers.read(VERSION) >> 16 & 0xFF;
         (pin <= last_pin).then_some((registers, pin))
     })?;
-    let mode: u32 = u32::from(line.level) << 15 | u32::from(line.active_low) << 13;
+    let mode = u32::from(line.level) << 15 | u32::from(line.active_low) << 13;
     registers.write(FIRST_ENTRY + 2 * pin + 1, u32::from(apic::id()) << 24);
     registers.write(FIRST_ENTRY + 2 * pin, mode | u32::from(vector));
     Some(())

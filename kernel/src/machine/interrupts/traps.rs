@@ -79,9 +79,9 @@ eyot_stubs:
 
 /// Loads the tables. From here on, an exception is reported rather than resetting the machine.
 pub fn catch_exceptions() {
-    let mut tss: TaskStateSegment = TaskStateSegment::new();
+    let mut tss = TaskStateSegment::new();
     tss.interrupt_stack_table[0] = VirtAddr::new(Image::linked().interrupt_stack_top);
-    let mut gdt: GlobalDescriptorTable = GlobalDescriptorTable::new();
+    let mut gdt = GlobalDescriptorTable::new();
     let code: SegmentSelector = gdt.append(Descriptor::kernel_code_segment());
     let task: SegmentSelector = gdt.append(Descriptor::tss_segment(TSS.call_once(|| tss)));
     GDT.call_once(|| gdt).load();
@@ -91,7 +91,7 @@ pub fn catch_exceptions() {
         load_tss(task);
     }
     let idt: &[Entry<HandlerFunc>; 256] = IDT.call_once(|| core::array::from_fn(gate));
-    let pointer: DescriptorTablePointer = DescriptorTablePointer {
+    let pointer = DescriptorTablePointer {
         limit: (size_of_val(idt) - 1) as u16,
         base: VirtAddr::from_ptr(idt),
     };
@@ -100,7 +100,7 @@ pub fn catch_exceptions() {
 }
 
 fn gate(vector: usize) -> Entry<HandlerFunc> {
-    let stub: VirtAddr = VirtAddr::from_ptr(&raw const eyot_stubs) + vector as u64 * STUB_SIZE;
+    let stub = VirtAddr::from_ptr(&raw const eyot_stubs) + vector as u64 * STUB_SIZE;
     let mut entry: Entry<HandlerFunc> = Entry::missing();
     // SAFETY: the stub is this vector's. Sharing a stack is sound because interrupts never nest
     // and an exception never returns.

@@ -28,7 +28,7 @@ const MIB: u64 = 1 << 20;
 /// The entry code maps this much.
 const LOW_END: u64 = 1 << 32;
 /// Enough for the NIC's rings and a few dozen connections.
-const LEAST_HEAP: u64 = 3 * MIB;
+const MIN_HEAP: u64 = 3 * MIB;
 
 #[cfg_attr(eyot_guest, global_allocator)]
 static HEAP: Allocator = Allocator(Local::new(RefCell::new(Heap::new())));
@@ -107,7 +107,7 @@ pub unsafe fn init(ram: &Regions, image: &Image, payload: &Range<u64>, kept: &[R
 /// Fails unless all that was `loaded` lies in RAM and leaves enough for a heap.
 fn require_room(ram: &Regions, free: &Regions, loaded: &[Range<u64>; 2]) {
     let fits = |range: &Range<u64>| -> bool { range.is_empty() || ram.contains(range) };
-    if loaded.iter().all(fits) && free.size() >= LEAST_HEAP {
+    if loaded.iter().all(fits) && free.size() >= MIN_HEAP {
         return;
     }
     let size: u64 = loaded

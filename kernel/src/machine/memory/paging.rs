@@ -29,7 +29,7 @@ pub enum Access {
 
 impl Access {
     fn flags(self) -> Flags {
-        let read: Flags = Flags::PRESENT | Flags::NO_EXECUTE;
+        let read = Flags::PRESENT | Flags::NO_EXECUTE;
         match self {
             Self::None => Flags::empty(),
             Self::Code => Flags::PRESENT,
@@ -92,7 +92,7 @@ fn table_below(entry: &mut PageTableEntry, base: u64) -> &mut PageTable {
         }
         // The CPU may walk the table as soon as the entry names it.
         core::sync::atomic::compiler_fence(core::sync::atomic::Ordering::SeqCst);
-        let address: PhysAddr = PhysAddr::new(physical_address(table));
+        let address = PhysAddr::new(physical_address(table));
         entry.set_addr(address, Flags::PRESENT | Flags::WRITABLE);
     }
     // SAFETY: the entry names a table that is never freed, and no other entry names it.

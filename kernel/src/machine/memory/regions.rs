@@ -14,7 +14,7 @@ impl Regions {
             return;
         }
         self.0.retain(|old| {
-            let apart: bool = old.end < new.start || new.end < old.start;
+            let apart = old.end < new.start || new.end < old.start;
             if !apart {
                 new = old.start.min(new.start)..old.end.max(new.end);
             }

@@ -22,7 +22,7 @@ static CLASS_OF: [Class; SLAB / STEP + 1] = classes();
 pub const CLASS_COUNT: usize = classes()[SLAB / STEP].index as usize + 1;
 
 const fn classes() -> [Class; SLAB / STEP + 1] {
-    let mut class: Class = Class {
+    let mut class = Class {
         index: 0,
         size: STEP as u16,
     };

@@ -14,7 +14,7 @@ const COMMAND: Port = unsafe { Port::new(0x64) };
 const HAS_DATA: u8 = 1 << 0;
 const ABSENT: u8 = 0xFF;
 /// More than any controller buffers.
-const MOST_BYTES: usize = 32;
+const MAX_BYTES: usize = 32;
 
 /// Calls `on_chord` at each Ctrl-Alt-Del, if there is a keyboard.
 pub fn listen(on_chord: fn()) -> Result<(), RouteError> {
@@ -26,7 +26,7 @@ pub fn listen(on_chord: fn()) -> Result<(), RouteError> {
     }
     COMMAND.write(WRITE_CONFIGURATION);
     DATA.write(CONFIGURATION);
-    let mut keys: Keys = Keys::default();
+    let mut keys = Keys::default();
     route_line(Line::isa(1), move || {
         scan_codes()
             .filter(|&code| keys.completes_chord(code))
@@ -39,7 +39,7 @@ pub fn listen(on_chord: fn()) -> Result<(), RouteError> {
 
 fn scan_codes() -> impl Iterator<Item = u8> {
     let next = || -> Option<u8> { (COMMAND.read::<u8>() & HAS_DATA != 0).then(|| DATA.read()) };
-    core::iter::from_fn(next).take(MOST_BYTES)
+    core::iter::from_fn(next).take(MAX_BYTES)
 }
 
 /// Pulses the CPU's reset line.

@@ -101,7 +101,7 @@ fn enter_soft_off() -> bool {
 }
 
 fn triple_fault() {
-    let empty: DescriptorTablePointer = DescriptorTablePointer {
+    let empty = DescriptorTablePointer {
         limit: 0,
         base: VirtAddr::zero(),
     };

@@ -35,7 +35,7 @@ impl Date {
     /// which is how a pause looks when the monotonic clock stops with the VM.
     pub fn follow(&mut self, estimate: Duration, now: Instant) -> bool {
         let allowed: Duration = JUMP + (now - self.checked) / DRIFT;
-        let jumped: bool = estimate.abs_diff(self.last_estimate) > allowed;
+        let jumped = estimate.abs_diff(self.last_estimate) > allowed;
         if jumped && !self.last_estimate.is_zero() {
             self.missed += estimate.saturating_sub(self.last_estimate);
         }

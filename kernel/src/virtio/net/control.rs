@@ -15,7 +15,7 @@ pub struct Control {
 
 impl Control {
     pub fn new(ring: Ring) -> Result<Self, Error> {
-        let mut command: Dma = Dma::zeroed(ACKNOWLEDGE_ANNOUNCE.len() + 1)?;
+        let mut command = Dma::zeroed(ACKNOWLEDGE_ANNOUNCE.len() + 1)?;
         command.write(0, &ACKNOWLEDGE_ANNOUNCE);
         Ok(Self { ring, command })
     }

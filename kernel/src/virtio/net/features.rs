@@ -73,7 +73,7 @@ impl Features {
     }
 
     pub fn offloads(self) -> Offloads {
-        let mut offloads: Offloads = Offloads::default();
+        let mut offloads = Offloads::default();
         offloads.checksum = self.has(CHECKSUM);
         offloads.segmentation_ipv4 = self.has(HOST_TSO4);
         offloads.segmentation_ipv6 = self.has(HOST_TSO6);

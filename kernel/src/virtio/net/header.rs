@@ -46,12 +46,10 @@ pub fn encode(frame: &Frame<'_>, features: Features) -> [u8; LONGEST] {
 /// sets flags regardless.
 #[inline]
 pub fn decode(header: &[u8; LONGEST], features: Features) -> Received {
-    let segment_size: u16 = u16::from_le_bytes([header[4], header[5]]);
-    let coalesced: bool =
-        header[1] != 0 && segment_size != 0 && features.has(GUEST_TSO4 | GUEST_TSO6);
+    let segment_size = u16::from_le_bytes([header[4], header[5]]);
+    let coalesced = header[1] != 0 && segment_size != 0 && features.has(GUEST_TSO4 | GUEST_TSO6);
     // A frame whose checksum is unfinished has never left the host's memory.
-    let verified: bool =
-        header[0] & (NEEDS_CHECKSUM | DATA_VALID) != 0 && features.has(GUEST_CHECKSUM);
+    let verified = header[0] & (NEEDS_CHECKSUM | DATA_VALID) != 0 && features.has(GUEST_CHECKSUM);
     Received::new(verified, coalesced.then_some(segment_size))
 }
 

@@ -21,7 +21,7 @@ use features::Features;
 use receive::Receiver;
 pub use sizes::STANDARD_MTU;
 use sizes::{LARGEST_MTU, Sizes};
-use transmit::{LONGEST_CHAIN, MOST_DESCRIPTORS, Transmitter};
+use transmit::{LONGEST_CHAIN, MAX_DESCRIPTORS, Transmitter};
 
 const RECEIVE_QUEUE: u16 = 0;
 const TRANSMIT_QUEUE: u16 = 1;
@@ -34,7 +34,7 @@ const LINK_UP: u16 = 1;
 const ANNOUNCE: u16 = 2;
 
 /// The least MTU that IPv4 allows.
-const LEAST_MTU: u16 = 68;
+const MIN_MTU: u16 = 68;
 
 /// The device handed back something that it was never given.
 struct Broken;
@@ -81,7 +81,7 @@ impl Nic {
         heap: usize,
     ) -> Result<Self, Error> {
         let (features, mtu): (Features, Option<u16>) = negotiate(&mut *transport)?;
-        let sizes: Sizes = Sizes::new(heap, features, mtu);
+        let sizes = Sizes::new(heap, features, mtu);
         let mut add_ring = |queue: u16, least: u16, wanted: u16| -> Result<Ring, Error> {
             transport.add_ring(queue, least, wanted, features.0)
         };
@@ -90,12 +90,12 @@ impl Nic {
             sizes.least_buffers,
             (2 * sizes.buffers).next_power_of_two(),
         )?;
-        let transmit: Ring = add_ring(TRANSMIT_QUEUE, LONGEST_CHAIN, MOST_DESCRIPTORS)?;
+        let transmit: Ring = add_ring(TRANSMIT_QUEUE, LONGEST_CHAIN, MAX_DESCRIPTORS)?;
         let control: Option<Control> = match features.has(features::CONTROL_QUEUE) {
             true => Some(Control::new(add_ring(CONTROL_QUEUE, 2, 16)?)?),
             false => None,
         };
-        let mut nic: Self = Self {
+        let mut nic = Self {
             receiver: Receiver::new(receive, &sizes, features)?,
             transmitter: Transmitter::new(transmit, features)?,
             transport,
@@ -191,7 +191,7 @@ impl Nic {
         } else {
             self.transmitter.holds_pooled_chunks() && self.transmitter.ring.arm(in_flight)
         };
-        let busy: bool = sent || self.receiver.ring.arm(1) || self.has_work();
+        let busy = sent || self.receiver.ring.arm(1) || self.has_work();
         if busy {
             self.disarm_interrupts();
         }
@@ -295,13 +295,13 @@ fn negotiate(transport: &mut (dyn Transport + 'static)) -> Result<(Features, Opt
     let advised: Option<u16> = (offered & features::MTU != 0)
         .then(|| transport.config_word(CONFIG_MTU))
         .flatten()
-        .filter(|&mtu| mtu >= LEAST_MTU);
+        .filter(|&mtu| mtu >= MIN_MTU);
     let mut wanted: u64 = Features::choose(offered);
     // To accept the feature is to promise buffers of that size.
     if advised.is_some_and(|mtu| mtu <= LARGEST_MTU) {
         wanted |= features::MTU;
     }
-    let features: Features = Features(transport.negotiate(offered, wanted)?);
+    let features = Features(transport.negotiate(offered, wanted)?);
     Ok((features, advised.map(|mtu| mtu.min(LARGEST_MTU))))
 }
 

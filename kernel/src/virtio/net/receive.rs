@@ -37,13 +37,13 @@ impl Receiver {
     /// Offers every buffer to the device.
     pub fn new(mut ring: Ring, sizes: &Sizes, features: Features) -> Result<Self, Error> {
         let merged: bool = features.has(MERGED_BUFFERS);
-        let shift: u16 = u16::from(features.separate_header() && !merged);
+        let shift = u16::from(features.separate_header() && !merged);
         let count: u16 = sizes.buffers.min(ring.size() >> shift);
-        let buffers: Dma = Dma::new(usize::from(count) * sizes.buffer_size)?;
+        let buffers = Dma::new(usize::from(count) * sizes.buffer_size)?;
         for buffer in 0..count {
             let (head, start): (u16, usize) =
                 (buffer << shift, usize::from(buffer) * sizes.buffer_size);
-            let apart: usize = usize::from(shift) * features.header_length();
+            let apart = usize::from(shift) * features.header_length();
             if apart != 0 {
                 ring.describe(head, buffers.address(start), apart, WRITE | NEXT);
             }
@@ -145,7 +145,7 @@ impl Receiver {
     fn merge(&mut self, first: Piece, more: u16) -> Result<Option<&[u8]>, Broken> {
         let mut run: Piece = first;
         let mut copied: usize = 0;
-        let mut sound: bool = true;
+        let mut sound = true;
         for _ in 0..more {
             let piece: Piece = self.next_buffer()?;
             sound &= piece.length <= self.buffer_size

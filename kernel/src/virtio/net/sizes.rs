@@ -15,10 +15,10 @@ pub const COALESCED_BUFFER: usize = buffer_for(u16::MAX) + 40;
 const MERGED_BUFFER: usize = 2048;
 
 const RECEIVE_SHARE: usize = 32;
-const LEAST_RECEIVE_BYTES: usize = 256 << 10;
-const MOST_RECEIVE_BYTES: usize = 2 << 20;
+const MIN_RECEIVE_BYTES: usize = 256 << 10;
+const MAX_RECEIVE_BYTES: usize = 2 << 20;
 /// More buffers than this only push the rest of the guest out of the caches.
-const MOST_RECEIVE_BUFFERS: usize = 512;
+const MAX_RECEIVE_BUFFERS: usize = 512;
 
 const fn buffer_for(mtu: u16) -> usize {
     (header::LONGEST + LINK_HEADER + mtu as usize).next_multiple_of(64)
@@ -36,17 +36,17 @@ pub struct Sizes {
 
 impl Sizes {
     pub fn new(heap: usize, features: Features, device_mtu: Option<u16>) -> Self {
-        let bytes: usize = (heap / RECEIVE_SHARE).clamp(LEAST_RECEIVE_BYTES, MOST_RECEIVE_BYTES);
+        let bytes: usize = (heap / RECEIVE_SHARE).clamp(MIN_RECEIVE_BYTES, MAX_RECEIVE_BYTES);
         let merged: bool = features.has(MERGED_BUFFERS);
         // DHCP may yet ask for jumbo frames, so allow for them wherever memory does.
-        let roomy: bool = merged || bytes == MOST_RECEIVE_BYTES;
+        let roomy = merged || bytes == MAX_RECEIVE_BYTES;
         let max_mtu: u16 = device_mtu.unwrap_or(if roomy { LARGEST_MTU } else { STANDARD_MTU });
         let buffer_size: usize = if merged {
             MERGED_BUFFER
         } else {
             buffer_for(max_mtu.max(STANDARD_MTU))
         };
-        let buffers: u16 = (bytes / buffer_size).min(MOST_RECEIVE_BUFFERS) as u16;
+        let buffers: u16 = (bytes / buffer_size).min(MAX_RECEIVE_BUFFERS) as u16;
         let longest: usize = if merged {
             COALESCED_BUFFER
         } else {

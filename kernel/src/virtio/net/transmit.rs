@@ -17,7 +17,7 @@ use eyot_net::{Chunk, Frame};
 /// The most descriptors that one frame needs: its two headers and its chunks.
 pub const LONGEST_CHAIN: u16 = 2 + Frame::MAX_CHUNKS as u16;
 /// The most descriptors in use at once, however long the ring.
-pub const MOST_DESCRIPTORS: u16 = 512;
+pub const MAX_DESCRIPTORS: u16 = 512;
 
 const STAGING_SIZE: usize = 64 << 10;
 /// Up to this length, a copy costs less than another descriptor.
@@ -56,7 +56,7 @@ pub struct Transmitter {
 impl Transmitter {
     pub fn new(ring: Ring, features: Features) -> Result<Self, Error> {
         Ok(Self {
-            slots: (0..ring.size().min(MOST_DESCRIPTORS))
+            slots: (0..ring.size().min(MAX_DESCRIPTORS))
                 .map(|_| Slot::default())
                 .collect(),
             ring,
@@ -95,7 +95,7 @@ impl Transmitter {
     #[inline]
     pub fn transmit(&mut self, frame: &Frame<'_>) {
         let header_length: usize = self.features.header_length();
-        let fits: bool = header_length + frame.header.len() <= JUMBO_BUFFER
+        let fits = header_length + frame.header.len() <= JUMBO_BUFFER
             && frame.payload.len() <= Frame::MAX_CHUNKS;
         if !fits || !self.has_room() {
             self.refused += 1;
@@ -179,7 +179,7 @@ impl Transmitter {
         for _ in 0..pending {
             let head: u32 = self.ring.take().head;
             let age: u16 = (head as u16).wrapping_sub(self.oldest) & (self.ring.size() - 1);
-            let ours: bool =
+            let ours =
                 head < u32::from(self.ring.size()) && age < self.next.wrapping_sub(self.oldest);
             if !ours || !core::mem::take(&mut self.slots[self.place(head as u16)].in_flight) {
                 return Err(Broken);

@@ -45,7 +45,7 @@ impl<P: Ports> LegacyPci<P> {
 
     fn set_vector(&self, register: u16, vector: u16) -> Result<(), Error> {
         self.ports.write(register, 2, vector.into());
-        let taken: bool = self.ports.read(register, 2) == u32::from(vector);
+        let taken = self.ports.read(register, 2) == u32::from(vector);
         taken.then_some(()).ok_or(Error::NoInterrupt)
     }
 

@@ -22,7 +22,7 @@ pub struct Mmio {
 impl Mmio {
     /// The device in `window`, if it is of this kind. Any other is left undisturbed.
     pub fn open(window: Window, kind: DeviceType) -> Option<Self> {
-        let wanted: bool = window.length() >= CONFIG
+        let wanted = window.length() >= CONFIG
             && window.read::<u32>(MAGIC) == u32::from_le_bytes(*b"virt")
             && window.read::<u32>(DEVICE_ID) == kind as u32;
         if !wanted {

@@ -104,7 +104,7 @@ impl dyn Transport {
         if size < least || !size.is_power_of_two() {
             return Err(Error::QueueSize { queue, size });
         }
-        let ring: Ring = Ring::new(size, features & EVENT_INDEX != 0)?;
+        let ring = Ring::new(size, features & EVENT_INDEX != 0)?;
         self.set_queue(queue, &ring.addresses())?;
         Ok(ring)
     }

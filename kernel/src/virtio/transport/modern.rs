@@ -70,7 +70,7 @@ impl ModernPci {
     /// The device reads back the vector if it could take it (§4.1.5.1.2).
     fn set_vector(&self, register: usize, vector: u16) -> Result<(), Error> {
         self.common.write(register, vector);
-        let taken: bool = self.common.read::<u16>(register) == vector;
+        let taken = self.common.read::<u16>(register) == vector;
         taken.then_some(()).ok_or(Error::NoInterrupt)
     }
 
@@ -90,8 +90,7 @@ fn structure(function: Function, kind: u8, least: usize) -> Option<(Window, u8)>
         let length: usize = function.read(capability.offset.checked_add(12)?) as usize;
         let offset: u32 = function.read(capability.offset + 8);
         let bar: u8 = function.read(capability.offset + 4) as u8;
-        let aligned: bool =
-            kind == CAUSE || offset.is_multiple_of(if kind == NOTIFY { 2 } else { 4 });
+        let aligned = kind == CAUSE || offset.is_multiple_of(if kind == NOTIFY { 2 } else { 4 });
         if length < least || !aligned {
             return None;
         }
@@ -140,8 +139,7 @@ impl Transport for ModernPci {
             "queues are set up in order"
         );
         self.common.write(QUEUE_SELECT, queue);
-        let offset: usize =
-            usize::from(self.common.read::<u16>(QUEUE_NOTIFY_OFFSET)) * self.notify_stride;
+        let offset = usize::from(self.common.read::<u16>(QUEUE_NOTIFY_OFFSET)) * self.notify_stride;
         let doorbell: Option<Window> = self
             .notify
             .part(offset, 2)

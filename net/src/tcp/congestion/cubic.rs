@@ -56,7 +56,7 @@ impl Cubic {
     fn begin_epoch(&mut self, window: &Window, now: Instant) -> Epoch {
         // Without a loss to aim at, the curve starts from its plateau (§4.8, §4.10).
         self.w_max = self.w_max.max(window.cwnd as u32);
-        let shortfall: u64 = u64::from(self.w_max) - window.cwnd;
+        let shortfall = u64::from(self.w_max) - window.cwnd;
         Epoch {
             k_millis: cube_root(shortfall * CUBE_PER_SEGMENT / window.mss),
             elapsed: Span::ZERO,

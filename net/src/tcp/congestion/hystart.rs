@@ -3,8 +3,8 @@
 use super::Growth;
 use crate::tcp::position::Position;
 
-const LEAST_THRESHOLD_MICROS: u32 = 4_000;
-const MOST_THRESHOLD_MICROS: u32 = 16_000;
+const MIN_THRESHOLD_MICROS: u32 = 4_000;
+const MAX_THRESHOLD_MICROS: u32 = 16_000;
 const SAMPLES_PER_ROUND: u8 = 8;
 const CONSERVATIVE_DIVISOR: u64 = 4;
 const CONSERVATIVE_ROUNDS: u8 = 5;
@@ -64,7 +64,7 @@ impl HyStart {
             return;
         }
         let threshold: u32 =
-            (self.last_round_min / 8).clamp(LEAST_THRESHOLD_MICROS, MOST_THRESHOLD_MICROS);
+            (self.last_round_min / 8).clamp(MIN_THRESHOLD_MICROS, MAX_THRESHOLD_MICROS);
         match self.conservative {
             None if self.this_round_min.saturating_sub(self.last_round_min) >= threshold => {
                 self.conservative = Some((self.this_round_min, CONSERVATIVE_ROUNDS));

@@ -4,9 +4,9 @@ use crate::tcp::position::Position;
 use crate::time::{Instant, Span};
 
 const DELAY: Span = Span::millis(40);
-const LEAST_FULL_SIZE: u16 = 536;
+const MIN_FULL_SIZE: u16 = 536;
 /// Enough duplicates from one batch of arrivals for a fast retransmit and its limited transmit.
-const MOST_OWED: u8 = 16;
+const MAX_OWED: u8 = 16;
 /// RFC 5961 §7. The limit is the connection's own: a shared one would leak (CVE-2016-5696).
 const CHALLENGES_PER_PERIOD: u8 = 10;
 const CHALLENGE_PERIOD_MILLIS: u32 = 5_000;
@@ -28,7 +28,7 @@ impl AckSchedule {
             last_sent: Position::SYN,
             delayed_until: Instant::NEVER,
             challenge_period_start: 0,
-            full_size: LEAST_FULL_SIZE,
+            full_size: MIN_FULL_SIZE,
             owed: 0,
             challenges: 0,
         }
@@ -53,7 +53,7 @@ impl AckSchedule {
         if self.last_sent < nxt {
             self.now();
         }
-        self.owed = (self.owed + 1).min(MOST_OWED);
+        self.owed = (self.owed + 1).min(MAX_OWED);
     }
 
     /// One acknowledgment says so. Duplicates that were still owed would now report a false loss.
@@ -65,7 +65,7 @@ impl AckSchedule {
     /// Learns from a segment's size. One that is not pushed is as large as the peer can make it.
     pub fn measure(&mut self, size: usize, is_pushed: bool) {
         let size: u16 = size.try_into().unwrap_or(u16::MAX);
-        if size > self.full_size || (!is_pushed && size >= LEAST_FULL_SIZE) {
+        if size > self.full_size || (!is_pushed && size >= MIN_FULL_SIZE) {
             self.full_size = size;
         }
     }
@@ -88,7 +88,7 @@ impl AckSchedule {
         {
             (self.challenge_period_start, self.challenges) = (millis, 0);
         }
-        let is_allowed: bool = self.challenges < CHALLENGES_PER_PERIOD;
+        let is_allowed = self.challenges < CHALLENGES_PER_PERIOD;
         if is_allowed {
             self.challenges += 1;
             self.now();

@@ -64,10 +64,10 @@ impl Connection {
     /// §3.10.5: ends the connection, with a reset if the peer is waiting for anything from us.
     #[inline(never)]
     pub fn abort(&mut self, error: Error, host: &mut Host) {
-        let peer_waits: bool = self.state.is_receiving()
+        let peer_waits = self.state.is_receiving()
             || matches!(self.state, State::SynReceived | State::CloseWait);
         // The RFC sends nothing once both have closed, but unsent data would be awaited for ever.
-        let is_cut_short: bool = self.state != State::SynSent && !self.outbox.is_empty();
+        let is_cut_short = self.state != State::SynSent && !self.outbox.is_empty();
         if peer_waits || is_cut_short {
             // Beyond a window that has shrunk, the reset would be ignored.
             let seq: Position = self

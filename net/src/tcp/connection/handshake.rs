@@ -110,7 +110,7 @@ impl Connection {
         self.synchronize(&Offer::of(syn, self.expected_ack()), host);
         self.note_path(datagram);
         // The source may be forged, so little is kept, and only while memory is plentiful.
-        let is_plentiful: bool = host.pool.available() > host.pool.usage().limit / 2;
+        let is_plentiful = host.pool.available() > host.pool.usage().limit / 2;
         let most: u64 = if is_plentiful {
             self.rcv.wnd().min(self.family().default_mss.into())
         } else {
@@ -243,7 +243,7 @@ impl Connection {
                 State::Established
             };
         }
-        let is_passive: bool = matches!(self.owner, Owner::Listener(_));
+        let is_passive = matches!(self.owner, Owner::Listener(_));
         host.counters.count(if is_passive {
             Counter::PassiveOpen
         } else {

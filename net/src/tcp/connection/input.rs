@@ -116,7 +116,7 @@ impl Connection {
 
     /// Fourth step. If the peer has restarted, the challenge draws its reset (RFC 5961 §4.2).
     fn check_syn(&mut self, segment: &Segment<'_>, host: &mut Host) -> Result<(), Rejected> {
-        let completes_simultaneous_open: bool = self.is_opening() && segment.seq == Position::SYN;
+        let completes_simultaneous_open = self.is_opening() && segment.seq == Position::SYN;
         if !segment.has(Flags::SYN) || completes_simultaneous_open {
             return Ok(());
         }
@@ -154,12 +154,12 @@ impl Connection {
 
     fn take_ack(&mut self, segment: &Segment<'_>, host: &mut Host) {
         let (ack, prior_wnd): (Position, u64) = (segment.ack, self.snd.wnd);
-        let has_advanced: bool = ack > self.snd.una;
+        let has_advanced = ack > self.snd.una;
         self.snd
             .update_window(segment.seq, ack, self.window_of(segment));
         self.snd.una = ack;
 
-        let is_marked: bool =
+        let is_marked =
             self.features.ecn.is_active() && segment.has(Flags::ECE) && !segment.has(Flags::SYN);
         let feedback: Feedback<'_> = Feedback {
             ack,

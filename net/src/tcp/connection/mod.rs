@@ -140,7 +140,7 @@ impl Connection {
     ) -> Self {
         let (numbering, timestamp_offset): (Numbering, u32) = origins;
         let family: &Family = Family::of(tuple.remote);
-        let features: Features = Features {
+        let features = Features {
             timestamps: host
                 .config
                 .timestamps

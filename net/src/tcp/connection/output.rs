@@ -29,7 +29,7 @@ impl Connection {
         }
         self.follow_link(host);
         self.update_receive_window(host);
-        let mut is_finished: bool = false;
+        let mut is_finished = false;
         for _ in 0..FRAMES_PER_TURN {
             is_finished =
                 self.is_silent() || (network.has_room() && !self.send_next(network, host));
@@ -85,7 +85,7 @@ impl Connection {
 
     /// Numbered so that it is acceptable even if the peer's window has shrunk.
     fn bare_ack(&self) -> (Extent, Kind) {
-        let has_sent_fin: bool = self.snd.nxt > self.outbox.end();
+        let has_sent_fin = self.snd.nxt > self.outbox.end();
         let limit: Position = self.snd.edge().max(Position::FIRST) + has_sent_fin.into();
         let seq: Position = self.snd.nxt.min(limit);
         (seq..seq, Kind::Bare)
@@ -150,7 +150,7 @@ impl Connection {
         }
         if let Some((mtu, length)) = self.due_mtu_probe(usable, host) {
             // Smaller segments would keep taking the room that the probe is waiting for.
-            let fits: bool = self.recovery.allowance(false, host) >= length;
+            let fits = self.recovery.allowance(false, host) >= length;
             return fits.then(|| (wanted.start..wanted.start + length, Kind::MtuProbe(mtu)));
         }
         let length: u64 = self.avoid_silly_window(length, host.now)?;
@@ -217,7 +217,7 @@ impl Connection {
             return Some(length);
         }
         // Data that only Nagle holds back waits for an ACK, which is sure to come.
-        let needs_override: bool = self.snd.una == self.snd.nxt || self.snd.push <= self.snd.nxt;
+        let needs_override = self.snd.una == self.snd.nxt || self.snd.push <= self.snd.nxt;
         if whole == 0 && needs_override && !matches!(self.clocks.hold, Hold::Small(_)) {
             self.clocks.hold = Hold::Small(now.after(OVERRIDE_TIMEOUT));
         }
@@ -234,9 +234,9 @@ impl Connection {
     fn is_small_segment_worthwhile(&self, length: u64, end: Position) -> bool {
         let start: Position = end - length;
         // Minshall's form of Nagle (Appendix A.3): only an earlier small segment holds this one.
-        let nagle_allows: bool = self.options.no_delay || self.snd.small <= self.snd.una;
-        let is_all: bool = end == self.outbox.end();
-        let is_pushed: bool = is_all && self.snd.push > start;
+        let nagle_allows = self.options.no_delay || self.snd.small <= self.snd.una;
+        let is_all = end == self.outbox.end();
+        let is_pushed = is_all && self.snd.push > start;
         self.due.small_segment
             || self.snd.up > start
             || (is_all && self.snd.is_closed)
@@ -251,7 +251,7 @@ impl Connection {
         let mtu: u16 =
             self.path
                 .next_probe(host.link(self.tuple.remote).mtu, self.family(), host.now)?;
-        let length: u64 = u64::from(mtu - self.family().headers) - self.option_bytes();
+        let length = u64::from(mtu - self.family().headers) - self.option_bytes();
         let needed: u64 = length + SEGMENTS_AFTER_MTU_PROBE * self.recovery.mss();
         (usable.min(self.recovery.controller.cwnd()) >= needed).then_some((mtu, length))
     }

@@ -116,7 +116,7 @@ impl ReceiveSequence {
     pub fn advertise(&mut self, window: u64, free: u64) -> u16 {
         let unit: u64 = 1 << self.shift;
         let rounded_up: u64 = (window + unit - 1) >> self.shift;
-        let may_round_up: bool = rounded_up << self.shift < free + unit;
+        let may_round_up = rounded_up << self.shift < free + unit;
         let field: u64 = if may_round_up {
             rounded_up
         } else {

@@ -88,7 +88,7 @@ impl Connection {
             self.acks.on_gap_filled();
         }
         if taken > 0 {
-            let follows_silence: bool = host.now.since(self.clocks.progress_at) >= host.rto_min;
+            let follows_silence = host.now.since(self.clocks.progress_at) >= host.rto_min;
             self.acks.on_data(self.rcv.nxt, follows_silence, host.now);
             self.news.ready.readable = true;
             if self.outbox.is_empty() {

@@ -175,7 +175,7 @@ impl Connection {
     fn keep_alive_at(&self) -> Instant {
         match self.options.keep_alive {
             Some(keep_alive) if self.queued() == 0 && !self.is_opening() => {
-                let is_first: bool = self.clocks.keep_alives == 0;
+                let is_first = self.clocks.keep_alives == 0;
                 self.clocks.quiet_since
                     + if is_first {
                         keep_alive.idle

@@ -34,14 +34,14 @@ impl Connection {
     ) {
         let (mut header, data_length): (Header, u64) = self.compose(&mut range, kind, host);
         // RFC 3168 §6.1.5, §6.1.6: only new data may be marked, or announce a reduction.
-        let is_capable: bool = data_length > 0
+        let is_capable = data_length > 0
             && range.start == self.snd.nxt
             && kind != Kind::WindowProbe
             && self.features.ecn.is_active();
         header.flags |= Flags::CWR.when(is_capable && self.recovery.take_cwr());
 
         let mss: u64 = self.recovery.mss();
-        let is_burst: bool = data_length > mss && kind == Kind::Data;
+        let is_burst = data_length > mss && kind == Kind::Data;
         let spare: usize = mss.saturating_sub(data_length) as usize;
         let blocks: Vec<Range<u64>> = match self.reassembly {
             Some(_) => self.sack_blocks(&header, spare),
@@ -108,7 +108,7 @@ impl Connection {
             return;
         }
         self.clocks.await_answer(host.now);
-        let is_new: bool = range.start == self.snd.nxt;
+        let is_new = range.start == self.snd.nxt;
         match kind {
             Kind::Syn => self.recovery.start_timeout(host),
             Kind::WindowProbe if is_new => self.snd.has_probed = true,
@@ -187,7 +187,7 @@ impl Connection {
     pub(super) fn header(&mut self, seq: Position, host: &Host) -> Header {
         let (size, window): (u64, u64) = self.receive_window(host);
         let urgent: u64 = self.snd.up - seq;
-        let is_urgent: bool = urgent > 0 && self.snd.up > self.snd.una;
+        let is_urgent = urgent > 0 && self.snd.up > self.snd.una;
         Header {
             seq: self.snd.numbering.number(seq),
             ack: self.rcv.numbering.number(self.rcv.nxt),
@@ -213,7 +213,7 @@ impl Connection {
 
     /// Our SYN, or our SYN-ACK once the peer's SYN has come.
     pub fn syn_header(&self, host: &Host) -> Header {
-        let acknowledges: bool = self.state != State::SynSent;
+        let acknowledges = self.state != State::SynSent;
         Header {
             seq: self.snd.numbering.number(Position::SYN),
             ack: if acknowledges {

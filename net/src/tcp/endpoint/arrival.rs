@@ -35,7 +35,7 @@ impl Tcp {
             return Err(Rejected::QuietTime);
         }
         let mut packet: Packet<'_> = Packet::parse(datagram.payload)?;
-        let tuple: Tuple = Tuple {
+        let tuple = Tuple {
             local: datagram.destination,
             remote: datagram.source,
             local_port: packet.destination_port,
@@ -150,8 +150,8 @@ impl Tcp {
         quoted: &[u8],
         error: IcmpError,
     ) -> Result<(), Rejected> {
-        let quoted: u64 = u64::from_be_bytes(*quoted.first_chunk().ok_or(Rejected::BadIcmp)?);
-        let tuple: Tuple = Tuple {
+        let quoted = u64::from_be_bytes(*quoted.first_chunk().ok_or(Rejected::BadIcmp)?);
+        let tuple = Tuple {
             local,
             remote,
             local_port: (quoted >> 48) as u16,

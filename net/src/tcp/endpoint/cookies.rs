@@ -60,7 +60,7 @@ pub(super) fn check(key: Secret, tuple: &Tuple, ack: &Packet<'_>, now: Instant) 
         .options
         .timestamp
         .map_or(NO_SHIFT, |timestamp| timestamp.echo);
-    let offer: Offer = Offer {
+    let offer = Offer {
         seq: ack.seq.wrapping_sub(1),
         mss: Some(SIZES[(cookie & SIZE_MASK) as usize]),
         window_shift: (bits & SHIFT_MASK != NO_SHIFT).then_some((bits & SHIFT_MASK) as u8),

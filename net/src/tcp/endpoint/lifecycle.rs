@@ -111,7 +111,7 @@ impl Tcp {
             if let Some(ack) = connection.take_final_ack(&self.host) {
                 self.host.reply(ack);
             }
-            let record: Record = Record::new(connection.last_words(&self.host));
+            let record = Record::new(connection.last_words(&self.host));
             self.time_wait.insert(record, &mut self.host);
         }
         self.table.unlink(index, &tuple);

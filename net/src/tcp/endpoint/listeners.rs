@@ -65,7 +65,7 @@ impl Listeners {
         options: Options,
     ) -> ListenerId {
         self.issued = self.issued.wrapping_add(1);
-        let id: ListenerId = ListenerId(self.issued);
+        let id = ListenerId(self.issued);
         self.all.push(Listener {
             id,
             address,

@@ -70,7 +70,7 @@ impl Tcp {
         now: Instant,
     ) -> Self {
         let key: Secret = random.secret();
-        let table: Table = Table::new(pool.clone(), config.connection_overhead, key);
+        let table = Table::new(pool.clone(), config.connection_overhead, key);
         Self {
             time_wait: TimeWait::new(pool.clone(), key),
             listeners: Listeners::default(),

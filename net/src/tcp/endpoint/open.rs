@@ -74,7 +74,7 @@ impl Tcp {
             return Err(Error::OutOfMemory);
         }
         let origins: (Numbering, u32) = self.origins(&tuple, &options);
-        let mut connection: Connection =
+        let mut connection =
             Connection::new(tuple, Rc::new(options), Owner::User, origins, &self.host);
         connection.open(&mut self.host);
         let index: u32 = self.adopt(connection).ok_or(Error::OutOfMemory)?;
@@ -120,7 +120,7 @@ impl Tcp {
         };
         let is_good_size =
             |size: Option<usize>| size.is_none_or(|size| (1..=1 << 60).contains(&(size as u64)));
-        let is_good: bool = options.ttl > 0
+        let is_good = options.ttl > 0
             && options.dscp < 64
             && is_good_size(options.receive_buffer)
             && is_good_size(options.send_buffer)

@@ -71,7 +71,7 @@ impl Tcp {
         {
             numbering = Numbering(last.wrapping_add(1 << 16));
         }
-        let mut connection: Connection = Connection::new(
+        let mut connection = Connection::new(
             syn.tuple,
             options,
             Owner::Listener(id),
@@ -94,7 +94,7 @@ impl Tcp {
         (cookie, offer): (u32, &Offer),
     ) -> Connection {
         let (_, offset): (Numbering, u32) = self.origins(&tuple, &options);
-        let mut connection: Connection = Connection::new(
+        let mut connection = Connection::new(
             tuple,
             options,
             Owner::Listener(id),

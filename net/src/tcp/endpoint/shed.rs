@@ -17,7 +17,7 @@ const STALL: Span = Span::seconds(1);
 /// Progress is noted to within 2^this microseconds, so that most segments reorder nothing.
 const PRECISION_BITS: u32 = 16;
 /// The most connections shed for one shortage.
-const MOST_AT_ONCE: usize = 16;
+const MAX_AT_ONCE: usize = 16;
 /// Shedding stops once this share of the budget is free.
 const RELIEF_SHARE: usize = 16;
 /// Data that the budget has admitted brings lists of up to this size with it.
@@ -80,13 +80,13 @@ impl Tcp {
         let slot: &mut Slot = self.table.slot(index);
         let connection: Option<&Connection> = slot.connection.as_deref();
         let after: usize = connection.map_or(0, Connection::footprint);
-        let is_spared: bool = slot.counted_as.is_none()
+        let is_spared = slot.counted_as.is_none()
             || (after <= FIRST_LISTS && connection.is_some_and(Connection::holds_data));
         let before: usize = core::mem::replace(&mut slot.footprint, after as u32) as usize;
         self.host.pool.charge(after);
         self.host.pool.release(before);
         // Asking notes the shortage, so that stalled connections go before it comes to this.
-        let is_short: bool = after > before && !self.host.pool.has_spare(1);
+        let is_short = after > before && !self.host.pool.has_spare(1);
         if is_short && self.host.pool.is_overdrawn() && !is_spared {
             self.shed(index);
         }
@@ -95,7 +95,7 @@ impl Tcp {
     /// Answers a refused request for memory.
     pub(super) fn relieve_shortage(&mut self) {
         let wanted: usize = self.host.pool.usage().limit / RELIEF_SHARE;
-        for _ in 0..MOST_AT_ONCE {
+        for _ in 0..MAX_AT_ONCE {
             if self.host.pool.available() >= wanted || !self.shed_for_memory() {
                 break;
             }

@@ -16,8 +16,8 @@ const INDEX_BYTES: usize = 64;
 const BUFFER_SHARE: usize = 16;
 /// A connection that is shed keeps its place until its user lets go, so its successor needs a spare.
 const SPARE_SHARE: usize = 16;
-const MOST_SPARE: usize = 256;
-const MOST_CONNECTIONS: usize = 1 << 20;
+const MAX_SPARE: usize = 256;
+const MAX_CONNECTIONS: usize = 1 << 20;
 /// The index by tuple shrinks when it has more buckets than this, and `SPARSE` for each entry.
 const KEPT_BUCKETS: usize = 1024;
 const SPARSE: usize = 16;
@@ -59,7 +59,7 @@ impl Table {
             pool.usage().limit,
             size_of::<Connection>() + INDEX_BYTES + overhead,
         );
-        let capacity: usize = ((budget - budget / BUFFER_SHARE) / cost).min(MOST_CONNECTIONS);
+        let capacity: usize = ((budget - budget / BUFFER_SHARE) / cost).min(MAX_CONNECTIONS);
         Self {
             // Growing a large array needs room for two, which a full heap would not have.
             slots: Vec::with_capacity(capacity),
@@ -83,7 +83,7 @@ impl Table {
 
     /// Whether one more connection is within the limit on their number.
     pub fn has_place(&self) -> bool {
-        let spare: usize = (self.capacity / SPARE_SHARE).min(MOST_SPARE);
+        let spare: usize = (self.capacity / SPARE_SHARE).min(MAX_SPARE);
         self.slots.len() - self.vacant.len() + spare < self.capacity
     }
 

@@ -22,7 +22,7 @@ const RECORD_COST: usize = size_of::<Record>() + 16;
 const BUDGET_SHARE: usize = 32;
 /// The queue shrinks when it has room for this many times its records.
 const SPARSE: usize = 16;
-const MOST_RECORDS: usize = 1 << 17;
+const MAX_RECORDS: usize = 1 << 17;
 /// The records that expire within this time are freed together.
 const SWEEP_MICROS: u64 = 100_000;
 /// A duplicate is answered no more often than this, unless it is the FIN.
@@ -114,7 +114,7 @@ impl Record {
     }
 
     fn answer(&self, host: &mut Host) {
-        let header: Header = Header {
+        let header = Header {
             seq: self.snd_nxt,
             ack: self.rcv_nxt,
             flags: Flags::ACK,
@@ -145,7 +145,7 @@ impl TimeWait {
             serials: HashTable::new(),
             key,
             // The queue grows by doubling.
-            capacity: 1 << affordable.clamp(4, MOST_RECORDS).ilog2(),
+            capacity: 1 << affordable.clamp(4, MAX_RECORDS).ilog2(),
             pool,
         }
     }
@@ -158,7 +158,7 @@ impl TimeWait {
         if !self.grow_index() {
             return host.counters.count(Counter::TimeWaitEvicted);
         }
-        let is_full: bool = self.records.len() == self.capacity || !self.records.has_room();
+        let is_full = self.records.len() == self.capacity || !self.records.has_room();
         if is_full && self.pop() {
             host.counters.count(Counter::TimeWaitEvicted);
         }
@@ -299,8 +299,7 @@ impl TimeWait {
         if is_in_window && !flags.has(Flags::SYN) && !flags.has(Flags::ACK) {
             return Err(Rejected::UnacceptableAck);
         }
-        let ends_at_edge: bool =
-            !flags.has(Flags::SYN) && offset == Some(-(packet.length() as i64));
+        let ends_at_edge = !flags.has(Flags::SYN) && offset == Some(-(packet.length() as i64));
         if ends_at_edge && flags.has(Flags::FIN) {
             // Our last ACK was lost: send it again, and start the wait afresh.
             let record: Record = record.clone();

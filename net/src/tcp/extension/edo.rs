@@ -27,7 +27,7 @@ pub(in crate::tcp) fn apply(
     }
     let Some(extension) = packet.options.edo else {
         // A reset may come from a host that has forgotten the connection (§6.5).
-        let is_required: bool = agreement == Agreement::On && !packet.flags.has(Flags::RST);
+        let is_required = agreement == Agreement::On && !packet.flags.has(Flags::RST);
         return if is_required {
             Err(Rejected::EdoMissing)
         } else {
@@ -47,7 +47,7 @@ fn has_original_length(
     packet: &Packet<'_>,
     coalesced: Option<u16>,
 ) -> bool {
-    let is_extended: bool = usize::from(extension.header_length) * 4 != packet.header_length;
+    let is_extended = usize::from(extension.header_length) * 4 != packet.header_length;
     let data_length: usize = match coalesced.map(usize::from) {
         // Joined segments with extended options would have options amid their data.
         Some(size) if size < packet.data.len() && is_extended => return false,

@@ -12,12 +12,12 @@ use crate::tcp::ranges::Extent;
 use crate::time::{Instant, Span};
 
 /// The SACK ranges that are kept however short memory is.
-const LEAST_RANGES: usize = 4;
+const MIN_RANGES: usize = 4;
 
 impl Recovery {
     pub fn on_ack(&mut self, feedback: &Feedback<'_>, host: &mut Host) {
         let prior_una: Position = self.scoreboard.outstanding().start;
-        let has_advanced: bool = feedback.ack > prior_una;
+        let has_advanced = feedback.ack > prior_una;
         let mut delivery: Delivery = self.update_scoreboard(feedback, host);
         let rtt: Option<Span> = self.sample_rtt(&delivery, feedback, has_advanced, host);
         self.rack
@@ -26,7 +26,7 @@ impl Recovery {
             delivery.bytes = self.count_duplicates(feedback, delivery.bytes);
         }
 
-        let may_grow: bool =
+        let may_grow =
             self.is_calm(feedback) || self.on_trouble(feedback, has_advanced, delivery.bytes, host);
         if has_advanced {
             if may_grow {
@@ -77,7 +77,7 @@ impl Recovery {
     }
 
     fn update_scoreboard(&mut self, feedback: &Feedback<'_>, host: &mut Host) -> Delivery {
-        let mut delivery: Delivery = Delivery::default();
+        let mut delivery = Delivery::default();
         self.scoreboard.acknowledge(feedback.ack, &mut delivery);
         if !feedback.blocks.is_empty() {
             self.take_blocks(feedback, &mut delivery, host);
@@ -95,10 +95,7 @@ impl Recovery {
             0
         };
         for block in feedback.blocks.skip(has_duplicate.into()) {
-            if !self
-                .scoreboard
-                .sack(block, LEAST_RANGES + segments, delivery)
-            {
+            if !self.scoreboard.sack(block, MIN_RANGES + segments, delivery) {
                 host.counters.count(Counter::SackBlockIgnored);
             }
         }
@@ -115,7 +112,7 @@ impl Recovery {
     ) -> Option<Span> {
         let elapsed =
             |sent_at: Instant| (sent_at >= host.resumed_at).then(|| host.now.since(sent_at));
-        let is_ambiguous: bool = has_advanced && delivery.latest_resent.is_some();
+        let is_ambiguous = has_advanced && delivery.latest_resent.is_some();
         let (sample, newest): (Span, Option<Span>) = if is_ambiguous {
             (elapsed(feedback.echo?.0)?, None)
         } else {
@@ -224,7 +221,7 @@ impl Recovery {
     }
 
     pub(super) fn reordering_window(&self) -> Span {
-        let is_sure: bool = self.is_recovering()
+        let is_sure = self.is_recovering()
             || self
                 .scoreboard
                 .below_sacked(DUPLICATE_THRESHOLD, self.mss())

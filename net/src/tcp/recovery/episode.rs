@@ -47,7 +47,7 @@ impl Recovery {
             self.pacer
                 .hold_until(host.now.after(self.rtt.rto(host.rto_min)));
         }
-        let is_gentle: bool = host.config.abe && !self.controller.is_in_slow_start();
+        let is_gentle = host.config.abe && !self.controller.is_in_slow_start();
         let signal: Signal = if is_gentle {
             Signal::GentleMark
         } else {
@@ -104,7 +104,7 @@ impl Recovery {
 
     /// One undo for a window of data, or a peer could make us judge all of it anew, again and again.
     fn prepare_undo(&self) -> Option<Box<Undo>> {
-        let is_new_window: bool = self.scoreboard.outstanding().start >= self.reduced_until;
+        let is_new_window = self.scoreboard.outstanding().start >= self.reduced_until;
         is_new_window.then(|| Box::new(Undo::new(self.controller)))
     }
 
@@ -162,8 +162,7 @@ impl Recovery {
         };
         let (cause, una): (Cause, Position) = (episode.cause, self.scoreboard.outstanding().start);
         // RFC 6582 §4: without SACK, needless retransmissions draw duplicates of the final ACK.
-        let awaits_more: bool =
-            cause == Cause::Timeout && !self.sack && !self.scoreboard.is_empty();
+        let awaits_more = cause == Cause::Timeout && !self.sack && !self.scoreboard.is_empty();
         if una < episode.end + u64::from(awaits_more) {
             return false;
         }
@@ -187,7 +186,7 @@ impl Recovery {
 
     /// RFC 4015: restores the window if the data was only late. Returns whether it did.
     pub(super) fn undo_if_spurious(&mut self, feedback: &Feedback<'_>, host: &mut Host) -> bool {
-        let nothing_lost: bool = self.scoreboard.lost_bytes() == 0;
+        let nothing_lost = self.scoreboard.lost_bytes() == 0;
         let is_spurious = |undo: &mut Box<Undo>| {
             !feedback.is_marked
                 && (undo.is_answer_to_original(feedback.ack, feedback.echo)

@@ -123,7 +123,7 @@ impl Recovery {
     /// Without SACK, duplicates leave the flight too, which gives limited transmit (RFC 3042).
     #[inline]
     fn in_flight(&self) -> u64 {
-        let arrived: u64 = u64::from(self.duplicates) * self.mss();
+        let arrived = u64::from(self.duplicates) * self.mss();
         self.scoreboard.in_flight().saturating_sub(arrived)
     }
 

@@ -66,7 +66,7 @@ impl LossProbe {
         if !self.is_pending() || feedback.ack < self.end {
             return false;
         }
-        let both_arrived: bool = duplicate.is_some_and(|block| block.end == self.end)
+        let both_arrived = duplicate.is_some_and(|block| block.end == self.end)
             || (feedback.ack == self.end && feedback.is_duplicate && feedback.blocks.is_empty());
         if !self.is_retransmission || both_arrived {
             self.cancel();

@@ -45,12 +45,12 @@ impl Iterator for SackBlocks<'_> {
 
     fn next(&mut self) -> Option<Extent> {
         if let Some(&block) = self.wide.split_off_first() {
-            let edges: u128 = u128::from_be_bytes(block);
+            let edges = u128::from_be_bytes(block);
             return Some(
                 self.numbering.exact((edges >> 64) as u64)..self.numbering.exact(edges as u64),
             );
         }
-        let edges: u64 = u64::from_be_bytes(*self.narrow.split_off_first()?);
+        let edges = u64::from_be_bytes(*self.narrow.split_off_first()?);
         Some(self.narrow_edge(high_half(edges))..self.narrow_edge(edges as u32))
     }
 }

@@ -93,7 +93,7 @@ impl Recovery {
     #[inline]
     pub(super) fn schedule_probe(&mut self, host: &Host) {
         self.timer.cancel_probe();
-        let is_needless: bool = self.is_recovering()
+        let is_needless = self.is_recovering()
             || self.scoreboard.sacked_bytes() > 0
             || self.timer.awaits_reordering();
         if is_needless || !self.uses_rack(host) {

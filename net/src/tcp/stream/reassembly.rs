@@ -8,7 +8,7 @@ use crate::tcp::ranges::{Extent, RangeSet};
 use alloc::collections::{BTreeMap, VecDeque};
 
 /// The ranges whose order of arrival is remembered.
-const MOST_RECENT: usize = 32;
+const MAX_RECENT: usize = 32;
 /// Pieces are limited to one for each of these in the window, however small the peer makes them.
 const WINDOW_PER_PIECE: u64 = 1024;
 /// The share of the budget that is kept for data in order, without which nothing would drain.
@@ -113,7 +113,7 @@ impl Reassembly {
         if pool.available() < pool.usage().limit / RESERVED_SHARE {
             return Err(Rejected::NoMemory);
         }
-        let piece: Chunk = Chunk::copy(bytes, bytes.len(), pool).ok_or(Rejected::NoMemory)?;
+        let piece = Chunk::copy(bytes, bytes.len(), pool).ok_or(Rejected::NoMemory)?;
         let stored: usize = piece.len();
         self.pieces.insert(start, piece);
         Ok(stored)
@@ -123,9 +123,9 @@ impl Reassembly {
     fn note_arrival(&mut self, position: Position) {
         if let Some((range, ())) = self.held.containing(position) {
             self.forget(&range);
-            self.recent.truncate(MOST_RECENT - 1);
+            self.recent.truncate(MAX_RECENT - 1);
             self.recent.push_front(position);
-            self.unreported = (self.unreported + 1).min(MOST_RECENT);
+            self.unreported = (self.unreported + 1).min(MAX_RECENT);
         }
     }
 
@@ -168,7 +168,7 @@ impl Reassembly {
     /// If a batch of arrivals changed more ranges than fit, the oldest are reported now and
     /// [`has_unreported`](Self::has_unreported) calls for another acknowledgment.
     pub fn report(&mut self, capacity: usize) -> impl Iterator<Item = Extent> {
-        let has_room: bool = self.unreported < capacity;
+        let has_room = self.unreported < capacity;
         let duplicate: Option<Extent> = self.duplicate.take_if(|_| has_room);
         self.unreported = self.unreported.saturating_sub(capacity);
         let recent = self.recent.iter().skip(self.unreported);

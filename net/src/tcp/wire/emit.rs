@@ -9,7 +9,7 @@ use crate::transport::Outgoing;
 use core::ops::Range;
 
 /// The most blocks in one segment. It takes EDO to exceed four.
-const MOST_SACK_BLOCKS: usize = 16;
+const MAX_SACK_BLOCKS: usize = 16;
 
 const EDO_LENGTH: usize = 8;
 const SEQ64_LENGTH: usize = 12;
@@ -49,7 +49,7 @@ impl Header {
 
     /// How many 32-bit SACK blocks fit if the header may grow by `spare` bytes.
     pub fn sack_capacity(&self, spare: usize) -> usize {
-        (self.sack_room(spare).saturating_sub(2) / 8).min(MOST_SACK_BLOCKS)
+        (self.sack_room(spare).saturating_sub(2) / 8).min(MAX_SACK_BLOCKS)
     }
 
     /// The bytes left for a SACK option, which takes the place of the timestamps' padding.

@@ -26,7 +26,7 @@ impl<'a> Packet<'a> {
         let word = |at: usize| {
             u32::from_be_bytes([fixed[at], fixed[at + 1], fixed[at + 2], fixed[at + 3]])
         };
-        let mut packet: Self = Self {
+        let mut packet = Self {
             source_port: half(0),
             destination_port: half(2),
             seq: word(4),

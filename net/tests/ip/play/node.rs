@@ -6,7 +6,7 @@ use eyot_sim::packet::Card;
 use std::time::Duration;
 
 /// More polls than this without time passing would be a guest that never sleeps.
-const MOST_POLLS_AT_ONCE: usize = 1000;
+const MAX_POLLS_AT_ONCE: usize = 1000;
 
 pub struct Node {
     pub stack: Stack,
@@ -17,7 +17,7 @@ pub struct Node {
 impl Node {
     pub fn new(config: Config) -> Self {
         let seed: [u8; 32] = [config.mac[5]; 32];
-        let mut node: Self = Self {
+        let mut node = Self {
             stack: Stack::new(config, seed, Instant::ZERO),
             card: Card::default(),
             now: Instant::ZERO,
@@ -44,7 +44,7 @@ impl Node {
                 Some(deadline) if deadline <= end => (self.now, polls) = (deadline, 0),
                 _ => return self.now = end,
             }
-            assert!(polls < MOST_POLLS_AT_ONCE, "the stack never sleeps");
+            assert!(polls < MAX_POLLS_AT_ONCE, "the stack never sleeps");
         }
     }
 

@@ -24,7 +24,7 @@ impl<'a> Script<'a> {
 
     /// A run of up to 255 bytes.
     pub fn bytes(&mut self) -> &'a [u8] {
-        let length: usize = usize::from(self.byte()).min(self.0.len());
+        let length = usize::from(self.byte()).min(self.0.len());
         self.0.split_off(..length).unwrap_or_default()
     }
 

@@ -9,9 +9,9 @@ use std::net::Ipv6Addr;
 use std::sync::LazyLock;
 use std::time::Duration;
 
-const MOST_SOCKETS: usize = 8;
+const MAX_SOCKETS: usize = 8;
 /// Frames in flight each way. The rest are lost.
-const MOST_FRAMES: usize = 64;
+const MAX_FRAMES: usize = 64;
 static DATA: [u8; 1 << 16] = [0x5a; 1 << 16];
 static SAMPLES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(samples::frames);
 
@@ -30,7 +30,7 @@ impl Side {
         config.memory = if bit(0) { 256 << 10 } else { 4 << 20 };
         (config.offloads.checksum, config.offloads.segmentation_ipv4) = (bit(1), bit(2));
         (config.tcp.timestamps, config.tcp.sack, config.tcp.rack) = (!bit(3), !bit(4), !bit(5));
-        let mut options: Options = Options::default();
+        let mut options = Options::default();
         (options.edo, options.no_delay) = (bit(6), bit(7));
         options.seq64 = if bit(8) {
             Extension::Offer
@@ -48,7 +48,7 @@ impl Side {
             idle: Duration::from_secs(5),
             ..KeepAlive::default()
         });
-        let mut node: Node = Node::new(config);
+        let mut node = Node::new(config);
         let listener: ListenerId = node
             .stack
             .listen(None, 80, 2, options.clone())
@@ -62,7 +62,7 @@ impl Side {
     }
 
     fn connect(&mut self, remote: std::net::IpAddr) {
-        if self.sockets.len() < MOST_SOCKETS {
+        if self.sockets.len() < MAX_SOCKETS {
             self.sockets.extend(self.node.stack.connect(
                 (remote, 80).into(),
                 None,
@@ -74,8 +74,8 @@ impl Side {
 
     fn poll(&mut self, duration: Duration) {
         self.node.wait(duration);
-        self.node.card.frames.truncate(MOST_FRAMES);
-        if self.sockets.len() < MOST_SOCKETS {
+        self.node.card.frames.truncate(MAX_FRAMES);
+        if self.sockets.len() < MAX_SOCKETS {
             self.sockets.extend(self.node.stack.accept(self.listener));
         }
     }
@@ -148,13 +148,13 @@ impl Side {
 }
 
 fn peer_config() -> Config {
-    let mut config: Config = Config::new(wire::PEER_MAC);
+    let mut config = Config::new(wire::PEER_MAC);
     config.ipv4 = Ipv4Config::Static {
         address: [192, 0, 2, 3].into(),
         prefix: 24,
         gateway: None,
     };
-    let address: Ipv6Addr = Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0, 3);
+    let address = Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0, 3);
     config.ipv6 = Ipv6Config::Static {
         address,
         prefix: 64,
@@ -189,8 +189,8 @@ fn step(this: &mut Side, other: &mut Side, script: &mut Script<'_>) {
 
 pub fn two_stacks(input: &[u8]) {
     let mut script: Script<'_> = Script(input);
-    let mut server: Side = Side::new(wire::static_config(), &mut script);
-    let mut client: Side = Side::new(peer_config(), &mut script);
+    let mut server = Side::new(wire::static_config(), &mut script);
+    let mut client = Side::new(peer_config(), &mut script);
     client.connect(wire::OUR4);
     client.connect(wire::OUR6);
     for _ in 0..5 {

@@ -27,7 +27,7 @@ async fn main() -> Result<()> {
         &[("app", "sockets")],
         &COMMANDS,
     );
-    let ipv4_only: TcpListener = TcpListener::bind_with(
+    let ipv4_only = TcpListener::bind_with(
         Some(Ipv4Addr::new(192, 0, 2, 2).into()),
         2,
         default_options(),
@@ -35,7 +35,7 @@ async fn main() -> Result<()> {
     spawn(greet(ipv4_only, b"one address"));
     spawn(greet(TcpListener::bind(2)?, b"any address"));
     spawn(hoard(TcpListener::bind(3)?));
-    let listener: TcpListener = TcpListener::bind(1)?;
+    let listener = TcpListener::bind(1)?;
     loop {
         let (stream, _peer) = listener.accept().await?;
         spawn(async move {
@@ -81,8 +81,8 @@ async fn obey(stream: &TcpStream) -> Result<()> {
 
 /// Connects to the peer's port 4000 from port 5000: once as usual, once requiring 64 bits.
 async fn call_back(stream: &TcpStream) -> Result<()> {
-    let remote: SocketAddr = SocketAddr::new(stream.peer_addr().ip(), 4000);
-    let local: SocketAddr = SocketAddr::new(stream.local_addr().ip(), 5000);
+    let remote = SocketAddr::new(stream.peer_addr().ip(), 4000);
+    let local = SocketAddr::new(stream.local_addr().ip(), 5000);
     let mut options: Options = default_options();
     TcpStream::connect_with(remote, Some(local), options.clone()).await?;
     options.seq64 = Extension::Require;
@@ -104,7 +104,7 @@ async fn reverse<S: Read + Write>(mut stream: S) -> Result<(), S::Error> {
 
 async fn fill_and_discard(stream: &TcpStream) -> Result<()> {
     let mut queued: usize = 0;
-    let patience: Duration = Duration::from_millis(500);
+    let patience = Duration::from_millis(500);
     while let Ok(length) = timeout(
         patience,
         stream.send_chunk(&mut Chunk::from(&FILLER[..]), SendFlags::PUSH),
@@ -151,7 +151,7 @@ async fn time_out(stream: &TcpStream) -> Result<()> {
     let outcome = timeout(Duration::from_millis(300), stream.read_chunk())
         .await
         .map(drop);
-    let early: bool = time::now() - began < Duration::from_millis(300);
+    let early = time::now() - began < Duration::from_millis(300);
     stream
         .write_all(format!("{outcome:?} early={early}").as_bytes())
         .await

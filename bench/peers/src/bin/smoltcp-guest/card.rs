@@ -110,12 +110,12 @@ impl Card {
                 found.device_type() == DeviceType::Network && found.requires_legacy_layout()
             })
             .expect("a network card on MMIO version 1");
-        let known: DeviceStatus = DeviceStatus::ACKNOWLEDGE | DeviceStatus::DRIVER;
+        let known = DeviceStatus::ACKNOWLEDGE | DeviceStatus::DRIVER;
         transport.set_status(known);
         transport.write_driver_features(ANY_LAYOUT);
         transport.set_guest_page_size(PAGE_SIZE as u32);
-        let mut receive: Queue = Queue::new(&mut transport, RECEIVE);
-        let transmit: Queue = Queue::new(&mut transport, TRANSMIT);
+        let mut receive = Queue::new(&mut transport, RECEIVE);
+        let transmit = Queue::new(&mut transport, TRANSMIT);
         while let Some(buffer) = receive.spare.pop() {
             receive.lend(buffer, HEADER + FRAME_BYTES);
         }
@@ -144,7 +144,7 @@ impl Device for Card {
     type TxToken<'a> = Outgoing<'a>;
 
     fn receive(&mut self, _: Instant) -> Option<(Incoming<'_>, Outgoing<'_>)> {
-        let ready: bool = self.receive.ring.can_pop() && self.transmit.has_spare();
+        let ready = self.receive.ring.can_pop() && self.transmit.has_spare();
         ready.then_some((Incoming(&mut self.receive), Outgoing(&mut self.transmit)))
     }
 

@@ -92,7 +92,7 @@ pub mod cpu {
     use core::arch::x86_64::{__cpuid, __cpuid_count};
 
     pub fn has_fast_strings() -> bool {
-        let emulated: bool = __cpuid(0x4000_0000).ebx.to_le_bytes() == *b"TCGT";
+        let emulated = __cpuid(0x4000_0000).ebx.to_le_bytes() == *b"TCGT";
         !emulated && __cpuid_count(7, 0).ebx & 1 << 9 != 0
     }
 }

@@ -29,8 +29,8 @@ unsafe extern "C" fn serve(line: *const c_char) -> ! {
         .to_str()
         .expect("the command line is text");
     let ticks_per_millisecond: u64 = number(line, "tsc_early_khz=");
-    let mut card: Card = Card::find();
-    let mut server: Server = Server::new(&mut card, number(line, "sockets=") as usize);
+    let mut card = Card::find();
+    let mut server = Server::new(&mut card, number(line, "sockets=") as usize);
     let start: u64 = ticks();
     loop {
         let microseconds: u64 = (ticks() - start) * 1000 / ticks_per_millisecond;

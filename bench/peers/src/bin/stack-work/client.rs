@@ -35,7 +35,7 @@ pub struct Client {
 
 impl Client {
     pub fn new() -> Self {
-        let mut client: Self = Self::default();
+        let mut client = Self::default();
         client.send_arp(ArpOperation::Request);
         client
     }
@@ -102,7 +102,7 @@ impl Client {
             TcpControl::Rst,
             "the server reset a connection"
         );
-        let index: usize = usize::from(segment.dst_port - FIRST_PORT);
+        let index = usize::from(segment.dst_port - FIRST_PORT);
         let connection: &mut Connection = &mut self.connections[index];
         connection.timestamp = segment.timestamp.map(|timestamp| timestamp.tsval);
         let end: TcpSeqNumber = segment.seq_number + segment.segment_len();
@@ -133,7 +133,7 @@ impl Client {
 
     fn send(&mut self, index: usize, control: TcpControl, payload: &[u8]) {
         let connection: Connection = self.connections[index];
-        let opening: bool = control == TcpControl::Syn;
+        let opening = control == TcpControl::Syn;
         let tsval: u32 = 1 + self.now.as_millis() as u32;
         let segment: TcpRepr<'_> = TcpRepr {
             src_port: FIRST_PORT + index as u16,
@@ -152,14 +152,14 @@ impl Client {
             payload,
         };
         self.connections[index].next += segment.segment_len();
-        let header: Ipv4Repr = Ipv4Repr {
+        let header = Ipv4Repr {
             src_addr: OWN_ADDRESS,
             dst_addr: ADDRESS,
             next_header: IpProtocol::Tcp,
             payload_len: segment.buffer_len(),
             hop_limit: 64,
         };
-        let checksums: ChecksumCapabilities = ChecksumCapabilities::default();
+        let checksums = ChecksumCapabilities::default();
         let bytes: &mut [u8] = self.add_frame(
             EthernetProtocol::Ipv4,
             header.buffer_len() + header.payload_len,
@@ -176,7 +176,7 @@ impl Client {
     }
 
     fn send_arp(&mut self, operation: ArpOperation) {
-        let message: ArpRepr = ArpRepr::EthernetIpv4 {
+        let message = ArpRepr::EthernetIpv4 {
             operation,
             source_hardware_addr: OWN_MAC,
             source_protocol_addr: OWN_ADDRESS,
@@ -189,7 +189,7 @@ impl Client {
 
     /// Queues a frame, and returns its payload to be filled in.
     fn add_frame(&mut self, ethertype: EthernetProtocol, length: usize) -> &mut [u8] {
-        let header: EthernetRepr = EthernetRepr {
+        let header = EthernetRepr {
             src_addr: OWN_MAC,
             dst_addr: EthernetAddress(MAC),
             ethertype,

@@ -19,7 +19,7 @@ pub struct Eyot {
 
 impl Eyot {
     pub fn new() -> Self {
-        let mut config: Config = Config::new(MAC);
+        let mut config = Config::new(MAC);
         config.ipv4 = Ipv4Config::Static {
             address: ADDRESS,
             prefix: 24,
@@ -27,8 +27,8 @@ impl Eyot {
         };
         config.ipv6 = Ipv6Config::Off;
         config.memory = 256 << 20;
-        let mut stack: Stack = Stack::new(config, [0; 32], Instant::ZERO);
-        let mut options: Options = Options::default();
+        let mut stack = Stack::new(config, [0; 32], Instant::ZERO);
+        let mut options = Options::default();
         options.no_delay = true;
         let listener: ListenerId = stack
             .listen(None, PORT, 1024, options)
@@ -54,7 +54,7 @@ impl Eyot {
 
 impl Server for Eyot {
     fn turn(&mut self, now: Duration, wire: &mut Wire) {
-        let now: Instant = Instant::ZERO + now;
+        let now = Instant::ZERO + now;
         for frame in &wire.inbound {
             self.stack.receive(frame, Received::default(), now);
         }

@@ -23,7 +23,7 @@ use std::time::Duration;
 /// The time between turns, and between those in which the server had nothing to send.
 const BUSY_STEP: Duration = Duration::from_micros(20);
 const IDLE_STEP: Duration = Duration::from_millis(1);
-const MOST_TURNS: usize = 100_000;
+const MAX_TURNS: usize = 100_000;
 /// How many connections are opened at once; it is within any listener's backlog.
 const OPENING: usize = 500;
 
@@ -81,7 +81,7 @@ fn counted_turn(server: &mut dyn Server, now: Duration, wire: &mut Wire) {
 impl Work {
     /// Takes turns until the client waits for nothing.
     fn settle(&mut self) {
-        for _ in 0..MOST_TURNS {
+        for _ in 0..MAX_TURNS {
             self.wire.inbound = self.client.take_frames();
             counted_turn(&mut *self.server, self.now, &mut self.wire);
             self.now += if self.wire.outbound.used == 0 {
@@ -125,7 +125,7 @@ fn main() {
                 std::process::exit(2);
             }
         };
-    let mut work: Work = Work {
+    let mut work = Work {
         server,
         client: Client::new(),
         wire: Wire::default(),
