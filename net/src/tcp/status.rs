@@ -100,7 +100,7 @@ impl State {
 /// Which calls on a connection are worth trying again.
 ///
 /// Each is raised when something changes, not for as long as it holds. A connection that ends
-/// raises all three.
+/// raises them all.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Ready {
@@ -110,6 +110,8 @@ pub struct Ready {
     pub writable: bool,
     /// A [`Report`] is waiting.
     pub report: bool,
+    /// The peer has closed its direction, or the connection has ended.
+    pub hang_up: bool,
 }
 
 /// News that does not end the connection (RFC 9293 §3.9.1.8).

@@ -188,6 +188,7 @@ impl Peer {
             flow.ready.readable |= ready.readable;
             flow.ready.writable |= ready.writable;
             flow.ready.report |= ready.report;
+            flow.ready.hang_up |= ready.hang_up;
         }
     }
 }

@@ -102,6 +102,19 @@ fn data_held_beyond_the_fin_is_never_delivered() {
 }
 
 #[test]
+fn a_fin_or_a_reset_is_a_hang_up_and_data_is_not() {
+    for ending in [fin(), rst()] {
+        let mut peer = Peer::established();
+        peer.send(data(10).seq(1));
+        assert!(!peer.ready().hang_up);
+        peer.drain();
+        peer.send(ending.seq(11));
+        peer.drain();
+        assert!(peer.ready().hang_up);
+    }
+}
+
+#[test]
 fn the_app_can_tell_a_close_from_an_abort() {
     let mut closed = Peer::established();
     closed.ready();

@@ -18,6 +18,7 @@ impl Connection {
         self.reassembly = None;
         self.acks.now();
         self.news.ready.readable = true;
+        self.news.ready.hang_up = true;
         match self.state {
             State::Established => self.state = State::CloseWait,
             State::FinWait1 => self.state = State::Closing,
@@ -97,6 +98,7 @@ impl Connection {
             readable: true,
             writable: true,
             report: true,
+            hang_up: true,
         };
         self.outbox.clear();
         self.recovery.clear();
