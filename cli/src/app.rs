@@ -10,21 +10,21 @@ use anyhow::{Context, Result, bail, ensure};
 use eyot_format::payload::{self, Header};
 
 use crate::compile::Build;
-use crate::image::elf::{Image, Kernel};
-use crate::say;
-use crate::settings::Checked;
+use crate::elf::{Image, Kernel};
+use crate::message::say;
+use crate::settings::CheckedSettings;
 use crate::site::Source;
 
 const ECHO: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/echo.elf"));
 const HTTP: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/http.elf"));
 
-/// The user's words for an app.
+/// An app, as the command line names it.
 #[derive(Debug)]
-pub struct Request {
+pub struct AppOptions {
     /// `http`, `echo`, an image, or a crate's folder.
     pub name: PathBuf,
     pub site: Option<PathBuf>,
-    pub settings: Checked,
+    pub settings: CheckedSettings,
 }
 
 /// What an app is known to speak.
@@ -46,11 +46,11 @@ enum Site {
 pub struct App {
     pub kernel: Kernel,
     pub protocol: Protocol,
-    pub settings: Checked,
+    pub settings: CheckedSettings,
     site: Site,
 }
 
-impl Request {
+impl AppOptions {
     /// Whether the name is a path, and not that of a bundled app.
     pub fn is_path(&self) -> bool {
         !matches!(self.name.to_str(), Some("http" | "echo"))
@@ -108,7 +108,7 @@ impl Request {
             None if image.site.is_empty() => Site::None,
             None => Site::Packed(file, image.site),
         };
-        let settings: Checked = self
+        let settings: CheckedSettings = self
             .settings
             .over(&image.settings)
             .with_context(|| format!("in {name}"))?;

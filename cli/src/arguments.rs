@@ -10,10 +10,10 @@ use clap::{
 use clap_complete::Shell;
 use eyot_format::settings::{KEYS, parse_size};
 
-use crate::app::Request;
-use crate::image::{self, Format};
-use crate::run::{self, Accelerator};
-use crate::settings::Checked;
+use crate::app::AppOptions;
+use crate::image::{Format, ImageOptions};
+use crate::run::{Accelerator, RunOptions};
+use crate::settings::CheckedSettings;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -37,8 +37,8 @@ Examples:
 
 #[derive(Debug)]
 pub enum Action {
-    Run(Box<run::Options>),
-    Image(Box<image::Options>),
+    Run(Box<RunOptions>),
+    Image(Box<ImageOptions>),
     New(PathBuf),
     Completions(Shell),
 }
@@ -205,7 +205,7 @@ fn path(name: &'static str, value: &'static str, help: &'static str) -> Arg {
         .help(help)
 }
 
-/// Reads this process's arguments. Help and mistakes of grammar end the process here.
+/// Reads this process's arguments. Help and syntax errors end the process here.
 pub fn parse() -> Result<Action> {
     let matches: ArgMatches = command().get_matches();
     let (name, matches): (&str, &ArgMatches) = matches.subcommand().expect("one is required");
@@ -217,10 +217,10 @@ pub fn parse() -> Result<Action> {
     })
 }
 
-fn run_options(matches: &ArgMatches) -> Result<run::Options> {
+fn run_options(matches: &ArgMatches) -> Result<RunOptions> {
     let forwards = matches.get_many::<String>("forward").unwrap_or_default();
-    Ok(run::Options {
-        app: request(matches)?,
+    Ok(RunOptions {
+        app: app_options(matches)?,
         forwards: forwards.map(|text| text.parse()).collect::<Result<_>>()?,
         tap: matches.get_one("tap").cloned(),
         isolated: isolation(matches)?,
@@ -242,7 +242,7 @@ fn run_options(matches: &ArgMatches) -> Result<run::Options> {
     })
 }
 
-fn image_options(matches: &ArgMatches) -> Result<image::Options> {
+fn image_options(matches: &ArgMatches) -> Result<ImageOptions> {
     let output: PathBuf = required(matches, "output");
     let format: Format = match text(matches, "format") {
         Some("raw") => Format::Raw,
@@ -251,18 +251,20 @@ fn image_options(matches: &ArgMatches) -> Result<image::Options> {
         Some(_) => Format::Elf,
         None => Format::of(&output),
     };
-    Ok(image::Options {
-        app: request(matches)?,
+    Ok(ImageOptions {
+        app: app_options(matches)?,
         format,
         output,
     })
 }
 
-fn request(matches: &ArgMatches) -> Result<Request> {
-    Ok(Request {
+fn app_options(matches: &ArgMatches) -> Result<AppOptions> {
+    Ok(AppOptions {
         name: required(matches, "app"),
         site: matches.get_one("site").cloned(),
-        settings: Checked::from_words(matches.get_many::<String>("set").unwrap_or_default())?,
+        settings: CheckedSettings::from_words(
+            matches.get_many::<String>("set").unwrap_or_default(),
+        )?,
     })
 }
 
@@ -288,12 +290,12 @@ fn parse_memory(text: &str) -> Result<u64> {
         .with_context(|| format!("-m cannot be `{text}`; it takes a size such as 64m or 1.5GiB"))
 }
 
-/// The environment's setting is a default for forwarded ports, but the flag is a demand.
+/// With `--tap` the flag is refused, but the environment variable is ignored.
 fn isolation(matches: &ArgMatches) -> Result<bool> {
-    let is_demanded =
+    let is_from_flag =
         matches.value_source("isolate") == Some(clap::parser::ValueSource::CommandLine);
     anyhow::ensure!(
-        !(is_demanded && matches.contains_id("tap")),
+        !(is_from_flag && matches.contains_id("tap")),
         "--isolate cannot confine a guest on a tap device; leave out --tap, or filter that device"
     );
     Ok(matches.get_flag("isolate"))

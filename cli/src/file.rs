@@ -1,4 +1,4 @@
-//! Files without a name. However `eyot` ends, an unfinished one leaves nothing behind.
+//! Unnamed temporary files (`O_TMPFILE`). However `eyot` ends, an unfinished one leaves nothing behind.
 
 use std::fs::{self, File, Metadata, OpenOptions};
 use std::io::{self, Seek};
@@ -14,7 +14,7 @@ use nix::sys::signal::{SigSet, SigmaskHow};
 use nix::unistd::linkat;
 
 /// Opens a new file that takes its space from `folder`'s file system, but is in no folder.
-pub fn nameless(folder: &Path) -> Result<File> {
+pub fn unnamed(folder: &Path) -> Result<File> {
     let mut options = OpenOptions::new();
     options.read(true).write(true);
     let opened: io::Result<File> = options
@@ -22,7 +22,7 @@ pub fn nameless(folder: &Path) -> Result<File> {
         .custom_flags(O_TMPFILE)
         .open(folder)
         .or_else(|_| {
-            let path: PathBuf = passing_name(folder);
+            let path: PathBuf = temporary_name(folder);
             let file: File = options.create_new(true).open(&path)?;
             fs::remove_file(&path).map(|()| file)
         });
@@ -34,7 +34,7 @@ pub fn path_of(file: &File) -> PathBuf {
     format!("/proc/{}/fd/{}", process::id(), file.as_raw_fd()).into()
 }
 
-fn passing_name(folder: &Path) -> PathBuf {
+fn temporary_name(folder: &Path) -> PathBuf {
     folder.join(format!(".eyot-{}", process::id()))
 }
 
@@ -49,7 +49,7 @@ impl Destination {
     /// Checks that `path` can be written. A symbolic link to a file is followed, not replaced.
     pub fn new(path: &Path) -> Result<Self> {
         let replaced: Option<Metadata> = path.metadata().ok();
-        let names_folder: bool = path.as_os_str().as_encoded_bytes().ends_with(b"/");
+        let names_folder = path.as_os_str().as_encoded_bytes().ends_with(b"/");
         ensure!(
             !names_folder && replaced.as_ref().is_none_or(Metadata::is_file),
             "{} is not a regular file; give -o the name of a file",
@@ -57,7 +57,7 @@ impl Destination {
         );
         let path: PathBuf = path.canonicalize().or_else(|_| std::path::absolute(path))?;
         let destination = Self { path, replaced };
-        nameless(destination.folder())?;
+        unnamed(destination.folder())?;
         Ok(destination)
     }
 
@@ -65,39 +65,39 @@ impl Destination {
         self.path.parent().unwrap_or(&self.path)
     }
 
-    /// Gives a [`nameless`] file its name, in one step.
+    /// Gives an [`unnamed`] file its name, in one step.
     pub fn commit(&self, file: &File) -> Result<()> {
         file.sync_all()?;
-        let passing: PathBuf = passing_name(self.folder());
-        // Ctrl-C has to wait while the file has a name that is not its own.
+        let temporary: PathBuf = temporary_name(self.folder());
+        // Ctrl-C has to wait while the file has its temporary name.
         let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
-        let renamed: io::Result<()> = self.rename_through(file, &passing);
+        let renamed: io::Result<()> = self.rename_through(file, &temporary);
         if renamed.is_err() {
-            let _ = fs::remove_file(&passing);
+            let _ = fs::remove_file(&temporary);
         }
         mask.thread_set_mask()?;
         Ok(renamed?)
     }
 
-    fn rename_through(&self, mut file: &File, passing: &Path) -> io::Result<()> {
+    fn rename_through(&self, mut file: &File, temporary: &Path) -> io::Result<()> {
         if linkat(
             AT_FDCWD,
             &path_of(file),
             AT_FDCWD,
-            passing,
+            temporary,
             AtFlags::AT_SYMLINK_FOLLOW,
         )
         .is_err()
         {
             // Not every file system can give a name to a file that has none.
-            let mut copy = File::create_new(passing)?;
+            let mut copy = File::create_new(temporary)?;
             file.rewind()?;
             io::copy(&mut file, &mut copy)?;
             copy.sync_all()?;
         }
         if let Some(replaced) = &self.replaced {
-            fs::set_permissions(passing, replaced.permissions())?;
+            fs::set_permissions(temporary, replaced.permissions())?;
         }
-        fs::rename(passing, &self.path)
+        fs::rename(temporary, &self.path)
     }
 }

@@ -4,14 +4,16 @@
 
 mod app;
 mod arguments;
+mod child;
 mod compile;
+mod elf;
 mod file;
 mod image;
+mod message;
 mod new;
 mod run;
 mod settings;
 mod site;
-mod tether;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -20,16 +22,17 @@ use anyhow::Result;
 use clap_complete::Shell;
 
 use arguments::Action;
+use message::say;
 
 fn main() -> ExitCode {
-    act().unwrap_or_else(|error| {
+    dispatch().unwrap_or_else(|error| {
         say(format_args!("error: {error:#}"));
         ExitCode::FAILURE
     })
 }
 
-fn act() -> Result<ExitCode> {
-    tether::become_child_if_asked()?;
+fn dispatch() -> Result<ExitCode> {
+    child::exec_if_wrapper()?;
     match arguments::parse()? {
         Action::Run(options) => return run::run(&options),
         Action::Image(options) => image::write(&options)?,
@@ -43,9 +46,4 @@ fn print_completions(shell: Shell) -> io::Result<()> {
     let mut script: Vec<u8> = Vec::new();
     clap_complete::generate(shell, &mut arguments::command(), "eyot", &mut script);
     io::stdout().write_all(&script)
-}
-
-/// Writes one line to standard error. A reader that has gone away must not end a running VM.
-fn say(message: impl std::fmt::Display) {
-    let _ = io::stderr().write_all(format!("eyot: {message}\n").as_bytes());
 }

@@ -5,7 +5,7 @@ use std::{env, fs, io};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::say;
+use crate::message::say;
 
 const MANIFEST: &str = include_str!("../templates/Cargo.toml.in");
 const MAIN: &str = include_str!("../templates/main.rs");

@@ -3,14 +3,14 @@
 use anyhow::Result;
 use eyot_format::settings::{Settings, encode};
 
-/// Valid settings, both as the guest will get them and as it will understand them.
+/// Valid settings, both encoded for the guest and parsed.
 #[derive(Clone, Debug, Default)]
-pub struct Checked {
+pub struct CheckedSettings {
     pub text: String,
     pub values: Settings,
 }
 
-impl Checked {
+impl CheckedSettings {
     /// Checks the `KEY=VALUE` words of `--set`.
     pub fn from_words<'a>(words: impl IntoIterator<Item = &'a String>) -> Result<Self> {
         let mut values = Settings::default();
@@ -25,7 +25,7 @@ impl Checked {
         })
     }
 
-    /// These settings, laid over those that an image already holds.
+    /// These settings, overriding those that an image already holds.
     pub fn over(&self, packed: &str) -> Result<Self> {
         let text: String = format!("{packed} {}", self.text)
             .trim_matches(' ')

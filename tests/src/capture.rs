@@ -14,7 +14,14 @@ use nix::sys::socket::{
 };
 use nix::sys::time::{TimeSpec, TimeVal};
 
-use crate::Direction;
+/// Which way a frame travels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// From the host to the guest.
+    ToGuest,
+    /// From the guest to the host.
+    FromGuest,
+}
 
 /// A frame as it crossed the tap.
 #[derive(Clone, Debug)]

@@ -4,8 +4,7 @@ use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::time::Duration;
 
-use crate::PATIENCE;
-use crate::wait::wait_for_value;
+use crate::wait::{WAIT_TIMEOUT, wait_for_value};
 
 /// Connects, trying again until something listens. No read or write on the stream hangs for ever.
 #[track_caller]
@@ -20,16 +19,17 @@ pub fn connect(address: impl Into<SocketAddr>) -> TcpStream {
 /// Connects at the first attempt, so that a refusal fails the test.
 #[track_caller]
 pub fn connect_once(address: impl Into<SocketAddr>) -> TcpStream {
-    let stream: std::io::Result<TcpStream> = TcpStream::connect_timeout(&address.into(), PATIENCE);
+    let stream: std::io::Result<TcpStream> =
+        TcpStream::connect_timeout(&address.into(), WAIT_TIMEOUT);
     with_timeouts(stream.expect("the connection is accepted"))
 }
 
 fn with_timeouts(stream: TcpStream) -> TcpStream {
     stream
-        .set_read_timeout(Some(PATIENCE))
+        .set_read_timeout(Some(WAIT_TIMEOUT))
         .expect("the timeout is not zero");
     stream
-        .set_write_timeout(Some(PATIENCE))
+        .set_write_timeout(Some(WAIT_TIMEOUT))
         .expect("the timeout is not zero");
     stream
 }

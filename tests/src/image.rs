@@ -7,7 +7,9 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use crate::{Scratch, outside, run};
+use crate::command::run;
+use crate::outside::outside;
+use crate::scratch::Scratch;
 
 /// The root of the checkout.
 pub fn workspace() -> &'static Path {

@@ -19,6 +19,7 @@ mod client;
 mod command;
 mod image;
 mod network;
+mod outside;
 mod package;
 mod process;
 mod qmp;
@@ -27,17 +28,18 @@ mod skip;
 mod vm;
 mod wait;
 
-pub use capture::{Capture, Frame};
+pub use capture::{Capture, Direction, Frame};
 pub use client::{Reply, connect, connect_once, get, pattern, request};
 pub use command::{output, run, sh};
 pub use image::{
     Image, cargo, compile, eyot, eyot_path, target, without_package_variables, workspace,
 };
-pub use network::{Direction, GUEST4, GUEST6, HOST4, HOST6, Network, STATIC4, STATIC6, outside};
+pub use network::{GUEST4, GUEST6, HOST4, HOST6, Network, STATIC4, STATIC6};
 pub use nix::sys::signal::Signal;
+pub use outside::outside;
 pub use package::{Unpacked, unpack};
 pub use process::Process;
 pub use scratch::Scratch;
 pub use skip::{Skip, kvm, tool};
 pub use vm::{Vm, VmBuilder};
-pub use wait::{PATIENCE, wait_until};
+pub use wait::{WAIT_TIMEOUT, wait_until};

@@ -1,18 +1,19 @@
 //! A private network: a namespace, its tap devices, and faults on the wire.
 
+use std::env;
 use std::fs::{File, OpenOptions};
 use std::marker::PhantomData;
 use std::net::{Ipv4Addr, Ipv6Addr};
-use std::panic::{self, AssertUnwindSafe};
 use std::process::{Command, Output};
 use std::sync::LazyLock;
-use std::sync::mpsc::{self, Sender};
-use std::{env, thread};
 
 use nix::sched::{CloneFlags, setns, unshare};
 
-use crate::skip::test_name;
-use crate::{Capture, Skip, output, sh, tool};
+use crate::capture::{Capture, Direction};
+use crate::command::{output, sh};
+use crate::image::eyot_path;
+use crate::outside::OUTSIDE;
+use crate::skip::{Skip, test_name, tool};
 
 /// The host's IPv4 address on the tap.
 pub const HOST4: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 1);
@@ -30,15 +31,6 @@ pub const STATIC6: &str = "ip6=2001:db8::2/64";
 const TAP: &str = "tap0";
 /// Set in a test that was started again under `unshare`, so that it cannot go on doing so.
 const NESTED: &str = "EYOT_TEST_UNSHARED";
-
-/// Which way a frame travels.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Direction {
-    /// From the host to the guest.
-    ToGuest,
-    /// From the guest to the host.
-    FromGuest,
-}
 
 /// A network namespace with a loopback device and one tap. The thread that made it is inside it
 /// until it is dropped, as are the threads, sockets and processes that this thread makes.
@@ -157,7 +149,7 @@ impl Network {
     }
 
     /// Ends all loss.
-    pub fn heal(&self) {
+    pub fn end_loss(&self) {
         sh("nft 'add table netdev faults; delete table netdev faults'");
     }
 
@@ -201,7 +193,7 @@ fn run_again_unshared() -> Skip {
     command
         .args(["--exact", &name, "--include-ignored"])
         .env(NESTED, "1");
-    let child: Output = output(command.env("EYOT", crate::eyot_path()));
+    let child: Output = output(command.env("EYOT", eyot_path()));
     let printed: String = String::from_utf8_lossy(&[child.stdout, child.stderr].concat()).into();
     assert!(
         child.status.success() && printed.contains(" 1 passed"),
@@ -211,32 +203,4 @@ fn run_again_unshared() -> Skip {
         Some((_, rest)) => Skip::Because(rest.lines().next().unwrap_or_default().to_owned()),
         None => Skip::RanElsewhere,
     }
-}
-
-type Job = Box<dyn FnOnce() + Send>;
-
-/// A thread that is started before any namespace is entered, and so stays on the real network.
-static OUTSIDE: LazyLock<Sender<Job>> = LazyLock::new(|| {
-    let (sender, jobs) = mpsc::channel::<Job>();
-    thread::spawn(move || jobs.into_iter().for_each(|job| drop(thread::spawn(job))));
-    sender
-});
-
-/// Does `job` outside any [`Network`], where package registries can be reached.
-pub fn outside<T: Send + 'static>(job: impl FnOnce() -> T + Send + 'static) -> T {
-    let (sender, result) = mpsc::channel::<thread::Result<T>>();
-    let job: Job = Box::new(move || drop(sender.send(panic::catch_unwind(AssertUnwindSafe(job)))));
-    OUTSIDE.send(job).expect("the outside thread never ends");
-    // The panic is raised again so that its message is shown with the test that it belongs to.
-    result
-        .recv()
-        .expect("every job reports")
-        .unwrap_or_else(|cause| {
-            panic!(
-                "{}",
-                cause
-                    .downcast_ref::<String>()
-                    .map_or("a job failed", String::as_str)
-            )
-        })
 }

@@ -4,7 +4,10 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
-use crate::{Skip, output, outside, run, target, tool};
+use crate::command::{output, run};
+use crate::image::target;
+use crate::outside::outside;
+use crate::skip::{Skip, tool};
 
 /// The files of some packages, under one root.
 #[derive(Clone, Debug)]

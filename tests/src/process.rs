@@ -1,4 +1,4 @@
-//! A program that runs in the background, with its output on record and an end to its life.
+//! A program that runs in the background, with its output recorded and a timeout.
 
 use std::io::{self, PipeReader, Read};
 use std::process::{Child, Command, ExitStatus, Stdio};
@@ -10,9 +10,8 @@ use std::{fs, thread};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
-use crate::PATIENCE;
 use crate::skip::search_path;
-use crate::wait::wait_for_value;
+use crate::wait::{WAIT_TIMEOUT, wait_for_value};
 
 pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(300);
 
@@ -26,7 +25,7 @@ struct Log {
 struct Shared {
     child: Mutex<Child>,
     log: Mutex<Log>,
-    grown: Condvar,
+    log_changed: Condvar,
 }
 
 /// A running program. It is killed on drop, at its timeout, or when the thread that started it
@@ -48,7 +47,7 @@ impl Process {
     /// The same, for a program that should be killed after `timeout` instead of five minutes.
     pub fn spawn_with_timeout(command: &Command, timeout: Duration) -> Self {
         let (reader, writer) = io::pipe().expect("a pipe opens");
-        let child: Child = tethered(command)
+        let child: Child = with_pdeathsig(command)
             .stdin(Stdio::null())
             .stdout(writer.try_clone().expect("a pipe can be shared"))
             .stderr(writer)
@@ -58,7 +57,7 @@ impl Process {
         let shared: Arc<Shared> = Arc::new(Shared {
             child: Mutex::new(child),
             log: Mutex::default(),
-            grown: Condvar::new(),
+            log_changed: Condvar::new(),
         });
         let (watchdog, dropped) = mpsc::channel::<()>();
         let (watched, recorded) = (Arc::clone(&shared), Arc::clone(&shared));
@@ -91,10 +90,11 @@ impl Process {
     #[track_caller]
     pub fn wait_for(&self, text: &str) -> String {
         let waiting = |log: &mut Log| !log.ended && log.find(text).is_none();
-        let waited =
-            self.shared
-                .grown
-                .wait_timeout_while(lock(&self.shared.log), PATIENCE, waiting);
+        let waited = self.shared.log_changed.wait_timeout_while(
+            lock(&self.shared.log),
+            WAIT_TIMEOUT,
+            waiting,
+        );
         let found: Option<String> = waited.expect("no holder panics").0.find(text);
         match found {
             Some(line) => line,
@@ -160,12 +160,12 @@ impl Shared {
             self.append(&buffer[..length]);
         }
         lock(&self.log).ended = true;
-        self.grown.notify_all();
+        self.log_changed.notify_all();
     }
 
     fn append(&self, bytes: &[u8]) {
         lock(&self.log).bytes.extend_from_slice(bytes);
-        self.grown.notify_all();
+        self.log_changed.notify_all();
     }
 }
 
@@ -179,25 +179,25 @@ impl Log {
 }
 
 /// The same command, which the kernel kills even if the test itself is killed.
-fn tethered(command: &Command) -> Command {
-    let mut tethered = Command::new("setpriv");
-    tethered
+fn with_pdeathsig(command: &Command) -> Command {
+    let mut wrapped = Command::new("setpriv");
+    wrapped
         .args(["--pdeathsig", "KILL"])
         // A shell starts background jobs with SIGINT ignored, and children inherit that.
         .args(["env", "--default-signal"])
         .arg(command.get_program())
         .args(command.get_args());
-    tethered.env("PATH", search_path());
+    wrapped.env("PATH", search_path());
     for (name, value) in command.get_envs() {
         match value {
-            Some(value) => tethered.env(name, value),
-            None => tethered.env_remove(name),
+            Some(value) => wrapped.env(name, value),
+            None => wrapped.env_remove(name),
         };
     }
     if let Some(folder) = command.get_current_dir() {
-        tethered.current_dir(folder);
+        wrapped.current_dir(folder);
     }
-    tethered
+    wrapped
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -1,11 +1,12 @@
-//! Just enough of QEMU's machine protocol to send a command and read its answer.
+//! A client of the QEMU Machine Protocol (QMP).
 
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
 
-use crate::PATIENCE;
-use crate::wait::wait_for_value;
+use serde_json::{Value, json};
+
+use crate::wait::{WAIT_TIMEOUT, wait_for_value};
 
 #[derive(Debug)]
 pub(crate) struct Qmp(BufReader<UnixStream>);
@@ -15,27 +16,30 @@ impl Qmp {
         let stream: UnixStream =
             wait_for_value("QEMU's monitor", || UnixStream::connect(socket).ok());
         stream
-            .set_read_timeout(Some(PATIENCE))
+            .set_read_timeout(Some(WAIT_TIMEOUT))
             .expect("the timeout is not zero");
         let mut qmp = Self(BufReader::new(stream));
-        qmp.execute("qmp_capabilities", "{}")
-            .expect("QEMU greets its monitor");
+        qmp.execute("qmp_capabilities", &json!({}))
+            .expect("QEMU accepts the negotiation");
         qmp
     }
 
-    /// Returns the answer's line of JSON, which is empty if the command ended QEMU first.
-    pub(crate) fn execute(&mut self, command: &str, arguments: &str) -> io::Result<String> {
-        let request: String = format!(r#"{{"execute": "{command}", "arguments": {arguments}}}"#);
-        self.0.get_mut().write_all(request.as_bytes())?;
+    /// Returns the command's result, which is null if the command ended QEMU first.
+    pub(crate) fn execute(&mut self, command: &str, arguments: &Value) -> io::Result<Value> {
+        let request: Value = json!({"execute": command, "arguments": arguments});
+        self.0.get_mut().write_all(request.to_string().as_bytes())?;
         for line in (&mut self.0).lines() {
-            match line {
-                Ok(line) if line.starts_with(r#"{"return""#) => return Ok(line),
-                Ok(line) if line.starts_with(r#"{"error""#) => return Err(io::Error::other(line)),
-                Ok(_event) => {}
+            let mut message: Value = match line {
                 Err(error) if error.kind() == io::ErrorKind::ConnectionReset => break,
-                Err(error) => return Err(error),
+                line => serde_json::from_str(&line?)?,
+            };
+            if let Some(result) = message.get_mut("return") {
+                return Ok(result.take());
+            }
+            if let Some(error) = message.get("error") {
+                return Err(io::Error::other(error.to_string()));
             }
         }
-        Ok(String::new())
+        Ok(Value::Null)
     }
 }

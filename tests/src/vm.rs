@@ -9,9 +9,11 @@ use std::process::Command;
 use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
-use crate::process::DEFAULT_TIMEOUT;
+use serde_json::{Value, json};
+
+use crate::process::{DEFAULT_TIMEOUT, Process};
 use crate::qmp::Qmp;
-use crate::{Process, Scratch};
+use crate::scratch::Scratch;
 
 /// What a guest logs once it has an address and listens.
 const READY: &str = "ready:";
@@ -27,7 +29,7 @@ pub struct Vm {
     folder: Scratch,
 }
 
-/// A VM to be. Unless told otherwise it has 64 MiB, emulation, and no NIC.
+/// Describes a VM. Unless told otherwise it has 64 MiB, emulation, and no NIC.
 #[derive(Debug)]
 #[must_use]
 pub struct VmBuilder {
@@ -49,7 +51,7 @@ impl Vm {
     #[expect(clippy::new_ret_no_self, reason = "a VM is described before it starts")]
     pub fn new(image: impl AsRef<Path>) -> VmBuilder {
         let builder = VmBuilder::new();
-        let kernel: PathBuf = builder.keep(image.as_ref());
+        let kernel: PathBuf = builder.hard_link(image.as_ref());
         builder.args([Path::new("-kernel"), &kernel])
     }
 
@@ -61,7 +63,7 @@ impl Vm {
     /// The same, with the disk on the last of `devices`, such as `["virtio-scsi-pci", "scsi-hd"]`.
     pub fn disk_on(image: impl AsRef<Path>, devices: &[&str]) -> VmBuilder {
         let builder = VmBuilder::new().machine("q35").memory("256M");
-        let disk: PathBuf = builder.keep(image.as_ref());
+        let disk: PathBuf = builder.hard_link(image.as_ref());
         let (last, controllers) = devices.split_last().expect("a disk needs a device");
         builder
             .args([
@@ -91,8 +93,19 @@ impl Vm {
         }
     }
 
-    /// Sends a QMP command, with its arguments as a JSON object, and returns the answer's JSON.
-    pub fn qmp(&self, command: &str, arguments: &str) -> String {
+    /// Sends a QMP command, with its arguments as a JSON object, and returns its result.
+    pub fn qmp(&self, command: &str, arguments: &str) -> Value {
+        let arguments: Value = serde_json::from_str(arguments).expect("the arguments are JSON");
+        self.execute(command, &arguments)
+    }
+
+    /// Sends a line to the human monitor, and returns what that prints.
+    pub fn monitor(&self, line: &str) -> String {
+        let printed: Value = self.execute("human-monitor-command", &json!({"command-line": line}));
+        printed.as_str().unwrap_or_default().replace("\r\n", "\n")
+    }
+
+    fn execute(&self, command: &str, arguments: &Value) -> Value {
         let qmp: &Mutex<Qmp> = self
             .qmp
             .get_or_init(|| Qmp::connect(&self.folder.join("qmp")).into());
@@ -101,18 +114,6 @@ impl Vm {
             .expect("no holder panics")
             .execute(command, arguments);
         answer.unwrap_or_else(|error| panic!("QEMU refused {command}: {error}"))
-    }
-
-    /// Sends a line to the human monitor, and returns what that prints.
-    pub fn monitor(&self, line: &str) -> String {
-        let answer: String = self.qmp(
-            "human-monitor-command",
-            &format!(r#"{{"command-line": {line:?}}}"#),
-        );
-        let text: &str = answer
-            .trim_start_matches(r#"{"return": ""#)
-            .trim_end_matches(r#""}"#);
-        text.replace(r"\r\n", "\n").replace(r#"\""#, "\"")
     }
 
     /// The loopback address that leads to a guest's TCP port, after [`VmBuilder::user`].
@@ -161,7 +162,7 @@ impl VmBuilder {
     }
 
     /// Gives the image a second name, so that the caller's may go before QEMU has opened it.
-    fn keep(&self, image: &Path) -> PathBuf {
+    fn hard_link(&self, image: &Path) -> PathBuf {
         assert!(image.is_file(), "{} is not a file", image.display());
         let link: PathBuf = self.folder.join("image");
         if fs::hard_link(image, &link).is_ok() {
@@ -340,7 +341,7 @@ impl VmBuilder {
     }
 
     fn nic(&self) -> String {
-        let usual: &str = match self.machine.starts_with("microvm") {
+        let default: &str = match self.machine.starts_with("microvm") {
             true => "virtio-net-device",
             false => "virtio-net-pci,romfile=",
         };
@@ -351,7 +352,7 @@ impl VmBuilder {
             .collect();
         format!(
             "{},id=nic0,netdev=net0{options}",
-            self.device.as_deref().unwrap_or(usual)
+            self.device.as_deref().unwrap_or(default)
         )
     }
 }

@@ -110,7 +110,7 @@ impl Work {
             None => measure(),
         };
         if self.loss > 0.0 {
-            server.network.heal();
+            server.network.end_loss();
         }
         tally
     }

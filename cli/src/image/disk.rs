@@ -167,7 +167,7 @@ impl Disk {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::file::nameless;
+    use crate::file::unnamed;
 
     #[test]
     fn contents_of_any_size_get_a_fat32_volume_that_holds_them() {
@@ -182,7 +182,7 @@ mod tests {
             1800 * MIB,
         ] {
             let (cluster, length) = partition_shape(contents);
-            let disk = nameless(&std::env::temp_dir()).unwrap();
+            let disk = unnamed(&std::env::temp_dir()).unwrap();
             disk.set_len(PARTITION_START + length).unwrap();
             let format = FormatVolumeOptions::new()
                 .fat_type(FatType::Fat32)

@@ -7,9 +7,8 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-use super::convert::finish;
-use crate::file::{nameless, path_of};
-use crate::tether;
+use crate::child;
+use crate::file::{path_of, unnamed};
 
 const PACKAGES: &str = "grub-common grub-pc-bin grub-efi-amd64-bin";
 
@@ -51,8 +50,8 @@ pub struct Grub {
 
 impl Grub {
     pub fn build() -> Result<Self> {
-        let tool: PathBuf = tether::find("grub2-mkimage", PACKAGES)
-            .or_else(|_| tether::find("grub-mkimage", PACKAGES))?;
+        let tool: PathBuf = child::find_program("grub2-mkimage", PACKAGES)
+            .or_else(|_| child::find_program("grub-mkimage", PACKAGES))?;
         let bios: PathBuf = platform_folder(&tool, "i386-pc")?;
         let efi: PathBuf = platform_folder(&tool, "x86_64-efi")?;
         let boot_sector: Vec<u8> =
@@ -87,10 +86,10 @@ fn platform_folder(tool: &Path, platform: &str) -> Result<PathBuf> {
 
 fn link(tool: &Path, folder: &Path, arguments: &[&str]) -> Result<Vec<u8>> {
     // The tool syncs what it writes, which fails on a pipe.
-    let output: File = nameless(&env::temp_dir())?;
-    let mut command: Command = tether::command(tool);
+    let output: File = unnamed(&env::temp_dir())?;
+    let mut command: Command = child::command(tool);
     command.arg("--directory").arg(folder).arg(PREFIX);
     command.args(arguments).args(MODULES);
-    finish(command.stdout(output.try_clone()?), tool)?;
+    child::run_to_end(command.stdout(output.try_clone()?), tool)?;
     Ok(fs::read(path_of(&output))?)
 }

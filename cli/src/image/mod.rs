@@ -2,55 +2,31 @@
 
 mod convert;
 pub mod disk;
-pub mod elf;
+mod format;
 mod grub;
 #[cfg(test)]
 mod released;
 
 use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 
-use crate::app::{App, Request};
-use crate::file::{Destination, nameless};
-use crate::say;
+use crate::app::{App, AppOptions};
+use crate::file::{Destination, unnamed};
+use crate::message::say;
 use convert::Converter;
+pub use format::Format;
 use grub::Grub;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Format {
-    Elf,
-    Raw,
-    Qcow2,
-    Gce,
-}
-
-impl Format {
-    /// The format that a file's name suggests.
-    pub fn of(path: &Path) -> Self {
-        match path
-            .extension()
-            .unwrap_or_default()
-            .to_ascii_lowercase()
-            .to_str()
-        {
-            Some("raw" | "img") => Self::Raw,
-            Some("qcow2") => Self::Qcow2,
-            Some("gz" | "tgz") => Self::Gce,
-            _ => Self::Elf,
-        }
-    }
-}
-
 #[derive(Debug)]
-pub struct Options {
-    pub app: Request,
+pub struct ImageOptions {
+    pub app: AppOptions,
     pub format: Format,
     pub output: PathBuf,
 }
 
-pub fn write(options: &Options) -> Result<()> {
+pub fn write(options: &ImageOptions) -> Result<()> {
     // Packing can take minutes, so everything that may be missing is looked for first.
     let destination = Destination::new(&options.output)?;
     let grub: Option<Grub> = (options.format != Format::Elf)
@@ -73,18 +49,18 @@ fn assemble(
     converter: Option<Converter>,
     destination: &Destination,
 ) -> Result<u64> {
-    let mut file: File = nameless(destination.folder())?;
+    let mut file: File = unnamed(destination.folder())?;
     match grub {
         None => drop(app.write_elf(&file)?),
         Some(grub) => {
-            let payload: File = nameless(destination.folder())?;
+            let payload: File = unnamed(destination.folder())?;
             app.write_payload(&payload, 0)?;
             disk::write(&file, &grub, app.kernel.bytes(), &payload)?;
         }
     }
     if let Some(converter) = converter {
-        let converted: File = nameless(destination.folder())?;
-        converter.convert(&file, &converted)?;
+        let converted: File = unnamed(destination.folder())?;
+        converter.convert(&mut file, &converted)?;
         file = converted;
     }
     destination.commit(&file)?;

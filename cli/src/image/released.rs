@@ -8,24 +8,24 @@ use std::time::Duration;
 use eyot_format::site::{Entry, Site};
 
 use super::disk::Disk;
-use super::elf::Image;
-use crate::app::{App, Request};
-use crate::file::{nameless, path_of};
-use crate::settings::Checked;
+use crate::app::{App, AppOptions};
+use crate::elf::Image;
+use crate::file::{path_of, unnamed};
+use crate::settings::CheckedSettings;
 
 /// A kernel that only halts, packed with a site and with every setting, at its bounds.
 const FORMAT_1: &[u8] = include_bytes!("../../tests/fixtures/format-1.elf");
 
 fn file_with(bytes: &[u8]) -> fs::File {
-    let file = nameless(&std::env::temp_dir()).unwrap();
+    let file = unnamed(&std::env::temp_dir()).unwrap();
     file.write_all_at(bytes, 0).unwrap();
     file
 }
 
 fn open(file: &fs::File) -> anyhow::Result<App> {
     let name: PathBuf = path_of(file);
-    let (site, settings) = (None, Checked::default());
-    Request {
+    let (site, settings) = (None, CheckedSettings::default());
+    AppOptions {
         name,
         site,
         settings,

@@ -7,16 +7,16 @@ use std::path::{self, PathBuf};
 use anyhow::{Context, Result, ensure};
 use eyot_format::settings::Settings;
 
-use crate::app::{App, Protocol, Request};
-use crate::file::{Destination, nameless, path_of};
+use crate::app::{App, AppOptions, Protocol};
+use crate::file::{Destination, path_of, unnamed};
 use crate::image::disk::Disk;
-use crate::say;
+use crate::message::say;
 
 /// QEMU cuts a longer kernel command line short.
-const LONGEST_COMMAND_LINE: usize = 4000;
+const MAX_COMMAND_LINE: usize = 4000;
 
 /// What `eyot run` was asked to boot, found and checked but not yet packed.
-pub enum Source {
+pub enum Bootable {
     App(Box<App>),
     Disk(Disk),
 }
@@ -31,25 +31,25 @@ pub enum Boot {
 }
 
 #[derive(Debug)]
-pub struct Medium {
+pub struct BootMedium {
     pub path: PathBuf,
     pub boot: Boot,
     /// The memory that is taken before the app allocates any.
-    pub footprint: u64,
-    /// The path of a nameless file works only while this is open.
+    pub loaded_size: u64,
+    /// The path of an unnamed file works only while this is open.
     _file: Option<File>,
 }
 
-impl Source {
-    pub fn find(request: &Request) -> Result<Self> {
-        let file: Option<File> = is_file(request)
-            .then(|| File::open(&request.name).ok())
+impl Bootable {
+    pub fn find(options: &AppOptions) -> Result<Self> {
+        let file: Option<File> = is_file(options)
+            .then(|| File::open(&options.name).ok())
             .flatten();
         let Some(disk) = file.as_ref().and_then(Disk::identify) else {
-            return Ok(Self::App(request.resolve()?.into()));
+            return Ok(Self::App(options.resolve()?.into()));
         };
         ensure!(
-            request.site.is_none() && request.settings.text.is_empty(),
+            options.site.is_none() && options.settings.text.is_empty(),
             "a disk's site and settings are fixed; make another with `eyot image`"
         );
         Ok(Self::Disk(disk))
@@ -73,27 +73,28 @@ impl Source {
         }
     }
 
-    /// Packs an image, unless the request names one that will do. With `keep`, it outlives `eyot`.
-    pub fn prepare(&self, request: &Request, keep: bool) -> Result<Medium> {
-        let path: PathBuf = path::absolute(&request.name)?;
-        let append: String = request.settings.text.clone();
+    /// Packs an image, unless the options name one that can boot as it is. With `keep`, the packed
+    /// file outlives `eyot`.
+    pub fn prepare(&self, options: &AppOptions, keep: bool) -> Result<BootMedium> {
+        let path: PathBuf = path::absolute(&options.name)?;
+        let append: String = options.settings.text.clone();
         match self {
-            Self::Disk(disk) => Ok(Medium {
+            Self::Disk(disk) => Ok(BootMedium {
                 path,
                 boot: Boot::Disk(disk.format),
-                footprint: disk.size,
+                loaded_size: disk.size,
                 _file: None,
             }),
             Self::App(app)
-                if is_file(request)
-                    && request.site.is_none()
-                    && append.len() < LONGEST_COMMAND_LINE =>
+                if is_file(options)
+                    && options.site.is_none()
+                    && append.len() < MAX_COMMAND_LINE =>
             {
-                let footprint: u64 = app.kernel.payload_address() + app.packed_site_length();
-                Ok(Medium {
+                let loaded_size: u64 = app.kernel.payload_address() + app.packed_site_length();
+                Ok(BootMedium {
                     path,
                     boot: Boot::Kernel { append },
-                    footprint,
+                    loaded_size,
                     _file: None,
                 })
             }
@@ -102,14 +103,14 @@ impl Source {
     }
 }
 
-fn is_file(request: &Request) -> bool {
-    request.is_path() && request.name.is_file()
+fn is_file(options: &AppOptions) -> bool {
+    options.is_path() && options.name.is_file()
 }
 
-fn pack(app: &App, keep: bool) -> Result<Medium> {
+fn pack(app: &App, keep: bool) -> Result<BootMedium> {
     let folder: PathBuf = env::temp_dir();
-    let file: File = nameless(&folder).context("set TMPDIR to a folder for the image")?;
-    let footprint: u64 = app
+    let file: File = unnamed(&folder).context("set TMPDIR to a folder for the image")?;
+    let loaded_size: u64 = app
         .write_elf(&file)
         .with_context(|| format!("cannot pack an image in {}", folder.display()))?;
     let mut path: PathBuf = path_of(&file);
@@ -126,12 +127,12 @@ fn pack(app: &App, keep: bool) -> Result<Medium> {
             path.display()
         ));
     }
-    Ok(Medium {
+    Ok(BootMedium {
         path,
         boot: Boot::Kernel {
             append: String::new(),
         },
-        footprint,
+        loaded_size,
         _file: Some(file),
     })
 }

@@ -1,11 +1,16 @@
 //! `eyot run`: boots an app under QEMU.
 
-mod endpoint;
+mod accelerator;
+mod event;
 mod forward;
 mod medium;
 mod network;
+mod options;
+mod property;
 mod qemu;
+mod qmp;
 mod supervisor;
+mod url;
 mod vm;
 
 use std::ffi::OsString;
@@ -17,42 +22,26 @@ use std::process::ExitCode;
 use anyhow::{Context, Result};
 use eyot_format::settings::Settings;
 
-use crate::app::Request;
-use crate::tether;
-pub use forward::Forward;
+use crate::child;
+pub use accelerator::Accelerator;
 use forward::Reservation;
-use medium::{Medium, Source};
+use medium::{BootMedium, Bootable};
 use network::Network;
-pub use qemu::Accelerator;
+pub use options::RunOptions;
 use supervisor::Guest;
 
-#[derive(Debug)]
-pub struct Options {
-    pub app: Request,
-    pub forwards: Vec<Forward>,
-    pub tap: Option<String>,
-    pub isolated: bool,
-    pub memory: Option<u64>,
-    pub machine: Option<String>,
-    pub accelerator: Option<Accelerator>,
-    pub pcap: Option<PathBuf>,
-    pub script: Option<OsString>,
-    pub dry_run: bool,
-    pub extra: Vec<OsString>,
-}
-
-pub fn run(options: &Options) -> Result<ExitCode> {
+pub fn run(options: &RunOptions) -> Result<ExitCode> {
     // Packing can take minutes, so everything that may be missing is looked for first.
     let program: Option<PathBuf> = (!options.dry_run)
-        .then(|| tether::find(qemu::PROGRAM, "qemu-system-x86"))
+        .then(|| child::find_program(qemu::PROGRAM, "qemu-system-x86"))
         .transpose()?;
     let accelerator = Accelerator::choose(options.accelerator)?;
-    let source = Source::find(&options.app)?;
-    let settings: Settings = source.settings();
+    let bootable = Bootable::find(&options.app)?;
+    let settings: Settings = bootable.settings();
     let (network, reservation): (Network, Reservation) =
-        Network::plan(options, source.protocol(), &settings)?;
+        Network::plan(options, bootable.protocol(), &settings)?;
 
-    let medium: Medium = source.prepare(&options.app, options.dry_run)?;
+    let medium: BootMedium = bootable.prepare(&options.app, options.dry_run)?;
     let arguments: Vec<OsString> = qemu::arguments(options, accelerator, &medium, &network)?;
     let Some(program) = program else {
         io::stdout().write_all(&qemu::for_shell(&arguments))?;
@@ -68,10 +57,10 @@ pub fn run(options: &Options) -> Result<ExitCode> {
     }
     let guest = Guest {
         network,
-        protocol: source.protocol(),
-        has_site: source.has_site(),
+        protocol: bootable.protocol(),
+        has_site: bootable.has_site(),
         settings,
     };
-    drop((source, reservation));
+    drop((bootable, reservation));
     supervisor::supervise(&program, &arguments, guest, options.script.as_deref())
 }

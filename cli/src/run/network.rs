@@ -6,9 +6,9 @@ use anyhow::{Context, Result, bail, ensure};
 use eyot_format::settings::{Ipv4Setting, Settings};
 use nix::net::if_::if_nametoindex;
 
-use super::Options;
 use super::forward::{Forward, Reservation};
-use super::qemu::escape;
+use super::options::RunOptions;
+use super::property::escape;
 use crate::app::Protocol;
 
 /// QEMU's name for the back end.
@@ -24,7 +24,7 @@ pub enum Network {
 #[derive(Debug)]
 pub struct User {
     forwards: Vec<Forward>,
-    /// Where forwards that name no guest port lead. It is a guess until the app has spoken.
+    /// Where forwards that name no guest port lead. It is a guess until the app logs its ports.
     app_port: u16,
     udp: bool,
     isolated: bool,
@@ -42,7 +42,7 @@ struct Subnet {
 
 impl Network {
     pub fn plan(
-        options: &Options,
+        options: &RunOptions,
         protocol: Protocol,
         settings: &Settings,
     ) -> Result<(Self, Reservation)> {
@@ -80,16 +80,16 @@ impl Network {
 
 impl User {
     fn plan(
-        options: &Options,
+        options: &RunOptions,
         protocol: Protocol,
         settings: &Settings,
     ) -> Result<(Self, Reservation)> {
-        let (usual_host, usual_guest): (u16, u16) = if protocol == Protocol::Echo {
+        let (default_host, default_guest): (u16, u16) = if protocol == Protocol::Echo {
             (7007, 7)
         } else {
             (8080, 80)
         };
-        let app_port: u16 = settings.port.unwrap_or(usual_guest);
+        let app_port: u16 = settings.port.unwrap_or(default_guest);
         let is_known = protocol != Protocol::Unknown || settings.port.is_some();
         let leads_to_app = |forward: &Forward| match forward.guest {
             Some(port) if is_known => port == app_port,
@@ -97,7 +97,7 @@ impl User {
         };
         let mut forwards: Vec<Forward> = options.forwards.clone();
         if !forwards.iter().any(leads_to_app) {
-            forwards.insert(0, Forward::to_app(usual_host));
+            forwards.insert(0, Forward::to_app(default_host));
         }
         let is_local = |forward: &Forward| forward.local_address().ip().is_loopback();
         ensure!(
@@ -154,7 +154,7 @@ impl User {
         if self.udp { &["tcp", "udp"] } else { &["tcp"] }
     }
 
-    /// Learns the app's port. Returns the monitor commands that put a wrong guess right.
+    /// Learns the app's port. Returns the monitor commands that correct a wrong guess.
     pub fn redirect(&mut self, listening: &[u16]) -> Vec<String> {
         let Some(&port) = listening
             .first()
@@ -178,7 +178,7 @@ impl User {
     }
 
     /// The host's address that leads to the app, and the guest's port behind it.
-    pub fn entrance(&self, listening: &[u16]) -> (SocketAddr, u16) {
+    pub fn app_address(&self, listening: &[u16]) -> (SocketAddr, u16) {
         let guest = |forward: &Forward| -> u16 { forward.guest.unwrap_or(self.app_port) };
         let found: Option<&Forward> = self
             .forwards

@@ -1,65 +1,23 @@
 //! QEMU's command line.
 
 use std::ffi::{OsStr, OsString};
-use std::fs::{self, OpenOptions};
-use std::io;
-use std::os::unix::ffi::OsStringExt;
 
 use anyhow::{Context, Result, ensure};
 
-use super::Options;
-use super::medium::{Boot, Medium};
+use super::accelerator::Accelerator;
+use super::medium::{Boot, BootMedium};
 use super::network::{self, Network};
+use super::options::RunOptions;
+use super::property::escape;
 
 pub const PROGRAM: &str = "qemu-system-x86_64";
 
 const MIB: u64 = 1 << 20;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Accelerator {
-    Kvm,
-    Tcg,
-}
-
-impl Accelerator {
-    /// Checks the user's choice, or makes one.
-    pub fn choose(asked: Option<Self>) -> Result<Self> {
-        let open = || -> io::Result<()> {
-            OpenOptions::new()
-                .read(true)
-                .write(true)
-                .open("/dev/kvm")
-                .map(drop)
-        };
-        match asked {
-            Some(Self::Kvm) => open()
-                .map(|()| Self::Kvm)
-                .context("use --accel tcg, as /dev/kvm does not open"),
-            Some(Self::Tcg) => Ok(Self::Tcg),
-            None => {
-                let processor: String = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-                Ok(if has_hardware_support(&processor) && open().is_ok() {
-                    Self::Kvm
-                } else {
-                    Self::Tcg
-                })
-            }
-        }
-    }
-}
-
-/// Some hosts offer a KVM that only interprets, which is far slower than TCG.
-fn has_hardware_support(processor: &str) -> bool {
-    let flags = processor.lines().filter(|line| line.starts_with("flags"));
-    flags
-        .flat_map(str::split_whitespace)
-        .any(|flag| matches!(flag, "vmx" | "svm"))
-}
-
 pub fn arguments(
-    options: &Options,
+    options: &RunOptions,
     accelerator: Accelerator,
-    medium: &Medium,
+    medium: &BootMedium,
     network: &Network,
 ) -> Result<Vec<OsString>> {
     let is_disk = matches!(medium.boot, Boot::Disk(_));
@@ -98,7 +56,7 @@ pub fn arguments(
     Ok(arguments)
 }
 
-fn boot_arguments(medium: &Medium) -> Vec<OsString> {
+fn boot_arguments(medium: &BootMedium) -> Vec<OsString> {
     let path: OsString = medium.path.clone().into();
     match &medium.boot {
         Boot::Kernel { append } if append.is_empty() => vec!["-kernel".into(), path],
@@ -113,15 +71,15 @@ fn boot_arguments(medium: &Medium) -> Vec<OsString> {
 }
 
 /// The VM's memory in whole MiB: what was asked for, or the image plus ample room for connections.
-fn memory(asked: Option<u64>, medium: &Medium) -> Result<u64> {
-    let ample: u64 =
-        (medium.footprint + medium.footprint / 64 + 112 * MIB).next_multiple_of(16 * MIB);
+fn memory(asked: Option<u64>, medium: &BootMedium) -> Result<u64> {
+    let default: u64 =
+        (medium.loaded_size + medium.loaded_size / 64 + 112 * MIB).next_multiple_of(16 * MIB);
     let Some(asked) = asked else {
-        return Ok(ample);
+        return Ok(default);
     };
     let least: u64 = match medium.boot {
-        Boot::Kernel { .. } => medium.footprint.div_ceil(MIB) + 2,
-        // A disk's size does not tell what it loads, so its loader is the judge.
+        Boot::Kernel { .. } => medium.loaded_size.div_ceil(MIB) + 2,
+        // A disk's size does not tell what it loads, so its loader makes the check.
         Boot::Disk(_) => 8,
     };
     ensure!(
@@ -138,16 +96,6 @@ fn with_file(properties: &str, path: &OsStr) -> OsString {
     let mut word: OsString = format!("{properties},file=").into();
     word.push(escape(path));
     word
-}
-
-/// In a list of properties, a comma stands for itself only if it is doubled.
-pub fn escape(value: impl AsRef<OsStr>) -> OsString {
-    let parts: Vec<&[u8]> = value
-        .as_ref()
-        .as_encoded_bytes()
-        .split(|&byte| byte == b',')
-        .collect();
-    OsString::from_vec(parts.join(&b",,"[..]))
 }
 
 /// The command as a POSIX shell would take it.
@@ -170,17 +118,6 @@ pub fn for_shell(arguments: &[OsString]) -> Vec<u8> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn kvm_counts_only_with_hardware_behind_it() {
-        assert!(has_hardware_support(
-            "model name\t: x\nflags\t\t: fpu vmx sse\n"
-        ));
-        assert!(has_hardware_support("flags\t\t: fpu svm\n"));
-        assert!(!has_hardware_support(
-            "model name\t: vmx\nflags\t\t: fpu svm_lock hypervisor\n"
-        ));
-    }
 
     #[test]
     fn awkward_words_survive_qemu_and_the_shell() {

@@ -1,4 +1,4 @@
-//! Sees a VM from its start to its end: readiness, the user's command, signals and the exit status.
+//! Supervises a VM: readiness, the user's command, signals and the exit status.
 
 use std::ffi::{OsStr, OsString};
 use std::io::{self, Write};
@@ -17,30 +17,19 @@ use nix::unistd::Pid;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
-use super::endpoint::Endpoint;
+use super::event::Event;
 use super::network::Network;
+use super::url::AppUrl;
 use super::vm::Vm;
 use crate::app::Protocol;
-use crate::say;
+use crate::message::say;
 
 /// How long `--exec` waits for the app, so that a smoke test cannot hang for ever.
-const BOOT_PATIENCE: Duration = Duration::from_secs(120);
-/// How long a guest may overstay its own `stop.delay` and `stop.timeout`.
+const BOOT_TIMEOUT: Duration = Duration::from_secs(120);
+/// How long a guest may exceed its own `stop.delay` and `stop.timeout`.
 const STOP_MARGIN: Duration = Duration::from_secs(20);
 /// Signals this close together are one request: `timeout` signals its child, and then the group.
-const ECHO: Duration = Duration::from_millis(200);
-
-#[derive(Debug)]
-pub enum Event {
-    Listening(Vec<SocketAddr>),
-    Answered(Endpoint),
-    CommandEnded(io::Result<ExitStatus>),
-    Signal(i32),
-    /// With whether the guest has already said what went wrong.
-    VmEnded {
-        explained: bool,
-    },
-}
+const SIGNAL_DEBOUNCE: Duration = Duration::from_millis(200);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Phase {
@@ -70,7 +59,7 @@ struct Supervisor<'a> {
     /// The user's command, while it runs.
     command: Option<Pid>,
     /// The command's exit status, once it has one.
-    verdict: Option<u8>,
+    command_status: Option<u8>,
     /// The first signal that came.
     signal: Option<i32>,
 }
@@ -81,28 +70,28 @@ pub fn supervise(
     guest: Guest,
     script: Option<&OsStr>,
 ) -> Result<ExitCode> {
-    let (events, inbox): (Sender<Event>, Receiver<Event>) = mpsc::channel();
+    let (events, receiver): (Sender<Event>, Receiver<Event>) = mpsc::channel();
     let signals = Signals::new([SIGINT, SIGTERM])?;
     let sender: Sender<Event> = events.clone();
-    thread::spawn(move || relay(signals, &sender));
+    thread::spawn(move || report_signals(signals, &sender));
     let supervisor: Supervisor<'_> = Supervisor {
         vm: Vm::start(program, arguments, script.is_some(), events.clone())?,
         guest,
         script,
         events,
         phase: Phase::Booting,
-        deadline: script.map(|_| Instant::now() + BOOT_PATIENCE),
+        deadline: script.map(|_| Instant::now() + BOOT_TIMEOUT),
         command: None,
-        verdict: None,
+        command_status: None,
         signal: None,
     };
-    supervisor.run(&inbox).map(ExitCode::from)
+    supervisor.run(&receiver).map(ExitCode::from)
 }
 
-fn relay(mut signals: Signals, events: &Sender<Event>) {
+fn report_signals(mut signals: Signals, events: &Sender<Event>) {
     let mut last: Option<Instant> = None;
     for signal in &mut signals {
-        if last.is_none_or(|last| last.elapsed() > ECHO) {
+        if last.is_none_or(|last| last.elapsed() > SIGNAL_DEBOUNCE) {
             last = Some(Instant::now());
             let _ = events.send(Event::Signal(signal));
         }
@@ -110,34 +99,36 @@ fn relay(mut signals: Signals, events: &Sender<Event>) {
 }
 
 impl Supervisor<'_> {
-    fn run(mut self, inbox: &Receiver<Event>) -> Result<u8> {
+    fn run(mut self, receiver: &Receiver<Event>) -> Result<u8> {
         let mut ended: Option<bool> = None;
         loop {
-            match self.next_event(inbox)? {
+            match self.next_event(receiver)? {
                 Event::Listening(addresses) => self.on_listening(&addresses)?,
-                Event::Answered(endpoint) if ended.is_none() => self.on_answered(endpoint)?,
+                Event::Answered(url) if ended.is_none() => self.on_answered(url)?,
                 Event::Answered(_) => {}
                 Event::CommandEnded(status) => self.on_command_ended(status?),
                 Event::Signal(signal) => self.on_signal(signal),
-                Event::VmEnded { explained } => (ended, self.deadline) = (Some(explained), None),
+                Event::VmEnded { guest_failed } => {
+                    (ended, self.deadline) = (Some(guest_failed), None)
+                }
             }
-            if let (Some(explained), None) = (ended, self.command) {
-                return self.conclude(explained);
+            if let (Some(guest_failed), None) = (ended, self.command) {
+                return self.exit_status(guest_failed);
             }
         }
     }
 
-    fn next_event(&mut self, inbox: &Receiver<Event>) -> Result<Event> {
+    fn next_event(&mut self, receiver: &Receiver<Event>) -> Result<Event> {
         let Some(deadline) = self.deadline else {
-            return Ok(inbox.recv()?);
+            return Ok(receiver.recv()?);
         };
-        inbox
+        receiver
             .recv_timeout(deadline.saturating_duration_since(Instant::now()))
             .or_else(|_| match self.phase {
                 Phase::Stopping => bail!("the guest did not power off in time, and was killed"),
                 _ => bail!(
                     "the app did not answer in {} s; see its log above",
-                    BOOT_PATIENCE.as_secs()
+                    BOOT_TIMEOUT.as_secs()
                 ),
             })
     }
@@ -154,35 +145,32 @@ impl Supervisor<'_> {
             Network::User(user) => {
                 user.redirect(&ports)
                     .iter()
-                    .try_for_each(|line| self.vm.monitor(line))?;
-                let (address, port): (SocketAddr, u16) = user.entrance(&ports);
+                    .try_for_each(|line| self.vm.qmp.human_command(line))?;
+                let (address, port): (SocketAddr, u16) = user.app_address(&ports);
                 (address, port, self.guest.protocol)
             }
         };
         let is_web = self.guest.has_site
             || (self.guest.protocol != Protocol::Echo && matches!(port, 80 | 8080));
-        let endpoint = Endpoint { address, is_web };
+        let url = AppUrl { address, is_web };
         let events: Sender<Event> = self.events.clone();
         thread::spawn(move || {
-            endpoint.wait_for_answer(probe);
-            events.send(Event::Answered(endpoint))
+            url.wait_for_answer(probe);
+            events.send(Event::Answered(url))
         });
         Ok(())
     }
 
-    fn on_answered(&mut self, endpoint: Endpoint) -> Result<()> {
+    fn on_answered(&mut self, url: AppUrl) -> Result<()> {
         if self.phase != Phase::Listening {
             return Ok(());
         }
         (self.phase, self.deadline) = (Phase::Serving, None);
         let Some(script) = self.script else {
-            let _ = writeln!(
-                io::stdout(),
-                "eyot: serving at {endpoint} (Ctrl-C stops it)"
-            );
+            let _ = writeln!(io::stdout(), "eyot: serving at {url} (Ctrl-C stops it)");
             return Ok(());
         };
-        let mut child: Child = endpoint
+        let mut child: Child = url
             .command(script)
             .spawn()
             .context("cannot start the command")?;
@@ -194,7 +182,7 @@ impl Supervisor<'_> {
 
     fn on_command_ended(&mut self, status: ExitStatus) {
         self.command = None;
-        self.verdict = Some(
+        self.command_status = Some(
             status
                 .code()
                 .map_or(signalled(status.signal().unwrap_or(0)), |code| code as u8),
@@ -237,17 +225,20 @@ impl Supervisor<'_> {
         self.deadline = Instant::now().checked_add(stop_delay + stop_timeout + STOP_MARGIN);
         self.phase = Phase::Stopping;
         // If the monitor is gone then so is QEMU, and that is an event of its own.
-        let _ = self.vm.press_power_button();
+        let _ = self.vm.qmp.press_power_button();
     }
 
-    fn conclude(mut self, explained: bool) -> Result<u8> {
+    fn exit_status(mut self, guest_failed: bool) -> Result<u8> {
         let status: ExitStatus = self.vm.wait()?;
-        let was_cut_short = self.phase == Phase::Killed || self.script.is_some();
-        if let Some(signal) = self.signal.filter(|_| was_cut_short) {
+        let was_interrupted = self.phase == Phase::Killed || self.script.is_some();
+        if let Some(signal) = self.signal.filter(|_| was_interrupted) {
             return Ok(signalled(signal));
         }
-        let failure: u8 = self.verdict.filter(|&verdict| verdict != 0).unwrap_or(1);
-        if explained {
+        let failure: u8 = self
+            .command_status
+            .filter(|&status| status != 0)
+            .unwrap_or(1);
+        if guest_failed {
             return Ok(failure);
         }
         if !status.success() {
@@ -256,10 +247,10 @@ impl Supervisor<'_> {
             ));
             return Ok(failure);
         }
-        if self.script.is_some() && self.verdict.is_none() {
+        if self.script.is_some() && self.command_status.is_none() {
             bail!("the VM ended before the app answered, so the command did not run");
         }
-        Ok(self.verdict.unwrap_or(0))
+        Ok(self.command_status.unwrap_or(0))
     }
 }
 

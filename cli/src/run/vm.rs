@@ -10,27 +10,24 @@ use std::path::Path;
 use std::process::{Child, ChildStdout, ExitStatus, Stdio};
 use std::sync::mpsc::Sender;
 use std::thread;
-use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 
-use super::supervisor::Event;
-use crate::tether;
+use super::event::Event;
+use super::qmp::Qmp;
+use crate::child;
 
 /// The guest's console says this, and then its addresses, once the app listens.
 const READY: &str = "ready: ";
-/// The guest's last words start with one of these.
+/// A fatal error of the guest starts with one of these.
 const FAILURES: [&str; 2] = ["eyot: error:", "eyot: panic:"];
-
-const MONITOR_PATIENCE: Duration = Duration::from_secs(30);
 
 /// A running QEMU, killed on drop.
 #[derive(Debug)]
 pub struct Vm {
-    child: Child,
-    monitor: BufReader<UnixStream>,
-    negotiated: bool,
+    process: Child,
+    pub qmp: Qmp,
 }
 
 impl Vm {
@@ -42,10 +39,10 @@ impl Vm {
         keep_output: bool,
         events: Sender<Event>,
     ) -> Result<Self> {
-        let (monitor, theirs): (UnixStream, UnixStream) = UnixStream::pair()?;
-        monitor.set_read_timeout(Some(MONITOR_PATIENCE))?;
+        let (ours, theirs): (UnixStream, UnixStream) = UnixStream::pair()?;
+        let qmp = Qmp::new(ours)?;
         fcntl(&theirs, FcntlArg::F_SETFD(FdFlag::empty()))?;
-        let mut child: Child = tether::command(program)
+        let mut process: Child = child::command(program)
             .args([
                 "-chardev",
                 &format!("socket,id=eyot,fd={}", theirs.as_raw_fd()),
@@ -54,59 +51,21 @@ impl Vm {
             .args(arguments)
             .stdin(Stdio::null())
             .stdout(Stdio::piped())
-            // Ctrl-C goes to a whole process group, and QEMU would take it as the end.
+            // Ctrl-C goes to a whole process group, and QEMU would exit on it.
             .process_group(0)
             .spawn()
             .context("cannot start QEMU")?;
-        let console: ChildStdout = child.stdout.take().expect("it was piped");
-        thread::spawn(move || relay(console, keep_output, &events));
-        Ok(Self {
-            child,
-            monitor: BufReader::new(monitor),
-            negotiated: false,
-        })
-    }
-
-    /// Presses the ACPI power button. It waits for no answer, so a second signal is never held up.
-    pub fn press_power_button(&mut self) -> Result<()> {
-        self.send(r#""system_powerdown""#)
-    }
-
-    /// Runs a line of the human monitor, which needs no quoting, and waits until it is done.
-    pub fn monitor(&mut self, line: &str) -> Result<()> {
-        self.send(&format!(
-            r#""human-monitor-command", "id": "line", "arguments": {{"command-line": "{line}"}}"#
-        ))?;
-        for answer in (&mut self.monitor).lines() {
-            let answer: String = answer?;
-            if answer.contains(r#""id": "line""#) {
-                // The human monitor reports a failure as ordinary text.
-                if answer.contains(r#""error""#) || answer.contains("Could not") {
-                    bail!("QEMU refused `{line}`: {answer}");
-                }
-                return Ok(());
-            }
-        }
-        bail!("QEMU closed its monitor")
-    }
-
-    fn send(&mut self, command: &str) -> Result<()> {
-        if !std::mem::replace(&mut self.negotiated, true) {
-            self.send(r#""qmp_capabilities""#)?;
-        }
-        let message: String = format!("{{\"execute\": {command}}}\n");
-        self.monitor
-            .get_mut()
-            .write_all(message.as_bytes())
-            .context("cannot reach QEMU's monitor")
+        let console: ChildStdout = process.stdout.take().expect("it was piped");
+        thread::spawn(move || copy_console(console, keep_output, &events));
+        Ok(Self { process, qmp })
     }
 
     pub fn kill(&mut self) {
-        let _ = self.child.kill();
+        let _ = self.process.kill();
     }
 
     pub fn wait(&mut self) -> io::Result<ExitStatus> {
-        self.child.wait()
+        self.process.wait()
     }
 }
 
@@ -118,17 +77,17 @@ impl Drop for Vm {
 }
 
 /// Copies the console line by line until QEMU ends, and reports what it learns on the way.
-fn relay(console: ChildStdout, keep_output: bool, events: &Sender<Event>) {
-    let mut explained = false;
+fn copy_console(console: ChildStdout, keep_output: bool, events: &Sender<Event>) {
+    let mut guest_failed = false;
     for mut line in BufReader::new(console).split(b'\n').map_while(Result::ok) {
         line.pop_if(|byte| *byte == b'\r');
         let text = String::from_utf8_lossy(&line).into_owned();
-        explained |= FAILURES
+        guest_failed |= FAILURES
             .iter()
             .any(|failure| text.trim_start().starts_with(failure));
         line.push(b'\n');
         // The guest must go on serving when nobody reads its log.
-        let _ = match explained || keep_output {
+        let _ = match guest_failed || keep_output {
             true => io::stderr().write_all(&line),
             false => io::stdout().write_all(&line),
         };
@@ -136,7 +95,7 @@ fn relay(console: ChildStdout, keep_output: bool, events: &Sender<Event>) {
             let _ = events.send(Event::Listening(addresses));
         }
     }
-    let _ = events.send(Event::VmEnded { explained });
+    let _ = events.send(Event::VmEnded { guest_failed });
 }
 
 fn listening_addresses(line: &str) -> Option<Vec<SocketAddr>> {

@@ -30,7 +30,7 @@ fn a_cut_hides_frames_from_the_guest_and_the_loss_from_the_sender() {
         .send_to(b"lost", (GUEST4, 7))
         .expect("the sender is not told");
     assert!(network.lost() >= 1);
-    network.heal();
+    network.end_loss();
     socket.send_to(b"delivered", (GUEST4, 7)).unwrap();
     wait_until("the second datagram", || seen(b"delivered").is_some());
     assert_eq!(seen(b"delivered").unwrap().direction, Direction::ToGuest);

@@ -45,7 +45,7 @@ fn count(label: &str) -> u64 {
 fn udp_client() -> UdpSocket {
     let socket = UdpSocket::bind((HOST4, 0)).unwrap();
     socket.connect((GUEST4, 7)).unwrap();
-    socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    socket.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
     socket
 }
 
@@ -227,8 +227,7 @@ fn each_request_to_announce_is_answered_and_acknowledged() {
             vm.log().matches("the NIC has moved").count() >= round
         });
         wait_until("the acknowledgment", || {
-            vm.qmp("x-query-virtio-queue-status", control)
-                .contains(&format!(r#""used-idx": {round}"#))
+            vm.qmp("x-query-virtio-queue-status", control)["used-idx"] == round
         });
         let gratuitous = |frame: &Frame| {
             frame.bytes[12..14] == [8, 6]

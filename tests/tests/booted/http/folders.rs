@@ -149,7 +149,7 @@ fn the_command_says_what_it_leaves_out_or_refuses() {
         "{said}"
     );
 
-    page.set_modified(std::time::SystemTime::now() + PATIENCE)
+    page.set_modified(std::time::SystemTime::now() + WAIT_TIMEOUT)
         .unwrap();
     assert!(pack("second").0);
     assert!(fs::read(out.join("first")).unwrap() == fs::read(out.join("second")).unwrap());

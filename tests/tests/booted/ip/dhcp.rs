@@ -101,7 +101,7 @@ fn a_lease_with_classless_routes_is_renewed_rebound_and_refused() {
     wait_until("the lease to be rebound", || {
         acknowledgments(&server) > before
     });
-    network.heal();
+    network.end_loss();
 
     drop(server);
     let server = dnsmasq("--dhcp-range=192.0.2.3,192.0.2.3,2m --dhcp-authoritative");

@@ -62,7 +62,7 @@ fn pings_and_datagrams_of_any_size_are_answered_on_both_versions() {
             ping(&format!("-s {size} {guest}"));
         }
         let socket = UdpSocket::bind((host, 0)).unwrap();
-        socket.set_read_timeout(Some(PATIENCE)).unwrap();
+        socket.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
         let mut buffer = vec![0; 65_536];
         socket.connect((guest, 7)).unwrap();
         for length in [1, 1453, 65_507] {

@@ -18,7 +18,7 @@ pub fn guest(network: &Network, machine: &str) -> VmBuilder {
 
 pub fn send(command: &str) -> UdpSocket {
     let socket = UdpSocket::bind((HOST4, 0)).unwrap();
-    socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    socket.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
     socket.send_to(command.as_bytes(), (GUEST4, 7)).unwrap();
     socket
 }

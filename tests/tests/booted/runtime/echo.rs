@@ -32,14 +32,14 @@ fn a_transfer_survives_five_percent_loss_each_way() {
     network.loss(5.0);
     echo((GUEST4, 7), &pattern(1 << 20));
     assert!(network.lost() > 30);
-    network.heal();
+    network.end_loss();
     assert!(Metrics::scrape().event("tcp_retransmissions") > 10);
 }
 
 fn echo_datagrams(host: IpAddr, guest: IpAddr) {
     let socket = UdpSocket::bind((host, 0)).unwrap();
     socket.connect((guest, 7)).unwrap();
-    socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    socket.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
     for length in [0, 1, 1400, 5000] {
         let mut reply = [0; 6000];
         socket.send(&pattern(length)).unwrap();
@@ -80,7 +80,7 @@ fn tshark_finds_nothing_wrong_on_either_family() {
         assert!(std::net::TcpStream::connect((guest, 8)).is_err());
         network.lose(Direction::ToGuest, "tcp dport 7 numgen inc mod 30 == 29");
         echo((guest, 7), &pattern(100_001));
-        network.heal();
+        network.end_loss();
     }
     vm.qmp("system_powerdown", "{}");
     assert!(vm.wait_exit().success());

@@ -28,7 +28,7 @@ fn cut_link(seconds: u64) {
         network.loss(100.0);
         sleep(Duration::from_secs(seconds));
         wait_until("a frame to be lost", || network.lost() > 0);
-        network.heal();
+        network.end_loss();
     });
 }
 
@@ -91,7 +91,7 @@ fn a_download_survives_a_migration() {
     source.qmp("migrate", &format!(r#"{{"uri": "{channel}"}}"#));
     let mut migrating = true;
     let slowly = |_| {
-        migrating = migrating && !source.qmp("query-migrate", "{}").contains("completed");
+        migrating = migrating && source.qmp("query-migrate", "{}")["status"] != "completed";
         sleep(Duration::from_millis(if migrating { 1000 } else { 0 }));
     };
     expect_bytes(&download, big_file(), slowly).unwrap();
@@ -128,7 +128,7 @@ fn a_peer_that_reboots_is_reported() {
     };
     setsockopt(&stream, sockopt::Linger, &at_once).unwrap();
     drop(stream);
-    network.heal();
+    network.end_loss();
     vm.wait_for("eyot: error: the peer reset the connection");
     assert!(!vm.wait_exit().success());
 }
@@ -156,7 +156,7 @@ fn change_gateway_mac(silently: bool) {
         )),
         false => String::new(),
     };
-    network.heal();
+    network.end_loss();
     if !silently {
         sh(
             "echo 1 > /proc/sys/net/ipv4/conf/tap0/arp_notify; ip link set tap0 address 02:00:00:00:00:98",

@@ -135,7 +135,7 @@ fn while_repeating(mut load: impl FnMut(), check: impl FnOnce() + Send) {
     thread::scope(|scope| {
         let check = scope.spawn(check);
         while !check.is_finished() {
-            assert!(began.elapsed() < PATIENCE, "no progress under the load");
+            assert!(began.elapsed() < WAIT_TIMEOUT, "no progress under the load");
             load();
         }
     });

@@ -34,7 +34,7 @@ fn the_guide_leads_to_a_running_app() {
         fs::read_to_string(home.join("my-app/src/main.rs")).unwrap(),
         block("rust")
     );
-    let running = Process::spawn_with_timeout(&commands.next().unwrap(), 10 * PATIENCE);
+    let running = Process::spawn_with_timeout(&commands.next().unwrap(), 10 * WAIT_TIMEOUT);
     // The compiler may need longer than one wait allows; the process has its own timeout.
     while running.is_running() && !running.log().contains("ready:") {
         std::thread::sleep(std::time::Duration::from_millis(100));

@@ -22,7 +22,7 @@ fn download_until(end: Instant, address: IpAddr, target: &str, expected: &[u8]) 
     let mut counts = [0, 0];
     let mut served_at = Instant::now();
     while Instant::now() < end {
-        assert!(served_at.elapsed() < PATIENCE, "{target} is starved");
+        assert!(served_at.elapsed() < WAIT_TIMEOUT, "{target} is starved");
         match download() {
             Ok(()) => (counts[0], served_at) = (counts[0] + 1, Instant::now()),
             // The guest may shed a connection, but must say so.
@@ -63,7 +63,7 @@ fn inflict(round: u32, network: &Network, vm: &Vm, peer: &mut Peer) {
         }
     }
     sleep(Duration::from_secs(2));
-    network.heal();
+    network.end_loss();
     vm.qmp("cont", "{}");
     vm.qmp("set_link", r#"{"name": "nic0", "up": true}"#);
     sleep(Duration::from_secs(1));
@@ -84,7 +84,7 @@ fn soak() {
         vm.set("tcp.msl=1s tcp.connect_timeout=10s tcp.keepalive=5s tcp.keepalive_interval=2s");
     let vm = vm
         .set("tcp.retry_timeout=30s")
-        .timeout(length + 4 * PATIENCE)
+        .timeout(length + 4 * WAIT_TIMEOUT)
         .boot();
     let baseline = Metrics::scrape();
     let mut peer = Peer::new(&network);

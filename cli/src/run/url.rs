@@ -9,16 +9,16 @@ use std::time::Duration;
 
 use crate::app::Protocol;
 
-const PROBE_PATIENCE: Duration = Duration::from_secs(2);
+const PROBE_TIMEOUT: Duration = Duration::from_secs(2);
 const PROBE_INTERVAL: Duration = Duration::from_millis(50);
 
 #[derive(Clone, Copy, Debug)]
-pub struct Endpoint {
+pub struct AppUrl {
     pub address: SocketAddr,
     pub is_web: bool,
 }
 
-impl fmt::Display for Endpoint {
+impl fmt::Display for AppUrl {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(
             formatter,
@@ -29,31 +29,31 @@ impl fmt::Display for Endpoint {
     }
 }
 
-impl Endpoint {
-    /// Returns once the app has answered. One that speaks an unknown protocol is taken at its word.
+impl AppUrl {
+    /// Returns once the app has answered. One with an unknown protocol is not probed.
     pub fn wait_for_answer(&self, protocol: Protocol) {
-        let question: &[u8] = match protocol {
+        let request: &[u8] = match protocol {
             Protocol::Http => b"HEAD / HTTP/1.0\r\nUser-Agent: eyot\r\n\r\n",
             Protocol::Echo => b"?",
             Protocol::Unknown => return,
         };
-        while self.ask(question).is_err() {
+        while self.probe(request).is_err() {
             thread::sleep(PROBE_INTERVAL);
         }
     }
 
     /// QEMU accepts a forwarded connection on the guest's behalf, so only a reply proves anything.
-    fn ask(&self, question: &[u8]) -> io::Result<()> {
-        let mut stream = TcpStream::connect_timeout(&self.address, PROBE_PATIENCE)?;
-        stream.set_read_timeout(Some(PROBE_PATIENCE))?;
-        stream.write_all(question)?;
+    fn probe(&self, request: &[u8]) -> io::Result<()> {
+        let mut stream = TcpStream::connect_timeout(&self.address, PROBE_TIMEOUT)?;
+        stream.set_read_timeout(Some(PROBE_TIMEOUT))?;
+        stream.write_all(request)?;
         match stream.read(&mut [0; 4096])? {
             0 => Err(io::ErrorKind::UnexpectedEof.into()),
             _ => Ok(()),
         }
     }
 
-    /// The user's shell command, with this endpoint in its environment.
+    /// The user's shell command, with this URL in its environment.
     pub fn command(&self, script: &std::ffi::OsStr) -> Command {
         let mut command = Command::new("/bin/sh");
         command.arg("-c").arg(script);
