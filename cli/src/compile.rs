@@ -66,16 +66,24 @@ impl Profile {
                 "opt-level=2",
                 "lto='fat'",
                 "codegen-units=1",
-                "package.eyot-format.opt-level='s'",
+                "package.eyot-format.opt-level='z'",
             ],
         }
     }
 
-    /// A release image is kept under 512 KiB by inlining less of what is not marked `#[inline]`.
+    /// These keep a release image small, at no cost to a request. See `docs/kernel.md`.
     fn flags(self) -> &'static [&'static str] {
         match self {
             Self::Dev => &[],
-            Self::Release => &["-Cllvm-args=-inline-threshold=90"],
+            Self::Release => &[
+                // Inline less of what is not marked `#[inline]`.
+                "-Cllvm-args=-inline-threshold=90",
+                // No padding before functions or loops.
+                "-Cllvm-args=-align-all-functions=1",
+                "-Cllvm-args=-max-bytes-for-alignment=1",
+                // No unrolling of loops whose length is unknown.
+                "-Cllvm-args=-unroll-runtime=false",
+            ],
         }
     }
 }
