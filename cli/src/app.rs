@@ -137,6 +137,13 @@ fn compile(folder: &Path) -> Result<PathBuf> {
 }
 
 impl App {
+    /// The port that a bundled app listens on by default, even if it came from an image.
+    pub fn default_port(&self) -> Option<u16> {
+        [(HTTP, 80), (ECHO, 7)]
+            .into_iter()
+            .find_map(|(program, port)| self.kernel.was_made_from(program).then_some(port))
+    }
+
     pub fn has_site(&self) -> bool {
         !matches!(self.site, Site::None)
     }

@@ -249,7 +249,7 @@ fn image_options(matches: &ArgMatches) -> Result<ImageOptions> {
         Some("qcow2") => Format::Qcow2,
         Some("gce") => Format::Gce,
         Some(_) => Format::Elf,
-        None => Format::of(&output),
+        None => Format::of(&output)?,
     };
     Ok(ImageOptions {
         app: app_options(matches)?,

@@ -150,6 +150,12 @@ impl Kernel {
         &self.bytes
     }
 
+    /// Whether this is the linked `program`. Packing changes only the headers, in the first page.
+    pub fn was_made_from(&self, program: &[u8]) -> bool {
+        let contents: Range<usize> = ALIGNMENT as usize..self.bytes.len();
+        !contents.is_empty() && program.get(contents.clone()) == self.bytes.get(contents)
+    }
+
     /// Where the payload goes in the file.
     pub fn payload_offset(&self) -> u64 {
         (self.bytes.len() as u64).next_multiple_of(ALIGNMENT)

@@ -14,6 +14,7 @@ mod new;
 mod run;
 mod settings;
 mod site;
+mod validate;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

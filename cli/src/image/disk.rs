@@ -11,6 +11,7 @@ use anyhow::{Result, ensure};
 use fatfs::{Dir, FatType, FileSystem, FormatVolumeOptions, FsOptions};
 
 use super::grub::{Grub, SCRIPT};
+use super::qcow2;
 
 const SECTOR: u64 = 512;
 const MIB: u64 = 1 << 20;
@@ -27,7 +28,11 @@ const CODE_LENGTH: usize = 440;
 const DISK_ID: [u8; 4] = *b"EYOT";
 const TABLE_OFFSET: usize = 446;
 const SIGNATURE: [u8; 2] = [0x55, 0xAA];
-const QCOW2_MAGIC: &[u8] = b"QFI\xFB";
+
+/// No image is larger than this, whatever the size of its disk.
+const MAX_LOADED: u64 = 2048 * MIB;
+
+type Sector = [u8; SECTOR as usize];
 
 /// Lays the disk out in an empty file.
 pub fn write(disk: &File, grub: &Grub, kernel: &[u8], mut payload: &File) -> Result<()> {
@@ -147,21 +152,35 @@ pub struct Disk {
 impl Disk {
     /// Recognizes a raw or qcow2 disk.
     pub fn identify(file: &File) -> Option<Self> {
-        let mut sector: [u8; SECTOR as usize] = [0; SECTOR as usize];
-        file.read_exact_at(&mut sector, 0).ok()?;
-        if sector.starts_with(QCOW2_MAGIC) {
-            return Some(Self {
-                format: "qcow2",
-                size: file.metadata().ok()?.len(),
+        let sector: Sector = read_sector(file, 0)?;
+        if !sector.starts_with(qcow2::MAGIC) {
+            return partition_length(&sector).map(|size| Self {
+                format: "raw",
+                size,
             });
         }
-        let sectors = u32::from_le_bytes(*sector[TABLE_OFFSET + 12..].first_chunk()?);
-        let is_ours = sector.ends_with(&SIGNATURE) && sector[CODE_LENGTH..].starts_with(&DISK_ID);
-        is_ours.then_some(Self {
-            format: "raw",
-            size: u64::from(sectors) * SECTOR,
+        // The partition is the better bound, as the disk around it may have been grown.
+        let size: u64 = qcow2::first_cluster(file)
+            .and_then(|offset| partition_length(&read_sector(file, offset)?))
+            .or_else(|| Some(qcow2::virtual_size(file)?.min(MAX_LOADED)))?;
+        Some(Self {
+            format: "qcow2",
+            size,
         })
     }
+}
+
+fn read_sector(file: &File, offset: u64) -> Option<Sector> {
+    let mut sector: Sector = [0; SECTOR as usize];
+    file.read_exact_at(&mut sector, offset).ok()?;
+    Some(sector)
+}
+
+/// The length of the partition, if `sector` is a master boot record that `eyot` wrote.
+fn partition_length(sector: &Sector) -> Option<u64> {
+    let sectors = u32::from_le_bytes(*sector[TABLE_OFFSET + 12..].first_chunk()?);
+    let is_ours = sector.ends_with(&SIGNATURE) && sector[CODE_LENGTH..].starts_with(&DISK_ID);
+    is_ours.then_some(u64::from(sectors) * SECTOR)
 }
 
 #[cfg(test)]

@@ -1,6 +1,9 @@
 //! The kinds of file that `eyot image` writes.
 
+use std::ffi::OsString;
 use std::path::Path;
+
+use anyhow::{Result, bail};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -12,17 +15,22 @@ pub enum Format {
 
 impl Format {
     /// The format that a file's name suggests.
-    pub fn of(path: &Path) -> Self {
-        match path
-            .extension()
-            .unwrap_or_default()
-            .to_ascii_lowercase()
-            .to_str()
-        {
+    pub fn of(path: &Path) -> Result<Self> {
+        let extension: OsString = path.extension().unwrap_or_default().to_ascii_lowercase();
+        Ok(match extension.to_str() {
             Some("raw" | "img") => Self::Raw,
             Some("qcow2") => Self::Qcow2,
-            Some("gz" | "tgz") => Self::Gce,
+            Some("gz" | "tgz") if is_gce_name(path) => Self::Gce,
+            Some("gz" | "tgz") => bail!(
+                "Google would refuse the name {}; end it in .tar.gz, or add --format gce to keep it",
+                path.display()
+            ),
             _ => Self::Elf,
-        }
+        })
     }
+}
+
+/// Whether Google Compute Engine imports a file of this name.
+pub fn is_gce_name(path: &Path) -> bool {
+    path.as_os_str().as_encoded_bytes().ends_with(b".tar.gz")
 }

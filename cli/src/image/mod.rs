@@ -4,6 +4,7 @@ mod convert;
 pub mod disk;
 mod format;
 mod grub;
+mod qcow2;
 #[cfg(test)]
 mod released;
 
@@ -15,6 +16,7 @@ use anyhow::{Context, Result};
 use crate::app::{App, AppOptions};
 use crate::file::{Destination, unnamed};
 use crate::message::say;
+use crate::validate::validate;
 use convert::Converter;
 pub use format::Format;
 use grub::Grub;
@@ -34,12 +36,16 @@ pub fn write(options: &ImageOptions) -> Result<()> {
         .transpose()?;
     let converter: Option<Converter> = Converter::find(options.format)?;
     let mut app: App = options.app.resolve()?;
+    validate(&app.settings.values, app.default_port())?;
     app.leave_out(&options.output);
 
     let name: std::path::Display<'_> = options.output.display();
     let size: u64 = assemble(&app, grub, converter, &destination)
         .with_context(|| format!("{name} was not written"))?;
     say(format_args!("wrote {name} ({})", describe_size(size)));
+    if options.format == Format::Gce && !format::is_gce_name(&options.output) {
+        say("warning: Google imports only a file whose name ends in .tar.gz; upload it as one");
+    }
     Ok(())
 }
 

@@ -11,6 +11,7 @@ use crate::app::{App, AppOptions, Protocol};
 use crate::file::{Destination, path_of, unnamed};
 use crate::image::disk::Disk;
 use crate::message::say;
+use crate::validate::validate;
 
 /// QEMU cuts a longer kernel command line short.
 const MAX_COMMAND_LINE: usize = 4000;
@@ -46,7 +47,9 @@ impl Bootable {
             .then(|| File::open(&options.name).ok())
             .flatten();
         let Some(disk) = file.as_ref().and_then(Disk::identify) else {
-            return Ok(Self::App(options.resolve()?.into()));
+            let app: App = options.resolve()?;
+            validate(&app.settings.values, app.default_port())?;
+            return Ok(Self::App(app.into()));
         };
         ensure!(
             options.site.is_none() && options.settings.text.is_empty(),

@@ -404,6 +404,63 @@ fn bad_input_gets_one_line_that_says_what_to_do() {
 }
 
 #[test]
+fn settings_that_cannot_work_are_refused_when_packing() {
+    let folder = Scratch::new();
+    let image = Image::pack(["http", "--set", "ip6=off"]);
+    let packed = image.to_str().unwrap();
+    for (app, settings, cause) in [
+        ("http", "metrics.port=80", "the app's port, 80"),
+        ("echo", "metrics.port=7", "the app's port, 7"),
+        ("http", "metrics.port=81 port=81", "the app's port, 81"),
+        (packed, "metrics.port=80", "the app's port, 80"),
+        ("http", "ip=192.0.2.255/24", "broadcast"),
+        ("http", "ip=192.0.2.3/255.255.255.252", "broadcast"),
+        ("http", "ip=192.0.2.2/24 gateway=192.0.2.255", "broadcast"),
+        ("http", "ip=192.0.2.2/24 gateway=192.0.2.2", "own address"),
+        ("http", "ip=0.0.2.2/24", "0.0.0.0/8"),
+        (
+            "http",
+            "ip6=2001:db8::2 gateway6=2001:db8::2",
+            "own address",
+        ),
+        ("http", "ip6=2001:db8::2 mtu=1279", "at least 1280"),
+        ("http", "ip=off mtu=1279", "at least 1280"),
+        ("http", "ip=off ip6=off", "no address"),
+        (packed, "ip=off", "no address"),
+    ] {
+        for action in [["image", "--output=x.elf"], ["run", "--dry-run"]] {
+            let mut command = eyot();
+            command.args(action).arg(app).env("TMPDIR", folder.path());
+            command.args(settings.split(' ').flat_map(|word| ["--set", word]));
+            let ended = output(command.current_dir(&folder));
+            let errors = String::from_utf8_lossy(&ended.stderr);
+            assert_eq!(ended.status.code(), Some(1), "{command:?}");
+            assert!(errors.contains(cause), "{command:?}: {errors}");
+        }
+    }
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 0);
+}
+
+#[test]
+fn a_stray_quote_gets_a_warning() {
+    let folder = Scratch::new();
+    for (setting, warns) in [
+        ("http.header='X-Frame-Options: DENY'", true),
+        ("http.cache_control='no-store'", true),
+        (
+            "http.header=Content-Security-Policy: default-src 'self'",
+            false,
+        ),
+    ] {
+        let arguments = ["image", "http", "-o", "x.elf", "--set", setting];
+        let ended = output(eyot().args(arguments).current_dir(&folder));
+        let errors = String::from_utf8_lossy(&ended.stderr);
+        assert!(ended.status.success(), "{errors}");
+        assert_eq!(errors.contains("stray quote"), warns, "{errors}");
+    }
+}
+
+#[test]
 fn help_version_and_completions() {
     for subcommand in [&[][..], &["run"], &["image"], &["new"], &["completions"]] {
         assert!(run(eyot().args(subcommand).arg("--help")).contains("Example"));

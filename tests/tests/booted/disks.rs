@@ -181,10 +181,64 @@ fn a_disk_that_does_not_fit_in_memory_says_so_and_stops() {
 }
 
 #[test]
+fn a_qcow2_disk_gets_memory_for_what_it_holds() {
+    require!(tool("grub-mkimage"));
+    require!(tool("qemu-img"));
+    let site = Scratch::new();
+    let zeros = fs::File::create(site.join("zeros.zip")).unwrap();
+    zeros.set_len(150 << 20).unwrap();
+    let image = Image::pack(["http", site.to_str().unwrap(), "--format", "qcow2"]);
+    assert!(image.metadata().unwrap().len() < 16 << 20);
+    let (process, address) = serve(eyot().arg("run").arg(image.path()).args(["-p", "0"]));
+    let last = "GET /zeros.zip HTTP/1.0\r\nRange: bytes=-4\r\n\r\n";
+    assert_eq!(request(address, last).body, [0; 4]);
+    drop(process);
+
+    let mebibytes = |disk: &Path| -> u32 {
+        let line = run(eyot().args(["run", "--dry-run"]).arg(disk));
+        let (_, rest) = line.split_once(" -m ").unwrap();
+        rest.split_once('M').unwrap().0.parse().unwrap()
+    };
+    let qemu_img = || Command::new("qemu-img");
+    let (needed, compressed) = (mebibytes(&image), site.join("compressed.qcow2"));
+    run(qemu_img()
+        .args(["convert", "-c", "-O", "qcow2"])
+        .args([&*image, &compressed]));
+    assert!((needed..needed + 32).contains(&mebibytes(&compressed)));
+    run(qemu_img().arg("resize").arg(image.path()).arg("20G"));
+    assert_eq!(mebibytes(&image), needed);
+}
+
+#[test]
+fn a_gce_image_gets_a_name_that_google_takes() {
+    require!(tool("grub-mkimage"));
+    let folder = Scratch::new();
+    for (arguments, is_written, names_the_rule) in [
+        (&["a.tgz"][..], false, true),
+        (&["b.gz"], false, true),
+        (&["c.tgz", "--format", "gce"], true, true),
+        (&["d.tar.gz"], true, false),
+    ] {
+        let ended = output(
+            eyot()
+                .args(["image", "echo", "-o"])
+                .args(arguments)
+                .current_dir(&folder),
+        );
+        let errors = String::from_utf8_lossy(&ended.stderr);
+        assert_eq!(ended.status.success(), is_written, "{errors}");
+        assert_eq!(folder.join(arguments[0]).exists(), is_written);
+        assert_eq!(errors.contains("in .tar.gz"), names_the_rule, "{errors}");
+    }
+}
+
+#[test]
 fn the_same_input_gives_the_same_disk() {
     require!(tool("grub-mkimage"));
-    let pack = || fs::read(Image::pack(["echo", "--format", "raw"])).unwrap();
-    assert!(pack() == pack());
+    for format in ["raw", "gce"] {
+        let pack = || fs::read(Image::pack(["echo", "--format", format])).unwrap();
+        assert!(pack() == pack(), "{format}");
+    }
 }
 
 #[test]
