@@ -4,25 +4,23 @@
 //! on a few in each turn.
 
 use crate::machine::{self, local::local};
-use crate::metrics::Counter;
 use alloc::collections::VecDeque;
-use core::cell::RefCell;
+use core::cell::{Cell, RefCell};
 
 const CAPACITY: usize = 64 << 10;
 /// A turn starts no new line after this many bytes: each byte costs an exit to the VMM.
 const BYTES_PER_TURN: usize = 256;
 
-pub(crate) static DROPPED_LINES: Counter = Counter::new();
-
 local! {
-    static QUEUE: RefCell<Queue> = RefCell::new(Queue(VecDeque::new()));
+    static QUEUE: RefCell<LineQueue> = RefCell::new(LineQueue(VecDeque::new()));
+    static DROPPED_LINES: Cell<u64> = Cell::new(0);
 }
 
 /// Queues `line` and a line ending. If it does not fit it is dropped whole, and counted.
 pub fn try_write_line(line: &[u8]) -> bool {
     let queued: bool = QUEUE.with(|queue| queue.borrow_mut().push(line));
     if !queued {
-        DROPPED_LINES.increment();
+        DROPPED_LINES.set(DROPPED_LINES.get() + 1);
     }
     queued
 }
@@ -39,13 +37,17 @@ pub(crate) fn drain() -> Backlog {
     QUEUE.with(|queue| queue.borrow_mut().drain(machine::console_write))
 }
 
+pub(crate) fn dropped_lines() -> u64 {
+    DROPPED_LINES.get()
+}
+
 pub(crate) fn is_empty() -> bool {
     QUEUE.with(|queue| queue.borrow().0.is_empty())
 }
 
-struct Queue(VecDeque<u8>);
+struct LineQueue(VecDeque<u8>);
 
-impl Queue {
+impl LineQueue {
     fn push(&mut self, line: &[u8]) -> bool {
         let room: usize = CAPACITY - self.0.len();
         if line.len() >= room || self.0.try_reserve_exact(room).is_err() {
@@ -88,7 +90,7 @@ mod tests {
 
     #[test]
     fn a_busy_port_loses_whole_lines_and_the_rest_arrive_in_order() {
-        let mut queue = Queue(VecDeque::new());
+        let mut queue = LineQueue(VecDeque::new());
         let (mut expected, mut output) = (Vec::new(), Vec::<u8>::new());
         let mut slow_port = |bytes: &[u8]| {
             output.extend(bytes.iter().take(16));

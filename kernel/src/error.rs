@@ -13,7 +13,7 @@ pub enum Error {
     Network(eyot_net::Error),
     /// A [`timeout`](crate::timeout) ran out.
     Elapsed,
-    /// The stream ended before [`read_exact`](crate::TcpStream::read_exact) had its fill.
+    /// The stream ended before [`read_exact`](crate::TcpStream::read_exact) filled its buffer.
     UnexpectedEnd,
     /// The task was [aborted](crate::JoinHandle::abort).
     Cancelled,

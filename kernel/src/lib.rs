@@ -28,16 +28,22 @@ extern crate alloc;
 extern crate std;
 
 pub mod console;
+mod drivers;
+mod entropy;
 mod error;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
 mod machine;
+mod memory_policy;
 pub mod metrics;
 pub mod net;
+mod nic;
+mod paged_array;
 mod pci;
+mod phase;
 mod runtime;
+mod setup;
 pub mod stop;
-mod table;
 mod task;
 pub mod time;
 mod virtio;
@@ -49,9 +55,10 @@ pub use eyot_net::Chunk;
 pub use eyot_net::tcp::SendFlags;
 pub use log;
 pub use net::{TcpListener, TcpStream, UdpSocket};
+pub use runtime::heap_size;
 #[doc(hidden)]
-pub use runtime::start;
-pub use runtime::{heap_size, settings, site};
+pub use runtime::{block_until, start};
+pub use setup::{settings, site};
 pub use task::{JoinHandle, spawn, yield_now};
 pub use time::{sleep, timeout};
 

@@ -6,40 +6,24 @@
 //! 3. Once every stream is dropped and its data acknowledged, the VM powers off. Connections
 //!    that are still open after `stop.timeout` are reset.
 //!
-//! So an app needs no code to finish its replies. It only has to let go of idle connections, for
+//! So an app needs no code to finish its replies. It only has to close idle connections, for
 //! which there is [`until_stop`].
 
-use crate::machine::{self, local::local};
+pub use crate::phase::is_stopping;
+
+use crate::phase::{self, Phase};
 use crate::task::{self, Alarm};
 use crate::time::{Duration, Instant, sleep, timeout};
-use crate::{console, net, settings, spawn};
-use core::cell::Cell;
+use crate::{console, machine, net, settings, spawn};
 use core::pin::Pin;
 use core::task::{Context, Poll};
 
-/// How often a stopping guest looks whether it is done.
+/// How often a stopping guest checks whether it is done.
 const CHECK_INTERVAL: Duration = Duration::from_millis(5);
 /// The time given to the NIC to send the last frames.
-const LAST_FRAMES: Duration = Duration::from_millis(10);
+const TRANSMIT_GRACE: Duration = Duration::from_millis(10);
 /// The time given to a busy NIC to take the resets, and to the serial port to take queued lines.
-const LAST_OUTPUT: Duration = Duration::from_secs(2);
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Phase {
-    Running,
-    Announced,
-    Draining,
-}
-
-local! {
-    static PHASE: Cell<Phase> = Cell::new(Phase::Running);
-}
-
-/// Whether the app should wind down. Every task is woken when this turns true.
-#[inline]
-pub fn is_stopping() -> bool {
-    PHASE.with(Cell::get) == Phase::Draining
-}
+const FLUSH_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Runs `future`, but gives `None` instead of waiting for it once the guest is stopping.
 pub fn until_stop<F: Future>(future: F) -> impl Future<Output = Option<F::Output>> {
@@ -51,7 +35,7 @@ pin_project_lite::pin_project! {
     struct UntilStop<F> {
         #[pin]
         future: F,
-        // It never rings, but the stop wakes all who wait for an alarm.
+        // It never fires, but the stop wakes every waker that has an alarm.
         alarm: Alarm,
     }
 }
@@ -72,14 +56,10 @@ impl<F: Future> Future for UntilStop<F> {
     }
 }
 
-pub(crate) fn is_healthy() -> bool {
-    PHASE.with(Cell::get) == Phase::Running
-}
-
 /// Begins the stop, unless it is under way.
 pub(crate) fn begin(delay: Duration) {
-    if is_healthy() {
-        PHASE.with(|phase| phase.set(Phase::Announced));
+    if phase::is_healthy() {
+        phase::set(Phase::Unhealthy);
         spawn(run(delay));
     }
 }
@@ -87,7 +67,7 @@ pub(crate) fn begin(delay: Duration) {
 async fn run(delay: Duration) {
     log::info!("stopping");
     sleep(delay).await;
-    PHASE.with(|phase| phase.set(Phase::Draining));
+    phase::set(Phase::Draining);
     net::stop_listening();
     task::wake_all();
     if timeout(settings().stop_timeout, until(net::is_drained))
@@ -96,20 +76,20 @@ async fn run(delay: Duration) {
     {
         log::warn!("connections were still open after stop.timeout, and are cut off");
     }
-    wind_up().await;
+    abort_and_flush().await;
     log::info!("stopped");
     machine::power_off()
 }
 
 /// Ends every other task, resets the connections that are left, and lets the last output leave.
-pub(crate) async fn wind_up() {
-    // This comes first, as dropping a stream would pass off a cut-off reply as whole.
-    timeout(LAST_OUTPUT, until(net::abort_connections))
+pub(crate) async fn abort_and_flush() {
+    // This comes first, as dropping a stream sends a FIN, which makes a cut-off reply look whole.
+    timeout(FLUSH_TIMEOUT, until(net::abort_connections))
         .await
         .ok();
     task::abort_others();
-    sleep(LAST_FRAMES).await;
-    timeout(LAST_OUTPUT, until(console::is_empty)).await.ok();
+    sleep(TRANSMIT_GRACE).await;
+    timeout(FLUSH_TIMEOUT, until(console::is_empty)).await.ok();
 }
 
 async fn until(condition: fn() -> bool) {

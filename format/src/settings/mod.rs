@@ -11,6 +11,8 @@
 
 mod address;
 mod error;
+#[doc(hidden)]
+pub mod exhaustive;
 mod kinds;
 mod quantity;
 mod spelling;

@@ -25,11 +25,12 @@ const LINE_STATUS: Port = register(5);
 const FIFO_EMPTY: u8 = 1 << 5;
 const FIFO_SIZE: usize = 16;
 /// About a second. A reader that takes nothing for so long must not hold up the server.
-const PATIENCE_CYCLES: u64 = 1 << 31;
+const WRITE_TIMEOUT_CYCLES: u64 = 1 << 31;
 
+// Not per-CPU: these describe the machine's one serial port.
 static MID_LINE: AtomicBool = AtomicBool::new(false);
-/// The reader outlasted our patience, and has taken nothing since.
-static STALLED: AtomicBool = AtomicBool::new(false);
+/// A write timed out, and the reader has taken nothing since.
+static TIMED_OUT: AtomicBool = AtomicBool::new(false);
 
 /// Sets 115,200 baud, eight bits, no parity and no interrupts, and installs the logger.
 pub fn init() {
@@ -58,23 +59,23 @@ pub fn console_write(bytes: &[u8]) -> usize {
     let taken: &[u8] = &bytes[..bytes.len().min(FIFO_SIZE)];
     taken.iter().for_each(|&byte| DATA.write(byte));
     MID_LINE.store(!taken.ends_with(b"\n"), Relaxed);
-    STALLED.store(false, Relaxed);
+    TIMED_OUT.store(false, Relaxed);
     taken.len()
 }
 
-/// Writes all of `bytes`, unless the reader has stalled: then the rest is lost.
+/// Writes all of `bytes`, unless the wait for the reader times out: then the rest is lost.
 fn write_all(mut bytes: &[u8]) {
     while !bytes.is_empty() && wait_for_room() {
         bytes = &bytes[console_write(bytes)..];
     }
 }
 
-/// Waits until the port has sent what it holds. False if the reader has stalled.
+/// Waits until the port has sent what it holds. False if that times out.
 pub fn wait_for_room() -> bool {
     let start: u64 = cpu::cycles();
     while !has_room() {
-        if STALLED.load(Relaxed) || cpu::cycles().wrapping_sub(start) > PATIENCE_CYCLES {
-            STALLED.store(true, Relaxed);
+        if TIMED_OUT.load(Relaxed) || cpu::cycles().wrapping_sub(start) > WRITE_TIMEOUT_CYCLES {
+            TIMED_OUT.store(true, Relaxed);
             return false;
         }
     }

@@ -1,47 +1,71 @@
-//! Statics that need no lock.
+//! Per-CPU state, which needs no lock.
+//!
+//! Everything that a second CPU would need its own copy of is declared with [`local!`]. A plain
+//! `static` is shared by the whole machine, and its comment says why.
 
-#![allow(unsafe_code)]
-
-use core::ops::Deref;
-
-/// Lets a static hold a value that is not `Sync`, such as a `RefCell`.
-pub struct Local<T>(T);
-
-// SAFETY: an image has one thread of control, and its interrupt stubs touch no `Local`. On the
-// host, `require_guest` ends the program before any `Local` is used.
-unsafe impl<T> Sync for Local<T> {}
-
-impl<T> Local<T> {
-    pub const fn new(value: T) -> Self {
-        Self(value)
-    }
-
-    #[cfg(eyot_guest)]
-    #[inline(always)]
-    pub fn with<R>(&self, action: impl FnOnce(&T) -> R) -> R {
-        action(&self.0)
-    }
-}
-
-impl<T> Deref for Local<T> {
-    type Target = T;
-
-    fn deref(&self) -> &T {
-        &self.0
-    }
-}
-
-/// Declares a static that is reached through `with`. On the host each thread has its own, so
-/// tests can use it.
+/// Declares a per-CPU static, with the interface of `thread_local!`. On the host it is one, so
+/// each test has its own.
 macro_rules! local {
-    ($(#[$note:meta])* static $name:ident: $type:ty = $value:expr;) => {
+    ($($(#[$note:meta])* static $name:ident: $type:ty = $value:expr;)+) => {$(
         #[cfg(eyot_guest)]
         $(#[$note])*
-        static $name: $crate::machine::local::Local<$type> =
-            $crate::machine::local::Local::new($value);
+        static $name: $crate::machine::local::guest::Local<$type> =
+            $crate::machine::local::guest::Local::new($value);
         #[cfg(not(eyot_guest))]
         std::thread_local!($(#[$note])* static $name: $type = const { $value });
-    };
+    )+};
 }
 
 pub(crate) use local;
+
+#[cfg(eyot_guest)]
+#[allow(unsafe_code)]
+pub mod guest {
+    use core::cell::{Cell, RefCell};
+
+    /// Lets a static hold a value that is not `Sync`. The value never moves and is never dropped.
+    pub struct Local<T>(T);
+
+    // SAFETY: an image has one thread of control, and its interrupt stubs touch no `Local`.
+    unsafe impl<T> Sync for Local<T> {}
+
+    impl<T> Local<T> {
+        pub const fn new(value: T) -> Self {
+            Self(value)
+        }
+
+        #[inline(always)]
+        pub fn with<R>(&self, action: impl FnOnce(&T) -> R) -> R {
+            action(&self.0)
+        }
+    }
+
+    impl<T: Copy> Local<Cell<T>> {
+        #[inline(always)]
+        pub fn get(&self) -> T {
+            self.0.get()
+        }
+
+        #[inline(always)]
+        pub fn set(&self, value: T) {
+            self.0.set(value);
+        }
+
+        #[inline(always)]
+        pub fn replace(&self, value: T) -> T {
+            self.0.replace(value)
+        }
+    }
+
+    impl<T> Local<RefCell<T>> {
+        #[inline(always)]
+        pub fn with_borrow<R>(&self, action: impl FnOnce(&T) -> R) -> R {
+            action(&self.0.borrow())
+        }
+
+        #[inline(always)]
+        pub fn with_borrow_mut<R>(&self, action: impl FnOnce(&mut T) -> R) -> R {
+            action(&mut self.0.borrow_mut())
+        }
+    }
+}

@@ -1,10 +1,12 @@
 //! The hardware layer: boot, memory, interrupts, time and power. See `docs/kernel.md`.
 //!
-//! There is one CPU, and it takes interrupts only inside [`wait`] and [`stop_requested`]. Nothing
-//! is ever preempted, so nothing needs a lock.
+//! There is one CPU, and it takes interrupts only inside [`wait`] and [`poll_stop_request`].
+//! Nothing is ever preempted, so nothing needs a lock.
 
 mod acpi;
+mod apic;
 mod boot;
+mod button;
 mod bytes;
 mod console;
 mod cpu;
@@ -21,14 +23,14 @@ mod random;
 mod resume;
 mod time;
 
-pub use acpi::{Line, MmioDevice, ecam, virtio_devices};
+pub use acpi::{Line, MmioDevice, ecam, isa_line, pci_line, virtio_devices};
 pub use boot::{command_line, log_summary, payload, require_guest};
+pub use button::poll_stop_request;
 pub use console::console_write;
 pub use cpu::store_before_load;
 pub use entropy::{cpu_entropy, jitter_entropy};
-pub use interrupts::{Message, RouteError, route_line, route_message, wait};
-use local::Local;
+pub use interrupts::{MsiMessage, RouteError, route_line, route_message, wait};
 pub use memory::{map_mmio, memory, physical_address};
-pub use power::{fail, power_off, stop_requested};
-pub use resume::resumed;
+pub use power::{fail, power_off};
+pub use resume::take_resume_event;
 pub use time::{now, take_missed_time, wall_clock};

@@ -7,11 +7,14 @@ use core::ptr::NonNull;
 
 use eyot_net::Instant;
 
-use super::{Local, acpi, interrupts, memory, time};
+use super::local::local;
+use super::{acpi, interrupts, memory, time};
 
-/// Where the VMM keeps the VM generation ID, which it changes in each clone.
-static GENERATION_ADDRESS: Local<Cell<Option<NonNull<[u64; 2]>>>> = Local::new(Cell::new(None));
-static LAST_GENERATION: Local<Cell<[u64; 2]>> = Local::new(Cell::new([0; 2]));
+local! {
+    /// Where the VMM keeps the VM generation ID, which it changes in each clone.
+    static GENERATION_ADDRESS: Cell<Option<NonNull<[u64; 2]>>> = Cell::new(None);
+    static LAST_GENERATION: Cell<[u64; 2]> = Cell::new([0; 2]);
+}
 
 pub fn init() {
     let address: Option<u64> = acpi::tables().generation_id.filter(|at| at % 8 == 0);
@@ -28,23 +31,23 @@ pub fn generation() -> [u64; 2] {
 }
 
 /// True once after each pause, restore or migration. Cheap enough for every turn of the loop.
-pub fn resumed(now: Instant) -> bool {
+pub fn take_resume_event(now: Instant) -> bool {
     let current: [u64; 2] = generation();
     let cause: &str = if LAST_GENERATION.replace(current) != current {
         "the VM generation changed"
     } else if time::take_pause_flag() {
         "the host paused the VM"
-    } else if interrupts::take_oversleep() {
+    } else if interrupts::take_late_timer_flag() {
         "a timer was seconds late"
-    } else if time::follow_date_when_due(now) {
+    } else if time::sync_date_when_due(now) {
         "the date jumped"
     } else {
         return false;
     };
     // One event can leave several signs.
     time::take_pause_flag();
-    interrupts::take_oversleep();
-    time::follow_date(now);
+    interrupts::take_late_timer_flag();
+    time::sync_date(now);
     log::info!("resumed: {cause}");
     true
 }

@@ -2,7 +2,8 @@
 
 use super::exposition::Exposition;
 use super::exposition::Kind::{Counter, Gauge};
-use crate::net::{self, Interface};
+use crate::net::{self, SocketLayer};
+use crate::nic::{Nic, NicCounters};
 use crate::time::{self, Duration, Instant};
 use crate::{console, machine, task};
 
@@ -34,15 +35,15 @@ pub(super) fn describe(page: &mut Exposition) {
         Counter,
         "Lines that the serial port had no time for.",
     )
-    .sample(&[], console::DROPPED_LINES.get());
-    net::with(|interface| {
-        describe_load(page, interface);
-        describe_counts(page, interface);
+    .sample(&[], console::dropped_lines());
+    net::with(|layer| {
+        describe_load(page, layer);
+        describe_counts(page, layer);
     });
 }
 
-fn describe_load(page: &mut Exposition, interface: &Interface) {
-    let (used, limit) = interface.memory();
+fn describe_load(page: &mut Exposition, layer: &SocketLayer) {
+    let (used, limit) = layer.memory();
     gauge(
         page,
         "eyot_network_memory_limit_bytes",
@@ -52,17 +53,18 @@ fn describe_load(page: &mut Exposition, interface: &Interface) {
     gauge(
         page,
         "eyot_network_memory_used_bytes",
-        "Budget held by connections and buffers.",
+        "HeapBudget held by connections and buffers.",
         used,
     );
     page.family("eyot_tcp_connections", Gauge, "TCP connections by state.");
-    for (state, count) in interface.stack.connections() {
+    for (state, count) in layer.stack.connections() {
         page.sample(&[("state", state.name())], count as u64);
     }
 }
 
-fn describe_counts(page: &mut Exposition, interface: &Interface) {
-    let Interface { stack, nic, .. } = interface;
+fn describe_counts(page: &mut Exposition, layer: &SocketLayer) {
+    let SocketLayer { stack, nic, .. } = layer;
+    let counts: NicCounters = nic.counters();
     page.family(
         "eyot_network_events_total",
         Counter,
@@ -80,13 +82,17 @@ fn describe_counts(page: &mut Exposition, interface: &Interface) {
         Counter,
         "Frames, kicks and interrupts.",
     );
-    samples(page, "event", &mut nic.counters());
+    page.sample(&[("event", "frames_received")], counts.frames_received);
+    page.sample(&[("event", "frames_sent")], counts.frames_sent);
+    page.sample(&[("event", "kicks")], counts.kicks);
+    page.sample(&[("event", "interrupts")], counts.interrupts);
     page.family(
         "eyot_nic_drops_total",
         Counter,
         "Frames that the driver dropped, by reason.",
     );
-    samples(page, "reason", &mut nic.drops());
+    page.sample(&[("reason", "receive_malformed")], counts.receive_malformed);
+    page.sample(&[("reason", "transmit_refused")], counts.transmit_refused);
 }
 
 fn gauge(page: &mut Exposition, name: &'static str, help: &str, value: usize) {

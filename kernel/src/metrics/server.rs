@@ -1,15 +1,16 @@
 //! The server of `/metrics` and `/healthz`: one request on each connection.
 
-use super::exposition::CONTENT_TYPE;
+use super::exposition::{CONTENT_TYPE, Exposition};
 use super::request::Request;
+use super::{kernel, registry};
 use crate::net::default_options;
 use crate::time::{Duration, timeout};
-use crate::{JoinHandle, Result, TcpListener, TcpStream, machine, spawn, stop, yield_now};
+use crate::{JoinHandle, Result, TcpListener, TcpStream, machine, phase, spawn, stop, yield_now};
 use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
 
-/// One more client than this puts out the oldest, so idle ones cannot block a health check.
+/// One more client than this evicts the oldest, so idle ones cannot block a health check.
 const MAX_CLIENTS: usize = 16;
 const TIME_LIMIT: Duration = Duration::from_secs(5);
 const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
@@ -54,8 +55,8 @@ fn response(request: &Request) -> String {
     let allowed = matches!(request.method(), b"GET" | b"HEAD" | b"OPTIONS");
     let (status, content_type, body): (&str, &str, String) = match request.path() {
         _ if !allowed => ("405 Method Not Allowed", PLAIN_TEXT, "use GET\n".into()),
-        b"/metrics" => ("200 OK", CONTENT_TYPE, super::render()),
-        b"/healthz" if stop::is_healthy() => ("200 OK", PLAIN_TEXT, "ok\n".into()),
+        b"/metrics" => ("200 OK", CONTENT_TYPE, render()),
+        b"/healthz" if phase::is_healthy() => ("200 OK", PLAIN_TEXT, "ok\n".into()),
         b"/healthz" => ("503 Service Unavailable", PLAIN_TEXT, "stopping\n".into()),
         _ => (
             "404 Not Found",
@@ -73,4 +74,11 @@ fn response(request: &Request) -> String {
         "HTTP/1.1 {status}\r\nContent-Type: {content_type}\r\nContent-Length: {length}\r\n\
          Allow: GET, HEAD, OPTIONS\r\nCache-Control: no-store\r\nConnection: close\r\n\r\n{body}"
     )
+}
+
+fn render() -> String {
+    let mut page = Exposition::default();
+    kernel::describe(&mut page);
+    registry::describe(&mut page);
+    page.finish()
 }

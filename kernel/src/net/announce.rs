@@ -1,7 +1,7 @@
 //! Telling the operator where the app can be reached.
 
-use super::interface::{self, Interface};
-use super::waiters::Source;
+use super::layer::{self, SocketLayer};
+use super::waiters::WakeSource;
 use crate::time::{self, Duration, timeout};
 use crate::{settings, spawn};
 use core::future::poll_fn;
@@ -10,17 +10,20 @@ use eyot_format::settings::{Ipv4Setting, Ipv6Setting};
 use eyot_net::Error;
 
 /// How long a guest is without an address before it says so.
-const PATIENCE: Duration = Duration::from_secs(10);
+const ADDRESS_WARNING_DELAY: Duration = Duration::from_secs(10);
 
 /// Logs the `ready` line for the app's first port, as soon as the guest has an address.
 pub(super) fn listening(bound: Option<IpAddr>, port: u16) {
-    if interface::with(|interface| core::mem::replace(&mut interface.announced, true)) {
+    if layer::with(|layer| core::mem::replace(&mut layer.announced, true)) {
         return;
     }
     spawn(async move {
         let wanted =
             move |address: IpAddr| bound.map_or(is_routable(address), |own| own == address);
-        if timeout(PATIENCE, address(wanted)).await.is_err() {
+        if timeout(ADDRESS_WARNING_DELAY, address(wanted))
+            .await
+            .is_err()
+        {
             log::warn!("no address yet; without a DHCP server, set one: ip=192.0.2.2/24");
         }
         if let Ok(address) = address(wanted).await {
@@ -52,11 +55,11 @@ pub(super) fn is_routable(address: IpAddr) -> bool {
 
 /// Waits until the guest has an address that is `wanted`.
 pub(super) async fn address(wanted: impl Fn(IpAddr) -> bool) -> crate::Result<IpAddr> {
-    let find = |interface: &mut Interface| {
-        let mut addresses = interface.stack.addresses().map(|address| address.ip);
+    let find = |layer: &mut SocketLayer| {
+        let mut addresses = layer.stack.addresses().map(|address| address.ip);
         addresses
             .find(|address| wanted(*address))
             .ok_or(Error::WouldBlock)
     };
-    poll_fn(|context| interface::poll(Source::Addresses, context, find)).await
+    poll_fn(|context| layer::poll(WakeSource::Addresses, context, find)).await
 }

@@ -1,19 +1,14 @@
 //! Waiting for TCP connections.
 
-use super::interface::{self, Interface};
-use super::waiters::Source;
+use super::layer::{self, AcceptQueue};
+use super::waiters::WakeSource;
 use super::{Options, TcpStream, announce, default_options};
-use crate::{Result, settings, stop};
-use alloc::collections::VecDeque;
+use crate::{Result, phase, settings};
 use core::future::poll_fn;
 use core::marker::PhantomData;
 use core::net::{IpAddr, SocketAddr};
 use core::task::{Context, Poll, ready};
-use eyot_net::Error;
 use eyot_net::tcp::{ListenerId, SocketId};
-
-/// The connections that were waiting when a stop closed their listener.
-pub(super) type Queue = VecDeque<SocketId>;
 
 /// A port that takes TCP connections. Dropping it resets those that were not accepted.
 #[derive(Debug)]
@@ -40,9 +35,9 @@ impl TcpListener {
             ));
         }
         let listener = Self::bind_for_kernel(address, port, options)?;
-        interface::with(|interface| interface.listeners.push((listener.id, Queue::new())));
+        layer::with(|layer| layer.listeners.push((listener.id, AcceptQueue::new())));
         announce::listening(address, port);
-        if stop::is_stopping() {
+        if phase::is_stopping() {
             stop_listening();
         }
         Ok(listener)
@@ -56,9 +51,7 @@ impl TcpListener {
     ) -> Result<Self> {
         let backlog: usize = settings().tcp_backlog;
         Ok(Self {
-            id: interface::with(|interface| {
-                interface.stack.listen(address, port, backlog, options)
-            })?,
+            id: layer::with(|layer| layer.stack.listen(address, port, backlog, options))?,
             one_thread: PhantomData,
         })
     }
@@ -73,24 +66,24 @@ impl TcpListener {
 
     /// [`accept`](Self::accept), for a hand-written future.
     pub fn poll_accept(&self, context: &mut Context<'_>) -> Poll<Result<(TcpStream, SocketAddr)>> {
-        ready!(interface::with(|interface| interface.poll_room(context)));
-        interface::poll(Source::Listener(self.id), context, |interface| {
-            let id: SocketId = interface.next_connection(self.id)?;
-            let peer: SocketAddr = interface.stack.socket(id)?.remote();
-            Ok((TcpStream::new(interface, id), peer))
+        ready!(layer::with(|layer| layer.poll_admission(context)));
+        layer::poll(WakeSource::Listener(self.id), context, |layer| {
+            let id: SocketId = layer.next_connection(self.id)?;
+            let peer: SocketAddr = layer.stack.socket(id)?.remote();
+            Ok((TcpStream::new(layer, id), peer))
         })
     }
 }
 
 impl Drop for TcpListener {
     fn drop(&mut self) {
-        interface::with(|interface| {
-            interface.waiters.forget(Source::Listener(self.id));
-            interface.stack.close_listener(self.id);
-            let waiting: Option<Queue> = interface.queue_of(self.id).map(core::mem::take);
-            interface.listeners.retain(|(id, _)| *id != self.id);
+        layer::with(|layer| {
+            layer.waiters.forget(WakeSource::Listener(self.id));
+            layer.stack.close_listener(self.id);
+            let waiting: Option<AcceptQueue> = layer.accept_queue(self.id).map(core::mem::take);
+            layer.listeners.retain(|(id, _)| *id != self.id);
             for id in waiting.unwrap_or_default() {
-                if let Ok(mut socket) = interface.stack.socket(id) {
+                if let Ok(mut socket) = layer.stack.socket(id) {
                     socket.abort();
                     socket.release();
                 }
@@ -99,45 +92,18 @@ impl Drop for TcpListener {
     }
 }
 
-impl Interface {
-    fn queue_of(&mut self, listener: ListenerId) -> Option<&mut Queue> {
-        self.listeners
-            .iter_mut()
-            .find_map(|(id, queue)| (*id == listener).then_some(queue))
-    }
-
-    /// Holds new connections back while the heap could not take their tasks.
-    fn poll_room(&mut self, context: &Context<'_>) -> Poll<()> {
-        if self.budget.has_room() {
-            return Poll::Ready(());
-        }
-        self.starved = true;
-        self.waiters.add(Source::Memory, context.waker());
-        Poll::Pending
-    }
-
-    fn next_connection(&mut self, listener: ListenerId) -> Result<SocketId, Error> {
-        if stop::is_stopping()
-            && let Some(queue) = self.queue_of(listener)
-        {
-            return queue.pop_front().ok_or(Error::WouldBlock);
-        }
-        self.stack.accept(listener)
-    }
-}
-
 /// Closes the app's listeners. Clients that are connected already will still be served.
 pub(crate) fn stop_listening() {
-    interface::with(|interface| {
-        for &mut (id, ref mut queue) in &mut interface.listeners {
+    layer::with(|layer| {
+        for &mut (id, ref mut queue) in &mut layer.listeners {
             // Those for which the heap has no room are reset with the listener.
             while queue.try_reserve(1).is_ok()
-                && let Ok(waiting) = interface.stack.accept(id)
+                && let Ok(waiting) = layer.stack.accept(id)
             {
                 queue.push_back(waiting);
             }
-            interface.stack.close_listener(id);
-            interface.waiters.wake(Source::Listener(id));
+            layer.stack.close_listener(id);
+            layer.waiters.wake(WakeSource::Listener(id));
         }
     });
 }

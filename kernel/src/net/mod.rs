@@ -2,9 +2,8 @@
 
 mod announce;
 mod embedded;
-mod interface;
+mod layer;
 mod listener;
-mod memory;
 mod options;
 mod stream;
 mod udp;
@@ -14,10 +13,12 @@ pub use eyot_net::tcp::{Congestion, Extension, KeepAlive, Options, Report, State
 pub use eyot_net::{Datagram, Error as NetworkError, IcmpError, SourceRoute};
 pub use listener::TcpListener;
 pub use options::default_options;
+#[doc(hidden)]
+pub use stream::Readiness;
 pub use stream::TcpStream;
 pub use udp::UdpSocket;
 
-pub(crate) use interface::{Interface, start, with};
+pub(crate) use layer::{SocketLayer, start, with};
 pub(crate) use listener::stop_listening;
 
 use alloc::vec::Vec;
@@ -25,18 +26,12 @@ use core::net::IpAddr;
 
 /// The guest's addresses at this moment, IPv4 first.
 pub fn addresses() -> Vec<IpAddr> {
-    with(|interface| {
-        interface
-            .stack
-            .addresses()
-            .map(|address| address.ip)
-            .collect()
-    })
+    with(|layer| layer.stack.addresses().map(|address| address.ip).collect())
 }
 
 /// Whether the app holds no connection, and the peers have acknowledged all that it sent.
 pub(crate) fn is_drained() -> bool {
-    let owes_nothing = |(state, count): (State, usize)| {
+    let is_acknowledged = |(state, count): (State, usize)| {
         use State::{CloseWait, Closing, Established, FinWait1, LastAck};
         count == 0
             || !matches!(
@@ -44,10 +39,10 @@ pub(crate) fn is_drained() -> bool {
                 Established | CloseWait | FinWait1 | Closing | LastAck
             )
     };
-    with(|interface| interface.streams == 0 && interface.stack.connections().all(owes_nothing))
+    with(|layer| layer.streams == 0 && layer.stack.connections().all(is_acknowledged))
 }
 
 /// Resets connections, so that no peer waits for the rest of a reply. Says whether none is left.
 pub(crate) fn abort_connections() -> bool {
-    with(|interface| interface.stack.abort_connections())
+    with(|layer| layer.stack.abort_connections())
 }

@@ -1,9 +1,15 @@
 //! From settings to the stack's configuration.
+//!
+//! No `match` here has a catch-all arm, so a new value of a setting does not compile until it is
+//! mapped.
 
-use super::memory::CONNECTION_OVERHEAD;
-use crate::virtio::{Nic, STANDARD_MTU};
+#![deny(clippy::wildcard_enum_match_arm)]
+
+use crate::memory_policy::CONNECTION_OVERHEAD;
+use crate::nic::{Nic, STANDARD_MTU};
 use crate::{Settings, machine, settings};
-use eyot_format::settings::{self as format, Ipv4Setting, Ipv6Setting, Negotiation};
+use eyot_format::settings::Negotiation;
+use eyot_format::settings::exhaustive::{self, Ipv4Setting, Ipv6Setting};
 use eyot_net::tcp::{self, Congestion, Extension, KeepAlive, Options};
 use eyot_net::{Config, Ipv4Config, Ipv6Config};
 
@@ -27,9 +33,9 @@ pub fn default_options() -> Options {
     options.user_timeout = settings.tcp_user_timeout;
     options.receive_buffer = settings.tcp_receive_buffer;
     options.send_buffer = settings.tcp_send_buffer;
-    options.congestion = match settings.tcp_congestion {
-        format::Congestion::NewReno => Congestion::NewReno,
-        _ => Congestion::Cubic,
+    options.congestion = match settings.tcp_congestion.into() {
+        exhaustive::Congestion::NewReno => Congestion::NewReno,
+        exhaustive::Congestion::Cubic => Congestion::Cubic,
     };
     options.edo = settings.tcp_edo;
     options.seq64 = match settings.tcp_seq64 {
@@ -40,7 +46,7 @@ pub fn default_options() -> Options {
     options
 }
 
-pub(super) fn stack_config(nic: &Nic, mac: [u8; 6], memory: usize) -> Config {
+pub(super) fn stack_config(nic: &impl Nic, mac: [u8; 6], memory: usize) -> Config {
     let settings: &Settings = settings();
     let mut config = Config::new(mac);
     config.mtu = settings.mtu.or(nic.mtu()).unwrap_or(STANDARD_MTU);
@@ -52,9 +58,9 @@ pub(super) fn stack_config(nic: &Nic, mac: [u8; 6], memory: usize) -> Config {
     config.source_routes = settings.ip_source_routes;
     config.tcp = tcp_config(settings);
     if config.max_mtu > nic.max_mtu() {
-        let most: u16 = nic.max_mtu();
+        let max_mtu: u16 = nic.max_mtu();
         machine::fail(format_args!(
-            "setting `mtu` is more than this NIC takes; use at most {most}"
+            "setting `mtu` is more than this NIC takes; use at most {max_mtu}"
         ));
     }
     if matches!(
@@ -67,26 +73,28 @@ pub(super) fn stack_config(nic: &Nic, mac: [u8; 6], memory: usize) -> Config {
 }
 
 fn ipv4_config(settings: &Settings) -> Ipv4Config {
+    let ip = Ipv4Setting::from(settings.ip);
     // Not an error: the command line may have overridden a packed static address.
-    if settings.gateway.is_some() && !matches!(settings.ip, Ipv4Setting::Static { .. }) {
+    if settings.gateway.is_some() && !matches!(ip, Ipv4Setting::Static { .. }) {
         log::warn!("setting `gateway` is ignored without a static `ip`");
     }
-    match settings.ip {
+    match ip {
         Ipv4Setting::Dhcp => Ipv4Config::Dhcp,
         Ipv4Setting::Static { address, prefix } => Ipv4Config::Static {
             address,
             prefix,
             gateway: settings.gateway,
         },
-        _ => Ipv4Config::Off,
+        Ipv4Setting::Off => Ipv4Config::Off,
     }
 }
 
 fn ipv6_config(settings: &Settings, mtu: u16) -> Ipv6Config {
-    if settings.gateway6.is_some() && !matches!(settings.ip6, Ipv6Setting::Static { .. }) {
+    let ip6 = Ipv6Setting::from(settings.ip6);
+    if settings.gateway6.is_some() && !matches!(ip6, Ipv6Setting::Static { .. }) {
         log::warn!("setting `gateway6` is ignored without a static `ip6`");
     }
-    match settings.ip6 {
+    match ip6 {
         Ipv6Setting::Auto if mtu < MIN_IPV6_MTU => Ipv6Config::Off,
         Ipv6Setting::Auto => Ipv6Config::Auto,
         Ipv6Setting::Static { .. } if mtu < MIN_IPV6_MTU => {
@@ -97,7 +105,7 @@ fn ipv6_config(settings: &Settings, mtu: u16) -> Ipv6Config {
             prefix,
             gateway: settings.gateway6,
         },
-        _ => Ipv6Config::Off,
+        Ipv6Setting::Off => Ipv6Config::Off,
     }
 }
 

@@ -1,7 +1,7 @@
 //! A TCP connection: the user interface of RFC 9293 §3.9.1, as async calls.
 
-use super::interface::{self, Interface};
-use super::waiters::Source;
+use super::layer::{self, SocketLayer};
+use super::waiters::WakeSource;
 use super::{Options, Report, State, Status, announce, default_options};
 use crate::time::{self, Duration, Instant, timeout_at};
 use crate::{Chunk, Error, Result, SendFlags};
@@ -28,9 +28,34 @@ pub struct TcpStream {
     one_thread: PhantomData<*const ()>,
 }
 
+/// A stream's level-triggered state, for a layer that offers `poll` or `epoll`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Readiness {
+    /// A read would not wait (`EPOLLIN`).
+    pub readable: bool,
+    /// The peer will send no more, though data may still be unread (`EPOLLRDHUP`).
+    pub read_hang_up: bool,
+    /// Neither side will send any more (`EPOLLHUP`).
+    pub hang_up: bool,
+}
+
+impl Readiness {
+    fn of(socket: &Socket<'_>) -> Self {
+        use State::{CloseWait, Closed, Closing, LastAck, TimeWait};
+        let state: State = socket.state();
+        let hang_up = matches!(state, Closing | LastAck | TimeWait | Closed);
+        Self {
+            readable: socket.is_readable(),
+            read_hang_up: hang_up || state == CloseWait,
+            hang_up,
+        }
+    }
+}
+
 impl TcpStream {
-    pub(super) fn new(interface: &mut Interface, id: SocketId) -> Self {
-        interface.streams += 1;
+    pub(super) fn new(layer: &mut SocketLayer, id: SocketId) -> Self {
+        layer.streams += 1;
         Self {
             id,
             one_thread: PhantomData,
@@ -58,11 +83,9 @@ impl TcpStream {
         timeout_at(Instant::ZERO + TIME_TO_CONFIGURE, announce::address(suits))
             .await
             .ok();
-        let stream: Self = interface::with(|interface| {
-            let id: SocketId = interface
-                .stack
-                .connect(remote, local, options, time::now())?;
-            Ok::<Self, Error>(Self::new(interface, id))
+        let stream: Self = layer::with(|layer| {
+            let id: SocketId = layer.stack.connect(remote, local, options, time::now())?;
+            Ok::<Self, Error>(Self::new(layer, id))
         })?;
         let handshake = |socket: &mut Socket<'_>| match socket.state() {
             State::SynSent | State::SynReceived => Err(NetworkError::WouldBlock),
@@ -145,7 +168,12 @@ impl TcpStream {
 
     /// Ends our direction after the data that is queued. Reading goes on.
     pub fn close(&self) -> Result<()> {
-        Ok(self.with_socket(|socket| socket.close())?)
+        self.with_socket(|socket| socket.close())?;
+        // After the peer's FIN, ours completes the hang-up, for which another task may be waiting.
+        if self.readiness().hang_up {
+            layer::with(|layer| layer.waiters.wake(WakeSource::Stream(self.id)));
+        }
+        Ok(())
     }
 
     /// [`close`](Self::close), under Tokio's name.
@@ -156,7 +184,7 @@ impl TcpStream {
     /// Resets the connection, and discards what is queued both ways.
     pub fn abort(&self) {
         self.with_socket(|socket| socket.abort());
-        interface::with(|interface| interface.waiters.wake(Source::Stream(self.id)));
+        layer::with(|layer| layer.waiters.wake(WakeSource::Stream(self.id)));
     }
 
     /// The RFC's FLUSH: discards the data that has not been sent, and says how much it was.
@@ -164,7 +192,7 @@ impl TcpStream {
         self.with_socket(|socket| socket.discard_unsent())
     }
 
-    /// Waits for news of urgent data or of trouble on the path. `None` once the connection is over.
+    /// Waits for a report of urgent data or of a problem on the path. `None` once the connection is over.
     pub fn report(&self) -> impl Future<Output = Result<Option<Report>>> {
         let next = |socket: &mut Socket<'_>| match (socket.next_report(), socket.state()) {
             (None, State::Closed | State::TimeWait) => socket.error().map_or(Ok(None), Err),
@@ -211,6 +239,26 @@ impl TcpStream {
         self.set_options(options)
     }
 
+    /// The stream's readiness at this moment.
+    #[doc(hidden)]
+    pub fn readiness(&self) -> Readiness {
+        self.with_socket(|socket| Readiness::of(socket))
+    }
+
+    /// Waits until the stream's readiness is `wanted`, without reading from it.
+    #[doc(hidden)]
+    pub fn poll_readiness(
+        &self,
+        context: &mut Context<'_>,
+        wanted: impl FnOnce(&Readiness) -> bool,
+    ) -> Poll<Result<Readiness>> {
+        self.poll(context, |socket| {
+            Some(Readiness::of(socket))
+                .filter(wanted)
+                .ok_or(NetworkError::WouldBlock)
+        })
+    }
+
     /// [`read`](Self::read), for a hand-written future.
     pub fn poll_read(&self, context: &mut Context<'_>, buffer: &mut [u8]) -> Poll<Result<usize>> {
         if buffer.is_empty() {
@@ -253,15 +301,15 @@ impl TcpStream {
         context: &Context<'_>,
         call: impl FnOnce(&mut Socket<'_>) -> Result<T, NetworkError>,
     ) -> Poll<Result<T>> {
-        interface::poll(Source::Stream(self.id), context, |interface| {
-            call(&mut interface.stack.socket(self.id)?)
+        layer::poll(WakeSource::Stream(self.id), context, |layer| {
+            call(&mut layer.stack.socket(self.id)?)
         })
     }
 
     fn with_socket<T>(&self, call: impl FnOnce(&mut Socket<'_>) -> T) -> T {
-        interface::with(|interface| {
+        layer::with(|layer| {
             call(
-                &mut interface
+                &mut layer
                     .stack
                     .socket(self.id)
                     .expect("only drop releases the socket"),
@@ -272,11 +320,11 @@ impl TcpStream {
 
 impl Drop for TcpStream {
     fn drop(&mut self) {
-        interface::with(|interface| {
-            interface.streams -= 1;
-            interface.waiters.forget(Source::Stream(self.id));
-            interface.waiters.trim(interface.streams);
-            if let Ok(socket) = interface.stack.socket(self.id) {
+        layer::with(|layer| {
+            layer.streams -= 1;
+            layer.waiters.forget(WakeSource::Stream(self.id));
+            layer.waiters.trim(layer.streams);
+            if let Ok(socket) = layer.stack.socket(self.id) {
                 socket.release();
             }
         });

@@ -1,7 +1,7 @@
 //! UDP.
 
-use super::waiters::Source;
-use super::{Datagram, announce, interface};
+use super::waiters::WakeSource;
+use super::{Datagram, announce, layer};
 use crate::Result;
 use core::future::poll_fn;
 use core::marker::PhantomData;
@@ -24,13 +24,13 @@ impl UdpSocket {
 
     /// Takes `port` on one address, or on all.
     pub fn bind_with(address: Option<IpAddr>, port: u16) -> Result<Self> {
-        let id: UdpId = interface::with(|interface| interface.stack.udp_bind(address, port))?;
+        let id: UdpId = layer::with(|layer| layer.stack.udp_bind(address, port))?;
         if port != 0 {
             announce::listening(address, port);
         }
         Ok(Self {
             id,
-            port: interface::with(|interface| interface.stack.udp_port(id))?,
+            port: layer::with(|layer| layer.stack.udp_port(id))?,
             one_thread: PhantomData,
         })
     }
@@ -69,8 +69,8 @@ impl UdpSocket {
         mut call: impl FnMut(&mut Stack) -> Result<T, Error>,
     ) -> impl Future<Output = Result<T>> {
         poll_fn(move |context| {
-            interface::poll(Source::Udp(self.id), context, |interface| {
-                call(&mut interface.stack)
+            layer::poll(WakeSource::Udp(self.id), context, |layer| {
+                call(&mut layer.stack)
             })
         })
     }
@@ -78,9 +78,9 @@ impl UdpSocket {
 
 impl Drop for UdpSocket {
     fn drop(&mut self) {
-        interface::with(|interface| {
-            interface.waiters.forget(Source::Udp(self.id));
-            interface.stack.udp_close(self.id);
+        layer::with(|layer| {
+            layer.waiters.forget(WakeSource::Udp(self.id));
+            layer.stack.udp_close(self.id);
         });
     }
 }

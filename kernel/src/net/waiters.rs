@@ -1,6 +1,6 @@
 //! Which tasks wait for which socket.
 
-use crate::table::Table;
+use crate::paged_array::PagedArray;
 use alloc::vec::Vec;
 use core::task::Waker;
 use eyot_net::UdpId;
@@ -8,7 +8,7 @@ use eyot_net::tcp::{ListenerId, SocketId};
 
 /// Something to wait for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Source {
+pub(super) enum WakeSource {
     Stream(SocketId),
     Listener(ListenerId),
     Udp(UdpId),
@@ -20,25 +20,25 @@ pub(super) enum Source {
 
 pub(super) struct Waiters {
     /// Nearly every stream has one task, whatever it waits for, so that case costs the least.
-    first: Table<Option<Waker>>,
+    first: PagedArray<Option<Waker>>,
     /// A stream's further tasks.
-    further: Table<Vec<Waker>>,
+    further: PagedArray<Vec<Waker>>,
     /// The sources that are not streams, of which an app has few.
-    others: Vec<(Source, Vec<Waker>)>,
+    others: Vec<(WakeSource, Vec<Waker>)>,
 }
 
 impl Waiters {
     pub const fn new() -> Self {
         Self {
-            first: Table::new(),
-            further: Table::new(),
+            first: PagedArray::new(),
+            further: PagedArray::new(),
             others: Vec::new(),
         }
     }
 
     #[inline]
-    pub fn add(&mut self, source: Source, waker: &Waker) {
-        if let Source::Stream(id) = source {
+    pub fn add(&mut self, source: WakeSource, waker: &Waker) {
+        if let WakeSource::Stream(id) = source {
             match self.first.entry(id.index()) {
                 Some(first) if first.will_wake(waker) => return,
                 Some(_) => {}
@@ -49,8 +49,8 @@ impl Waiters {
     }
 
     #[inline(never)]
-    fn add_to_list(&mut self, source: Source, waker: &Waker) {
-        if let Source::Stream(id) = source {
+    fn add_to_list(&mut self, source: WakeSource, waker: &Waker) {
+        if let WakeSource::Stream(id) = source {
             self.further.entry(id.index());
         } else if self.list(source).is_none() {
             self.others.push((source, Vec::new()));
@@ -63,7 +63,7 @@ impl Waiters {
     }
 
     #[inline]
-    pub fn wake(&mut self, source: Source) {
+    pub fn wake(&mut self, source: WakeSource) {
         if let Some(first) = self.take_first(source) {
             first.wake();
         }
@@ -72,32 +72,33 @@ impl Waiters {
         }
     }
 
-    pub fn forget(&mut self, source: Source) {
+    pub fn forget(&mut self, source: WakeSource) {
         self.take_first(source);
         self.list(source).map(core::mem::take);
         self.others.retain(|(other, _)| *other != source);
     }
 
-    /// Gives back the room of a crowd of streams that has gone, of which `streams` are left.
+    /// Frees unused entries once many streams have closed; `streams` are still open.
     pub fn trim(&mut self, streams: usize) {
-        if self.first.has_ebbed(streams) {
+        if self.first.should_trim(streams) {
             self.first.trim(Option::is_none);
             self.further.trim(Vec::is_empty);
         }
+        self.first.record_use(streams);
     }
 
     #[inline]
-    fn take_first(&mut self, source: Source) -> Option<Waker> {
+    fn take_first(&mut self, source: WakeSource) -> Option<Waker> {
         match source {
-            Source::Stream(id) => self.first.get_mut(id.index())?.take(),
+            WakeSource::Stream(id) => self.first.get_mut(id.index())?.take(),
             _ => None,
         }
     }
 
     #[inline]
-    fn list(&mut self, source: Source) -> Option<&mut Vec<Waker>> {
+    fn list(&mut self, source: WakeSource) -> Option<&mut Vec<Waker>> {
         match source {
-            Source::Stream(id) => self.further.get_mut(id.index()),
+            WakeSource::Stream(id) => self.further.get_mut(id.index()),
             _ => self
                 .others
                 .iter_mut()

@@ -1,7 +1,8 @@
 //! One function's configuration header.
 
+use super::assign::assign_bars;
 use super::space::Space;
-use super::{PortRange, Window};
+use super::{MmioRegion, PortRange};
 use alloc::vec::Vec;
 use core::fmt;
 use virtio_drivers::transport::pci::bus::{
@@ -29,8 +30,8 @@ const MAX_CAPABILITIES: usize = 48;
 
 #[derive(Clone, Copy)]
 pub struct Function {
-    pub(super) space: Space,
-    pub(super) place: DeviceFunction,
+    space: Space,
+    place: DeviceFunction,
     pub vendor: u16,
     pub device: u16,
     header_type: u8,
@@ -64,7 +65,7 @@ impl Function {
         (self.read(SUBSYSTEM) >> 16) as u16
     }
 
-    pub(super) fn has_siblings(self) -> bool {
+    pub(super) fn is_multifunction(self) -> bool {
         self.header_type & MULTIFUNCTION != 0
     }
 
@@ -83,7 +84,7 @@ impl Function {
     /// Part of a memory BAR, wherever the firmware or the VMM has put it.
     ///
     /// The BAR is not sized: that would make the VMM rebuild its memory map twice.
-    pub fn map(self, bar: u8, offset: u32, length: usize) -> Option<Window> {
+    pub fn map(self, bar: u8, offset: u32, length: usize) -> Option<MmioRegion> {
         let low: u32 = self.bar(bar).filter(|low| low & BAR_IS_PORTS == 0)?;
         let high: u32 = if low & BAR_IS_WIDE == 0 {
             0
@@ -94,7 +95,7 @@ impl Function {
         if address == 0 {
             return None;
         }
-        Window::map(address.checked_add(offset.into())?, length)
+        MmioRegion::map(address.checked_add(offset.into())?, length)
     }
 
     pub fn ports(self, bar: u8) -> Option<PortRange> {
@@ -112,7 +113,7 @@ impl Function {
     /// Lets the function answer at its BARs and reach memory, but not raise its interrupt line.
     pub fn enable(self) {
         // A BAR that is left without an address is reported by whoever tries to map it.
-        self.assign_bars();
+        assign_bars(self.space, self.place);
         let access = Command::IO_SPACE | Command::MEMORY_SPACE | Command::BUS_MASTER;
         self.set_command(access | Command::INTERRUPT_DISABLE, true);
     }

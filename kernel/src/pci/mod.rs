@@ -3,12 +3,12 @@
 mod assign;
 mod function;
 mod msix;
+mod region;
 mod space;
-mod window;
 
 pub use function::Function;
-pub use msix::MessageTable;
-pub use window::{PortRange, Window};
+pub use msix::MsixTable;
+pub use region::{MmioRegion, PortRange};
 
 use alloc::vec::Vec;
 use space::Space;
@@ -16,7 +16,7 @@ use virtio_drivers::transport::pci::bus::DeviceFunction;
 
 /// How far to look.
 #[derive(Clone, Copy)]
-pub enum Reach {
+pub enum ScanScope {
     /// Bus 0, and whatever its bridges lead to.
     Bridges,
     /// Every bus number, since a machine may have more roots. This takes some milliseconds.
@@ -24,9 +24,9 @@ pub enum Reach {
 }
 
 /// The machine's functions; none if it has no PCI.
-pub fn scan(reach: Reach) -> Vec<Function> {
+pub fn scan(scope: ScanScope) -> Vec<Function> {
     let mut found: Vec<Function> = Vec::new();
-    let mut wanted: [bool; 256] = [matches!(reach, Reach::Everywhere); 256];
+    let mut wanted: [bool; 256] = [matches!(scope, ScanScope::Everywhere); 256];
     wanted[0] = true;
     // A bridge leads to a higher bus number than its own, so one pass finds everything.
     for bus in 0..=u8::MAX {
@@ -59,7 +59,7 @@ fn functions_of(space: Space, bus: u8, device: u8) -> impl Iterator<Item = Funct
         )
     };
     let first: Option<Function> = probe(0);
-    let count: u8 = if first.is_some_and(Function::has_siblings) {
+    let count: u8 = if first.is_some_and(Function::is_multifunction) {
         8
     } else {
         1

@@ -1,7 +1,7 @@
 //! MSI-X: interrupts sent as writes to memory.
 
-use super::{Function, Window};
-use crate::machine::Message;
+use super::{Function, MmioRegion};
+use crate::machine::MsiMessage;
 
 const CAPABILITY: u8 = 0x11;
 /// In the capability's first word.
@@ -11,13 +11,13 @@ const TABLE_SIZE: u16 = 0x7FF;
 const TABLE_BAR: u32 = 7;
 const ENTRY_BYTES: usize = 16;
 
-pub struct MessageTable {
+pub struct MsixTable {
     function: Function,
     capability: u8,
-    entries: Window,
+    entries: MmioRegion,
 }
 
-impl MessageTable {
+impl MsixTable {
     /// The function's table, if it has one of at least `count` entries.
     pub fn of(function: Function, count: usize) -> Option<Self> {
         let capability = function
@@ -28,7 +28,7 @@ impl MessageTable {
             return None;
         }
         let place: u32 = function.read(capability.offset.checked_add(4)?);
-        let entries: Window = function.map(
+        let entries: MmioRegion = function.map(
             (place & TABLE_BAR) as u8,
             place & !TABLE_BAR,
             count * ENTRY_BYTES,
@@ -41,7 +41,7 @@ impl MessageTable {
     }
 
     /// Turns MSI-X on, with these as the table's first entries. The others stay masked.
-    pub fn enable(&self, messages: &[Message]) {
+    pub fn enable(&self, messages: &[MsiMessage]) {
         let control: u32 = self.function.read(self.capability) | ENABLE;
         self.function.write(self.capability, control | MASK_ALL);
         for (index, message) in messages.iter().enumerate() {

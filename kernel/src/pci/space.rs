@@ -1,6 +1,6 @@
 //! Configuration space, through I/O ports or memory (ECAM).
 
-use super::{PortRange, Window};
+use super::{MmioRegion, PortRange};
 use crate::machine;
 use virtio_drivers::transport::pci::bus::{Cam, ConfigurationAccess, DeviceFunction};
 
@@ -13,7 +13,7 @@ const BUS_BYTES: usize = 1 << 20;
 #[derive(Clone, Copy)]
 pub enum Space {
     Ports,
-    Memory(Window),
+    Memory(MmioRegion),
 }
 
 impl Space {
@@ -32,7 +32,7 @@ impl Space {
         let address: u64 = ecam
             .address
             .checked_add(u64::from(bus) * BUS_BYTES as u64)?;
-        Window::map(address, BUS_BYTES)
+        MmioRegion::map(address, BUS_BYTES)
             .filter(|_| address.is_multiple_of(4))
             .map(Self::Memory)
     }
@@ -57,7 +57,7 @@ impl ConfigurationAccess for Space {
                 select(function, register);
                 PortRange::CONFIGURATION.input(DATA, 4)
             }
-            Self::Memory(window) => window.read(offset_in_bus(function, register)),
+            Self::Memory(region) => region.read(offset_in_bus(function, register)),
         }
     }
 
@@ -67,7 +67,7 @@ impl ConfigurationAccess for Space {
                 select(function, register);
                 PortRange::CONFIGURATION.output(DATA, 4, value);
             }
-            Self::Memory(window) => window.write(offset_in_bus(function, register), value),
+            Self::Memory(region) => region.write(offset_in_bus(function, register), value),
         }
     }
 

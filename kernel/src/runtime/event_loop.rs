@@ -5,78 +5,105 @@
 
 use super::spin::Spin;
 use crate::console::{self, Backlog};
-use crate::net::{self, Interface};
+use crate::machine::{self, local::local};
+use crate::net::{self, SocketLayer};
+use crate::nic::Nic;
 use crate::time::{Duration, Instant};
-use crate::{machine, settings, stop, task};
+use crate::{settings, stop, task};
+use core::cell::RefCell;
 
 /// The serial port raises no interrupt, so a busy one is tried again after this long.
 const CONSOLE_RETRY: Duration = Duration::from_millis(2);
-/// Reading the clock costs more than looking at the NIC.
-const LOOKS_PER_CLOCK_READ: usize = 32;
+/// Reading the clock costs more than polling the NIC.
+const POLLS_PER_CLOCK_READ: usize = 32;
+
+local! {
+    static SPIN: RefCell<Spin> = RefCell::new(Spin::new(Instant::ZERO));
+}
 
 pub(super) fn run() -> ! {
-    let mut spin = Spin::new(machine::now());
+    SPIN.with_borrow_mut(|spin| *spin = Spin::new(machine::now()));
     loop {
-        let now: Instant = turn();
-        let console_retry: Option<Instant> = match console::drain() {
-            Backlog::None => None,
-            Backlog::More => continue,
-            Backlog::PortBusy => Some(now + CONSOLE_RETRY),
-        };
-        if !task::is_ready() {
-            net::with(|interface| idle(interface, &mut spin, console_retry));
-        }
+        wait_for_work(turn());
     }
 }
 
-/// Does one round of work, and returns the latest time that it read.
-fn turn() -> Instant {
-    if machine::stop_requested() {
+/// Runs the event loop until `is_done` holds or `deadline` passes, and returns whether it held.
+///
+/// This is how a blocking call waits: the network and all other tasks go on meanwhile. `is_done`
+/// must change nothing, as the guest may halt straight after it. A task may call this, and is
+/// itself not polled until the call returns.
+pub fn block_until(deadline: Option<Instant>, is_done: impl Fn() -> bool) -> bool {
+    task::run_nested(|| {
+        loop {
+            let next_turn: Option<Instant> = turn();
+            if is_done() {
+                return true;
+            }
+            if deadline.is_some_and(|deadline| deadline <= machine::now()) {
+                return false;
+            }
+            wait_for_work(next_turn.into_iter().chain(deadline).min());
+        }
+    })
+}
+
+/// Does one round of work, and never waits. Returns when the console needs the next, if it does.
+fn turn() -> Option<Instant> {
+    if machine::poll_stop_request() {
         stop::begin(settings().stop_delay);
     }
     let mut now: Instant = machine::now();
-    net::with(|interface| interface.receive(now));
+    net::with(|layer| layer.receive(now));
     if task::run_turn(now) {
         now = machine::now();
     }
-    net::with(|interface| interface.transmit(now));
-    now
+    net::with(|layer| layer.transmit(now));
+    match console::drain() {
+        Backlog::None => None,
+        Backlog::More => Some(now),
+        Backlog::PortBusy => Some(now + CONSOLE_RETRY),
+    }
+}
+
+/// Returns when another turn may have something to do, and at `limit` at the latest.
+fn wait_for_work(limit: Option<Instant>) {
+    if !task::is_ready() {
+        SPIN.with_borrow_mut(|spin| net::with(|layer| idle(layer, spin, limit)));
+    }
 }
 
 /// Returns when the NIC has work, a deadline has come, or an interrupt has arrived.
-fn idle(interface: &mut Interface, spin: &mut Spin, console_retry: Option<Instant>) {
-    if interface.nic.has_work() {
+fn idle(layer: &mut SocketLayer, spin: &mut Spin, limit: Option<Instant>) {
+    if layer.nic.has_work() {
         return;
     }
     let began: Instant = machine::now();
-    let deadlines: [Option<Instant>; 3] = [
-        interface.next_deadline(began),
-        task::next_deadline(),
-        console_retry,
-    ];
+    let deadlines: [Option<Instant>; 3] =
+        [layer.next_deadline(began), task::next_deadline(), limit];
     let deadline: Option<Instant> = deadlines.into_iter().flatten().min();
     if deadline.is_some_and(|deadline| deadline <= began) {
         return;
     }
     let end: Instant = spin.begin_wait(began);
     match deadline {
-        Some(deadline) if deadline <= end => _ = watch(interface, deadline),
-        _ if end > began && watch(interface, end) => {}
-        _ => halt(interface, deadline),
+        Some(deadline) if deadline <= end => _ = poll_nic(&layer.nic, deadline),
+        _ if end > began && poll_nic(&layer.nic, end) => {}
+        _ => halt(&mut layer.nic, deadline),
     }
     spin.end_wait(machine::now());
 }
 
-fn halt(interface: &mut Interface, deadline: Option<Instant>) {
-    if !interface.nic.arm_interrupts() {
+fn halt(nic: &mut impl Nic, deadline: Option<Instant>) {
+    if !nic.arm_interrupts() {
         machine::wait(deadline);
     }
-    interface.nic.disarm_interrupts();
+    nic.disarm_interrupts();
 }
 
-/// Returns whether the NIC has work before `end`.
-fn watch(interface: &Interface, end: Instant) -> bool {
-    while !(0..LOOKS_PER_CLOCK_READ).any(|_| interface.nic.has_work()) {
+/// Spins, and returns whether the NIC has work before `end`.
+fn poll_nic(nic: &impl Nic, end: Instant) -> bool {
+    while !(0..POLLS_PER_CLOCK_READ).any(|_| nic.has_work()) {
         if machine::now() >= end {
             return false;
         }

@@ -1,17 +1,15 @@
 //! From a booted machine to a running app.
 
-pub(crate) mod entropy;
 mod event_loop;
-mod setup;
 mod spin;
 
-pub use setup::{settings, site};
+pub use event_loop::block_until;
 
 use crate::time::Duration;
-use crate::{machine, metrics, net, spawn, stop};
+use crate::{drivers, machine, metrics, net, settings, setup, spawn, stop};
 use core::fmt::Display;
 
-/// Where [`main!`](crate::main) hands over the app.
+/// Starts the kernel and runs `app`. [`main!`](crate::main) calls this.
 pub fn start<F, E>(app: impl FnOnce() -> F + 'static) -> !
 where
     F: Future<Output = Result<(), E>> + 'static,
@@ -22,7 +20,7 @@ where
         match app().await {
             Ok(()) => stop::begin(Duration::ZERO),
             Err(error) => {
-                stop::wind_up().await;
+                stop::abort_and_flush().await;
                 machine::fail(error)
             }
         }
@@ -33,7 +31,7 @@ where
 fn prepare() {
     machine::require_guest();
     setup::read();
-    net::start();
+    net::start(drivers::start_nic());
     if let Some(port) = settings().metrics_port {
         metrics::serve(port);
     }

@@ -1,16 +1,16 @@
-//! How long to watch the NIC before halting.
+//! How long to poll the NIC before halting.
 //!
 //! A halt and the interrupt that ends it cost more than a request does, and a host may give a
 //! halted guest's core away. So work earns credit, waiting spends it, and the loop spins on what is
-//! left. Under load that rides out a client's pauses, and under light load it hardly spins.
+//! left. Under load the spin outlasts a client's pauses; under light load there is hardly any.
 
 use crate::time::{Duration, Instant};
 
-/// What each spell of work earns beyond its own length, for the halt that a spin would save.
+/// What each period of work earns beyond its own length, for the halt that a spin would save.
 const ALLOWANCE: Duration = Duration::from_micros(300);
 /// Credit up to this buys no spin, so that one short burst does not start one.
 const THRESHOLD: Duration = Duration::from_millis(1);
-const LONGEST: Duration = Duration::from_millis(10);
+const MAX_SPIN: Duration = Duration::from_millis(10);
 
 pub(super) struct Spin {
     credit: Duration,
@@ -28,15 +28,15 @@ impl Spin {
 
     /// Notes that a wait begins, and returns when its spin should end.
     pub fn begin_wait(&mut self, now: Instant) -> Instant {
-        self.credit = (self.credit + self.lap(now) + ALLOWANCE).min(THRESHOLD + LONGEST);
+        self.credit = (self.credit + self.take_elapsed(now) + ALLOWANCE).min(THRESHOLD + MAX_SPIN);
         now + self.credit.saturating_sub(THRESHOLD)
     }
 
     pub fn end_wait(&mut self, now: Instant) {
-        self.credit = self.credit.saturating_sub(self.lap(now));
+        self.credit = self.credit.saturating_sub(self.take_elapsed(now));
     }
 
-    fn lap(&mut self, now: Instant) -> Duration {
+    fn take_elapsed(&mut self, now: Instant) -> Duration {
         now - core::mem::replace(&mut self.since, now)
     }
 }
@@ -60,7 +60,7 @@ mod tests {
     fn the_spin_grows_under_load_and_ends_with_it() {
         let spin = &mut Spin::new(Instant::ZERO);
         for (work, wait) in [(5, 50), (1000, 800)] {
-            assert_eq!(last_spin(spin, work, wait), LONGEST);
+            assert_eq!(last_spin(spin, work, wait), MAX_SPIN);
             assert_eq!(last_spin(spin, 50, 1000), Duration::ZERO);
         }
     }

@@ -1,37 +1,37 @@
 //! When each task wants to be woken.
 //!
 //! An alarm only ever moves earlier, and is never cancelled. A timeout that is renewed for each
-//! request therefore costs one comparison; the old alarm rings once, early, and is set again.
+//! request therefore costs one comparison; the old alarm fires once, early, and is set again.
 
 use super::scheduler::TaskId;
-use crate::table::Table;
+use crate::paged_array::PagedArray;
 use alloc::collections::BTreeMap;
 use core::num::NonZero;
 use core::task::Waker;
 use eyot_net::Instant;
 
 /// Tells apart the nested alarms that have the same deadline.
-pub(super) type Ticket = NonZero<u64>;
+pub(super) type AlarmId = NonZero<u64>;
 
 pub(super) struct Alarms {
     /// A binary heap at places `1..=length`, with at most one entry for each task.
-    heap: Table<(Instant, TaskId)>,
+    heap: PagedArray<(Instant, TaskId)>,
     length: usize,
     /// Each task's place in the heap, or zero.
-    places: Table<u32>,
+    places: PagedArray<u32>,
     /// Alarms whose wakers were made by a combinator inside a task.
-    nested: BTreeMap<(Instant, Ticket), Waker>,
-    last_ticket: Ticket,
+    nested: BTreeMap<(Instant, AlarmId), Waker>,
+    last_id: AlarmId,
 }
 
 impl Alarms {
     pub const fn new() -> Self {
         Self {
-            heap: Table::new(),
+            heap: PagedArray::new(),
             length: 0,
-            places: Table::new(),
+            places: PagedArray::new(),
             nested: BTreeMap::new(),
-            last_ticket: Ticket::MIN,
+            last_id: AlarmId::MIN,
         }
     }
 
@@ -69,10 +69,11 @@ impl Alarms {
         Some(task)
     }
 
-    /// Drops the alarms of other tasks than those `wanted`, and the room that they took.
+    /// Drops the alarms of other tasks than those `wanted`, and frees their memory.
     pub fn retain(&mut self, wanted: impl Fn(TaskId) -> bool) {
-        let old: Table<(Instant, TaskId)> = core::mem::replace(&mut self.heap, Table::new());
-        self.places = Table::new();
+        let old: PagedArray<(Instant, TaskId)> =
+            core::mem::replace(&mut self.heap, PagedArray::new());
+        self.places = PagedArray::new();
         for place in 1..=core::mem::take(&mut self.length) {
             let (deadline, task): (Instant, TaskId) = old[place];
             if wanted(task) {
@@ -108,18 +109,18 @@ impl Alarms {
         self.places[entry.1.index()] = place as u32;
     }
 
-    /// Sets a nested alarm, in place of the one that `ticket` names.
+    /// Sets a nested alarm, in place of the one that `id` names.
     #[cold]
-    pub fn set_nested(&mut self, ticket: Option<Ticket>, due: Instant, waker: &Waker) -> Ticket {
-        self.last_ticket = self.last_ticket.saturating_add(1);
-        let ticket: Ticket = ticket.unwrap_or(self.last_ticket);
-        self.nested.insert((due, ticket), waker.clone());
-        ticket
+    pub fn set_nested(&mut self, id: Option<AlarmId>, due: Instant, waker: &Waker) -> AlarmId {
+        self.last_id = self.last_id.saturating_add(1);
+        let id: AlarmId = id.unwrap_or(self.last_id);
+        self.nested.insert((due, id), waker.clone());
+        id
     }
 
     #[cold]
-    pub fn cancel(&mut self, ticket: Ticket, deadline: Instant) -> Option<Waker> {
-        self.nested.remove(&(deadline, ticket))
+    pub fn cancel(&mut self, id: AlarmId, deadline: Instant) -> Option<Waker> {
+        self.nested.remove(&(deadline, id))
     }
 
     pub fn take_due_nested(&mut self, now: Instant) -> Option<Waker> {
@@ -140,7 +141,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn alarms_ring_as_in_a_plain_map() {
+    fn alarms_fire_as_in_a_plain_map() {
         let mut alarms = Alarms::new();
         let mut model = BTreeMap::<TaskId, Instant>::new();
         let mut state = 1_u64;

@@ -1,9 +1,8 @@
 //! Starting a task, and collecting its result.
 
-use super::scheduler::TaskId;
-use super::with_scheduler;
+use super::scheduler::{Task, TaskId, with_scheduler};
 use crate::machine::local::local;
-use crate::table::Table;
+use crate::paged_array::PagedArray;
 use crate::{Error, Result};
 use alloc::boxed::Box;
 use core::any::Any;
@@ -14,29 +13,24 @@ use core::task::{Context, Poll, Waker, ready};
 
 /// What passes between a task and its handle. Most tasks are detached, and never have one.
 #[derive(Default)]
-struct Handover {
+struct JoinState {
     output: Option<Box<dyn Any>>,
     waiter: Option<Waker>,
 }
 
 local! {
-    static HANDOVERS: RefCell<Table<Option<Box<Handover>>>> = RefCell::new(Table::new());
+    static JOIN_STATES: RefCell<PagedArray<Option<Box<JoinState>>>> = RefCell::new(PagedArray::new());
 }
 
-fn with_handover<R>(id: TaskId, action: impl FnOnce(&mut Handover) -> R) -> R {
-    HANDOVERS.with(|handovers| {
+fn with_join_state<R>(id: TaskId, action: impl FnOnce(&mut JoinState) -> R) -> R {
+    JOIN_STATES.with(|states| {
         action(
-            handovers
+            states
                 .borrow_mut()
                 .entry(id.index())
                 .get_or_insert_default(),
         )
     })
-}
-
-/// A future of any output. Wrapping it in an `async` block instead would double its size.
-pub(super) trait Task {
-    fn poll(self: Pin<&mut Self>, id: TaskId, waker: &Waker) -> Poll<()>;
 }
 
 impl<F: Future<Output: 'static>> Task for F {
@@ -50,7 +44,7 @@ impl<F: Future<Output: 'static>> Task for F {
 }
 
 fn keep_output(id: TaskId, output: Box<dyn Any>) {
-    with_handover(id, |handover| handover.output = Some(output));
+    with_join_state(id, |state| state.output = Some(output));
 }
 
 /// Records that a task has ended and been dropped, and tells whoever waits for that.
@@ -59,13 +53,13 @@ pub(super) fn finish(id: TaskId, own_waker: Waker) {
         scheduler.finish(id, own_waker);
         scheduler.is_held(id)
     });
-    if held && let Some(waiter) = with_handover(id, |handover| handover.waiter.take()) {
+    if held && let Some(waiter) = with_join_state(id, |state| state.waiter.take()) {
         waiter.wake();
     }
 }
 
 pub(super) fn trim() {
-    HANDOVERS.with(|handovers| handovers.borrow_mut().trim(Option::is_none));
+    JOIN_STATES.with(|states| states.borrow_mut().trim(Option::is_none));
 }
 
 /// Runs `future` as a task of its own. Dropping the handle lets the task run on.
@@ -102,10 +96,10 @@ impl<T: 'static> Future for JoinHandle<T> {
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<T>> {
         if !self.is_finished() {
             let waiter: Waker = context.waker().clone();
-            with_handover(self.id, |handover| handover.waiter.replace(waiter));
+            with_join_state(self.id, |state| state.waiter.replace(waiter));
             return Poll::Pending;
         }
-        let output: Option<Box<T>> = with_handover(self.id, |handover| handover.output.take())
+        let output: Option<Box<T>> = with_join_state(self.id, |state| state.output.take())
             .and_then(|output| output.downcast().ok());
         Poll::Ready(output.map(|output| *output).ok_or(Error::Cancelled))
     }
@@ -120,6 +114,6 @@ impl<T> Drop for JoinHandle<T> {
 fn release(id: TaskId) {
     with_scheduler(|scheduler| scheduler.release(id));
     // Dropped only after the borrow has ended: an output may hold handles of its own.
-    let _unclaimed: Option<Box<Handover>> =
-        HANDOVERS.with(|all| all.borrow_mut().get_mut(id.index())?.take());
+    let _unclaimed: Option<Box<JoinState>> =
+        JOIN_STATES.with(|all| all.borrow_mut().get_mut(id.index())?.take());
 }

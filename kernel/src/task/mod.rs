@@ -14,7 +14,7 @@ use core::cell::{Cell, RefCell};
 use core::future::poll_fn;
 use core::task::{Context, Poll, Waker};
 use eyot_net::Instant;
-use scheduler::{Scheduler, TaskId};
+use scheduler::{Scheduler, TaskId, with_scheduler};
 
 /// The most tasks that run, or are woken by timers, before the NIC gets its turn again.
 const TASKS_PER_TURN: usize = 256;
@@ -23,7 +23,6 @@ const CALLS_PER_POLL: u8 = 64;
 
 /// No borrow here is held while a task runs or is dropped, since either may call back in.
 struct Executor {
-    scheduler: RefCell<Scheduler>,
     alarms: RefCell<Alarms>,
     /// The running task, and the address that identifies its waker.
     current: Cell<Option<(TaskId, *const ())>>,
@@ -33,17 +32,11 @@ struct Executor {
 
 local! {
     static EXECUTOR: Executor = Executor {
-        scheduler: RefCell::new(Scheduler::new()),
         alarms: RefCell::new(Alarms::new()),
         current: Cell::new(None),
         calls_left: Cell::new(0),
         turn_began: Cell::new(Instant::ZERO),
     };
-}
-
-#[inline]
-fn with_scheduler<R>(action: impl FnOnce(&mut Scheduler) -> R) -> R {
-    EXECUTOR.with(|executor| action(&mut executor.scheduler.borrow_mut()))
 }
 
 /// Fires the timers that are due, and runs each woken task once. Returns whether any ran.
@@ -53,9 +46,9 @@ pub(crate) fn run_turn(now: Instant) -> bool {
     EXECUTOR.with(|executor| {
         executor.turn_began.set(now);
         executor.fire_alarms(now);
-        let count: usize = executor.scheduler.borrow().ready().min(TASKS_PER_TURN);
+        let count: usize = with_scheduler(|scheduler| scheduler.ready()).min(TASKS_PER_TURN);
         (0..count).for_each(|_| executor.run_next());
-        if executor.scheduler.borrow_mut().trim() {
+        if with_scheduler(Scheduler::trim) {
             executor.forget_finished();
         }
         count > 0
@@ -68,7 +61,7 @@ impl Executor {
             let Some(task) = self.alarms.borrow_mut().take_due(now) else {
                 break;
             };
-            self.scheduler.borrow_mut().wake(task);
+            with_scheduler(|scheduler| scheduler.wake(task));
         }
         for _ in 0..TASKS_PER_TURN {
             let Some(waker) = self.alarms.borrow_mut().take_due_nested(now) else {
@@ -80,26 +73,46 @@ impl Executor {
 
     #[cold]
     fn forget_finished(&self) {
-        let scheduler: &Scheduler = &self.scheduler.borrow();
         self.alarms
             .borrow_mut()
-            .retain(|task| !scheduler.is_finished(task));
+            .retain(|task| !with_scheduler(|scheduler| scheduler.is_finished(task)));
         join::trim();
     }
 
     fn run_next(&self) {
-        let Some(mut turn) = self.scheduler.borrow_mut().take_next() else {
+        let Some(mut running) = with_scheduler(Scheduler::take_next) else {
             return;
         };
-        self.current.set(Some((turn.id, turn.waker.data())));
+        self.current.set(Some((running.id, running.waker.data())));
         self.calls_left.set(CALLS_PER_POLL);
-        if turn.aborted || turn.task.as_mut().poll(turn.id, &turn.waker).is_ready() {
-            drop(turn.task);
-            join::finish(turn.id, turn.waker);
+        if running.aborted
+            || running
+                .task
+                .as_mut()
+                .poll(running.id, &running.waker)
+                .is_ready()
+        {
+            drop(running.task);
+            join::finish(running.id, running.waker);
         } else {
-            self.scheduler.borrow_mut().put_back(turn);
+            with_scheduler(|scheduler| scheduler.put_back(running));
         }
     }
+}
+
+/// Calls `turns`, which runs other tasks, from inside the running task, and then restores that one.
+pub(crate) fn run_nested<R>(turns: impl FnOnce() -> R) -> R {
+    let caller: Option<(TaskId, *const ())> = EXECUTOR.with(|executor| executor.current.get());
+    let result: R = turns();
+    EXECUTOR.with(|executor| {
+        executor.current.set(caller);
+        executor.calls_left.set(CALLS_PER_POLL);
+    });
+    // The nested turns discarded any wake-up of the caller, as they could not poll it.
+    if let Some((task, _)) = caller {
+        with_scheduler(|scheduler| scheduler.wake(task));
+    }
+    result
 }
 
 /// Whether a task is waiting for its turn.
@@ -133,9 +146,9 @@ pub(crate) fn abort_others() {
     with_scheduler(|scheduler| scheduler.abort_all_but(current));
 }
 
-/// Counts a socket call, and makes the task yield if it has had its share.
+/// Counts a socket call, and makes the task yield once it has made `CALLS_PER_POLL`.
 #[inline]
-pub(crate) fn spend_call(context: &Context<'_>) -> Poll<()> {
+pub(crate) fn poll_call_budget(context: &Context<'_>) -> Poll<()> {
     EXECUTOR.with(|executor| match executor.calls_left.get().checked_sub(1) {
         Some(left) => {
             executor.calls_left.set(left);
@@ -160,20 +173,21 @@ pub fn yield_now() -> impl Future<Output = ()> {
     })
 }
 
-/// A wish to be woken at a deadline.
+/// A request to be woken at a deadline.
 ///
-/// With the task's own waker it costs no record: the task has one alarm, which is set to the
-/// earliest wish, and each poll wishes anew. Only a waker made by a combinator needs a `ticket`.
+/// With the task's own waker nothing is stored for it: the task has one entry in the timer heap,
+/// which holds its earliest deadline, and each poll renews it. Only an alarm whose waker was made
+/// by a combinator has an entry of its own, found by `id`.
 #[derive(Debug)]
 pub(crate) struct Alarm {
     deadline: Instant,
-    ticket: Option<alarms::Ticket>,
+    id: Option<alarms::AlarmId>,
 }
 
 impl Alarm {
     pub const fn new(deadline: Instant) -> Self {
-        let ticket: Option<alarms::Ticket> = None;
-        Self { deadline, ticket }
+        let id: Option<alarms::AlarmId> = None;
+        Self { deadline, id }
     }
 
     pub const fn deadline(&self) -> Instant {
@@ -194,7 +208,7 @@ impl Alarm {
             Some((task, own)) if own == waker.data() => Some(task),
             _ => {
                 let alarms: &mut Alarms = &mut executor.alarms.borrow_mut();
-                self.ticket = Some(alarms.set_nested(self.ticket, self.deadline, waker));
+                self.id = Some(alarms.set_nested(self.id, self.deadline, waker));
                 None
             }
         })
@@ -204,8 +218,8 @@ impl Alarm {
 impl Drop for Alarm {
     #[inline]
     fn drop(&mut self) {
-        if let Some(ticket) = self.ticket {
-            EXECUTOR.with(|executor| executor.alarms.borrow_mut().cancel(ticket, self.deadline));
+        if let Some(id) = self.id {
+            EXECUTOR.with(|executor| executor.alarms.borrow_mut().cancel(id, self.deadline));
         }
     }
 }

@@ -1,12 +1,28 @@
 //! Where tasks are kept, and the queue of those that are ready.
 
-use super::join::Task;
-use crate::table::Table;
+use crate::machine::local::local;
+use crate::paged_array::PagedArray;
 use alloc::boxed::Box;
 use alloc::sync::Arc;
 use alloc::task::Wake;
+use core::cell::RefCell;
 use core::pin::Pin;
-use core::task::Waker;
+use core::task::{Poll, Waker};
+
+local! {
+    /// Never borrowed while a task runs or is dropped, since either may call back in.
+    static SCHEDULER: RefCell<Scheduler> = RefCell::new(Scheduler::new());
+}
+
+#[inline]
+pub(super) fn with_scheduler<R>(action: impl FnOnce(&mut Scheduler) -> R) -> R {
+    SCHEDULER.with_borrow_mut(action)
+}
+
+/// A future of any output. Wrapping it in an `async` block instead would double its size.
+pub(super) trait Task {
+    fn poll(self: Pin<&mut Self>, id: TaskId, waker: &Waker) -> Poll<()>;
+}
 
 /// A task's slot. Slots are reused, so an old waker may wake a new task, which does no harm.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,7 +42,7 @@ impl Wake for TaskId {
 
     #[inline]
     fn wake_by_ref(self: &Arc<Self>) {
-        super::with_scheduler(|scheduler| scheduler.wake(**self));
+        with_scheduler(|scheduler| scheduler.wake(**self));
     }
 }
 
@@ -51,7 +67,7 @@ impl Slot {
 }
 
 /// A task that is out of its slot to be polled.
-pub(super) struct Turn {
+pub(super) struct RunningTask {
     pub id: TaskId,
     pub task: Pin<Box<dyn Task>>,
     pub waker: Waker,
@@ -59,10 +75,10 @@ pub(super) struct Turn {
 }
 
 pub(super) struct Scheduler {
-    slots: Table<Slot>,
+    slots: PagedArray<Slot>,
     count: usize,
     /// Where to look for a free slot when the list that starts at `first_free` is empty.
-    unexplored: u32,
+    next_to_scan: u32,
     free_count: u32,
     first_free: TaskId,
     first: TaskId,
@@ -73,9 +89,9 @@ pub(super) struct Scheduler {
 impl Scheduler {
     pub const fn new() -> Self {
         Self {
-            slots: Table::new(),
+            slots: PagedArray::new(),
             count: 0,
-            unexplored: 0,
+            next_to_scan: 0,
             free_count: 0,
             first_free: TaskId(0),
             first: TaskId(0),
@@ -119,8 +135,8 @@ impl Scheduler {
 
     fn find_slot(&mut self) -> TaskId {
         loop {
-            let id = TaskId(self.unexplored);
-            self.unexplored += 1;
+            let id = TaskId(self.next_to_scan);
+            self.next_to_scan += 1;
             let slot: &mut Slot = self.slots.entry(id.index());
             if slot.is_free() {
                 slot.waker.get_or_insert_with(|| Arc::new(id).into());
@@ -129,15 +145,16 @@ impl Scheduler {
         }
     }
 
-    /// Gives back the slots of a crowd of tasks that has gone. Returns whether there was one.
+    /// Frees unused slots once many tasks have ended. Returns whether it did.
     #[inline]
     pub fn trim(&mut self) -> bool {
-        let has_ebbed: bool = self.slots.has_ebbed(self.count);
-        if has_ebbed {
+        let is_due: bool = self.slots.should_trim(self.count);
+        if is_due {
             self.slots.trim(Slot::is_free);
-            (self.free_count, self.unexplored) = (0, 0);
+            (self.free_count, self.next_to_scan) = (0, 0);
         }
-        has_ebbed
+        self.slots.record_use(self.count);
+        is_due
     }
 
     #[inline]
@@ -166,9 +183,9 @@ impl Scheduler {
         }
     }
 
-    pub fn abort_all_but(&mut self, spared: Option<TaskId>) {
+    pub fn abort_all_but(&mut self, kept: Option<TaskId>) {
         self.ids()
-            .filter(|id| Some(*id) != spared)
+            .filter(|id| Some(*id) != kept)
             .for_each(|id| self.abort(id));
     }
 
@@ -176,8 +193,9 @@ impl Scheduler {
         (0..self.slots.end() as u32).map(TaskId)
     }
 
-    /// Takes the head of the queue; `None` also if that task has finished since it was woken.
-    pub fn take_next(&mut self) -> Option<Turn> {
+    /// Takes the head of the queue; `None` also if that task has finished since it was woken, or
+    /// is in a blocking call.
+    pub fn take_next(&mut self) -> Option<RunningTask> {
         self.ready = self.ready.checked_sub(1)?;
         let id: TaskId = self.first;
         let slot: &mut Slot = &mut self.slots[id.index()];
@@ -187,7 +205,7 @@ impl Scheduler {
             self.free_if_unused(id);
             return None;
         }
-        Some(Turn {
+        Some(RunningTask {
             id,
             task: slot.task.take()?,
             waker: slot.waker.take()?,
@@ -195,10 +213,10 @@ impl Scheduler {
         })
     }
 
-    pub fn put_back(&mut self, turn: Turn) {
-        let slot: &mut Slot = &mut self.slots[turn.id.index()];
-        slot.task = Some(turn.task);
-        slot.waker = Some(turn.waker);
+    pub fn put_back(&mut self, running: RunningTask) {
+        let slot: &mut Slot = &mut self.slots[running.id.index()];
+        slot.task = Some(running.task);
+        slot.waker = Some(running.waker);
     }
 
     pub fn finish(&mut self, id: TaskId, waker: Waker) {

@@ -79,7 +79,7 @@ fn tasks_that_are_always_ready_take_turns() {
         let order = Rc::clone(&order);
         spawn(poll_fn(move |context| -> Poll<()> {
             loop {
-                ready!(spend_call(context));
+                ready!(poll_call_budget(context));
                 order.borrow_mut().push(name);
             }
         }));
@@ -156,7 +156,7 @@ fn a_combinators_own_waker_is_woken_unless_the_sleep_is_dropped() {
 }
 
 #[test]
-fn tasks_that_outlive_a_crowd_keep_their_alarms_and_its_wakers_do_no_harm() {
+fn a_trim_keeps_the_alarms_of_live_tasks_and_stale_wakers_do_no_harm() {
     let wakers = Rc::new(RefCell::new(Vec::new()));
     for round in 0..3 {
         let start = 2_000_000 * round;
@@ -186,7 +186,7 @@ fn tasks_that_outlive_a_crowd_keep_their_alarms_and_its_wakers_do_no_harm() {
 }
 
 #[test]
-fn a_crowd_of_any_size_comes_and_goes_without_a_large_block() {
+fn any_number_of_tasks_start_and_end_without_a_large_block() {
     while_fragmented(|| {
         for number in 0..300_000 {
             spawn(sleep_until(at(10 + number % 3)));
@@ -196,4 +196,26 @@ fn a_crowd_of_any_size_comes_and_goes_without_a_large_block() {
             assert_eq!(count(), left);
         }
     });
+}
+
+#[test]
+fn a_task_that_runs_turns_itself_loses_no_wake_up() {
+    let task = spawn(async {
+        let mut other = None;
+        let mut sleep = sleep_until(at(10));
+        poll_fn(|context| {
+            ready!(match other {
+                Some(_) => Pin::new(&mut sleep).poll(context),
+                None => {
+                    assert!(Pin::new(&mut sleep).poll(context).is_pending());
+                    other = Some(spawn(async { turn_began() }));
+                    run_nested(|| run_turn(at(10)));
+                    Poll::Pending
+                }
+            });
+            Pin::new(other.as_mut().unwrap()).poll(context)
+        })
+        .await
+    });
+    assert_eq!(result(task), Ok(Ok(at(10))));
 }

@@ -1,16 +1,16 @@
 //! Devices that a VMM names on the command line, in Linux's `virtio_mmio.device=` form.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Named {
+pub struct CommandLineDevice {
     pub address: u64,
     pub size: usize,
     pub interrupt: u32,
 }
 
 /// Each `virtio_mmio.device=SIZE@ADDRESS:INTERRUPT[:ID]` of `line`.
-pub fn devices(line: &str) -> impl Iterator<Item = Named> {
+pub fn devices(line: &str) -> impl Iterator<Item = CommandLineDevice> {
     line.split_ascii_whitespace().filter_map(|word| {
-        let device: Option<Named> = parse(word.strip_prefix("virtio_mmio.device=")?);
+        let device: Option<CommandLineDevice> = parse(word.strip_prefix("virtio_mmio.device=")?);
         if device.is_none() {
             log::warn!("ignoring {word}: expected SIZE@ADDRESS:INTERRUPT, as in 4K@0xc0001000:5");
         }
@@ -18,10 +18,10 @@ pub fn devices(line: &str) -> impl Iterator<Item = Named> {
     })
 }
 
-fn parse(value: &str) -> Option<Named> {
+fn parse(value: &str) -> Option<CommandLineDevice> {
     let (size, rest): (&str, &str) = value.split_once('@')?;
     let mut fields = rest.split(':');
-    Some(Named {
+    Some(CommandLineDevice {
         size: parse_size(size)?.try_into().ok()?,
         address: parse_number(fields.next()?).filter(|address| address.is_multiple_of(4))?,
         interrupt: parse_number(fields.next()?)?.try_into().ok()?,

@@ -1,10 +1,11 @@
 //! Finding a device of some kind, on whichever transport the machine has.
 
-use super::interrupt::{self, Cause, Signals};
+use super::command_line;
+use super::error::Error;
+use super::interrupt::{self, InterruptState, IsrRegister};
 use super::transport::{LegacyPci, Mmio, ModernPci, Transport};
-use super::{Error, command_line};
 use crate::machine::{self, Line, MmioDevice};
-use crate::pci::{self, Function, MessageTable, PortRange, Reach, Window};
+use crate::pci::{self, Function, MmioRegion, MsixTable, PortRange, ScanScope};
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 use virtio_drivers::transport::DeviceType;
@@ -14,14 +15,18 @@ use virtio_drivers::transport::pci::VIRTIO_VENDOR_ID;
 const FIRST_MODERN_ID: u16 = 0x1040;
 const FIRST_LEGACY_ID: u16 = 0x1000;
 
-/// The first device of a kind. Its interrupts go to `signals`; without those it is polled.
+/// The first device of a kind. Its interrupts go to `interrupts`; without those it is polled.
 pub fn open(
     kind: DeviceType,
-    signals: Option<&'static Signals>,
+    interrupts: Option<&'static InterruptState>,
 ) -> Result<Option<Box<dyn Transport>>, Error> {
     if let Some((transport, line)) = find_mmio(kind) {
-        if let Some(signals) = signals {
-            interrupt::use_line(line, transport.cause().ok_or(Error::BadRegisters)?, signals)?;
+        if let Some(interrupts) = interrupts {
+            interrupt::use_line(
+                line,
+                transport.isr().ok_or(Error::BadRegisters)?,
+                interrupts,
+            )?;
         }
         return Ok(Some(Box::new(transport)));
     }
@@ -33,14 +38,14 @@ pub fn open(
         return Ok(None);
     }
     // Only a device that the guest cannot do without is worth the long search.
-    let reaches: &[Reach] = match kind {
-        DeviceType::Network => &[Reach::Bridges, Reach::Everywhere],
-        _ => &[Reach::Bridges],
+    let scopes: &[ScanScope] = match kind {
+        DeviceType::Network => &[ScanScope::Bridges, ScanScope::Everywhere],
+        _ => &[ScanScope::Bridges],
     };
-    for &reach in reaches {
-        let all: Vec<Function> = pci::scan(reach);
+    for &scope in scopes {
+        let all: Vec<Function> = pci::scan(scope);
         if let Some(&function) = all.iter().find(|&&function| is_of_kind(function, kind)) {
-            return open_pci(function, &all, signals).map(Some);
+            return open_pci(function, &all, interrupts).map(Some);
         }
     }
     Ok(None)
@@ -51,10 +56,15 @@ fn find_mmio(kind: DeviceType) -> Option<(Mmio, Line)> {
     let listed = machine::virtio_devices()
         .iter()
         .map(|device: &MmioDevice| (device.address, device.size, device.line));
-    let named = command_line::devices(machine::command_line())
-        .map(|device| (device.address, device.size, Line::isa(device.interrupt)));
+    let named = command_line::devices(machine::command_line()).map(|device| {
+        (
+            device.address,
+            device.size,
+            machine::isa_line(device.interrupt),
+        )
+    });
     listed.chain(named).find_map(|(address, size, line)| {
-        Some((Mmio::open(Window::map(address, size)?, kind)?, line))
+        Some((Mmio::open(MmioRegion::map(address, size)?, kind)?, line))
     })
 }
 
@@ -69,32 +79,32 @@ fn is_of_kind(function: Function, kind: DeviceType) -> bool {
 fn open_pci(
     function: Function,
     all: &[Function],
-    signals: Option<&'static Signals>,
+    interrupts: Option<&'static InterruptState>,
 ) -> Result<Box<dyn Transport>, Error> {
     all.iter().for_each(|bridge| bridge.enable_forwarding());
     function.enable();
-    let table: Option<MessageTable> =
-        signals.and_then(|_| MessageTable::of(function, interrupt::MESSAGES));
-    let (transport, cause): (Box<dyn Transport>, Cause) = if ModernPci::is_offered(function) {
+    let table: Option<MsixTable> =
+        interrupts.and_then(|_| MsixTable::of(function, interrupt::MESSAGES));
+    let (transport, isr): (Box<dyn Transport>, IsrRegister) = if ModernPci::is_offered(function) {
         let modern = ModernPci::open(function, table.is_some()).ok_or(Error::BadRegisters)?;
-        let cause: Cause = modern.cause();
-        (Box::new(modern), cause)
+        let isr: IsrRegister = modern.isr();
+        (Box::new(modern), isr)
     } else {
         let ports: PortRange = function.ports(0).ok_or(Error::BadRegisters)?;
         (
             Box::new(LegacyPci::new(ports, table.is_some())),
-            Cause::LegacyPci(ports),
+            IsrRegister::LegacyPci(ports),
         )
     };
-    match (signals, table) {
+    match (interrupts, table) {
         (None, _) => {}
-        (Some(signals), Some(table)) => interrupt::use_messages(&table, signals)?,
-        (Some(signals), None) => {
+        (Some(interrupts), Some(table)) => interrupt::use_messages(&table, interrupts)?,
+        (Some(interrupts), None) => {
             let line: u8 = function.interrupt_line().ok_or(Error::NoInterrupt)?;
-            // The line may be shared, and nothing would quiet a device that has no driver.
+            // The line may be shared, and nothing would acknowledge a device that has no driver.
             all.iter()
                 .for_each(|other| other.allow_interrupt_line(false));
-            interrupt::use_line(Line::pci(line.into()), cause, signals)?;
+            interrupt::use_line(machine::pci_line(line.into()), isr, interrupts)?;
             function.allow_interrupt_line(true);
         }
     }

@@ -1,7 +1,7 @@
 //! Memory that a device reads or writes.
 #![allow(unsafe_code)]
 
-use super::Error;
+use super::error::Error;
 use crate::machine::physical_address;
 use alloc::alloc::{Layout, alloc, dealloc};
 use core::ptr::NonNull;

@@ -1,9 +1,10 @@
 //! The entropy device, virtio-rng (virtio 1.2 §5.4). It is needed so seldom that it is polled.
 
+use super::discover;
 use super::dma::Dma;
+use super::error::Error;
 use super::ring::{Ring, WRITE};
 use super::transport::Transport;
-use super::{Error, discover};
 use crate::machine::{self, local::local};
 use alloc::boxed::Box;
 use core::cell::RefCell;
@@ -12,45 +13,44 @@ use eyot_net::Instant;
 use virtio_drivers::transport::DeviceType;
 
 const REQUEST_BYTES: usize = 64;
-/// A host may ration entropy, or have none.
-const PATIENCE: Duration = Duration::from_secs(1);
+/// A host may rate-limit entropy, or have none.
+const TIMEOUT: Duration = Duration::from_secs(1);
 
 local! {
     /// Kept once started, since Firecracker cannot start a device twice.
-    static SOURCE: RefCell<Option<Source>> = RefCell::new(None);
+    static RNG: RefCell<Option<Rng>> = RefCell::new(None);
 }
 
 /// Fills `bytes` from the device. False if there is none, or it did not answer in time.
 pub fn entropy(bytes: &mut [u8]) -> bool {
-    SOURCE.with(|slot| {
-        let source: &mut Option<Source> = &mut slot.borrow_mut();
-        if source.is_none() {
-            *source = find().unwrap_or_else(|error| {
+    RNG.with(|slot| {
+        let rng: &mut Option<Rng> = &mut slot.borrow_mut();
+        if rng.is_none() {
+            *rng = find().unwrap_or_else(|error| {
                 log::warn!("virtio-rng: {error}");
                 None
             });
         }
-        let deadline: Instant = machine::now() + PATIENCE;
-        source
-            .as_mut()
-            .is_some_and(|source| source.fill(bytes, || machine::now() < deadline))
+        let deadline: Instant = machine::now() + TIMEOUT;
+        rng.as_mut()
+            .is_some_and(|rng| rng.fill(bytes, || machine::now() < deadline))
     })
 }
 
-fn find() -> Result<Option<Source>, Error> {
+fn find() -> Result<Option<Rng>, Error> {
     discover::open(DeviceType::EntropySource, None)?
-        .map(Source::start)
+        .map(Rng::start)
         .transpose()
 }
 
-struct Source {
+struct Rng {
     /// First, so that it is dropped, and the device reset, before the ring is freed.
     transport: Box<dyn Transport>,
     ring: Ring,
     buffer: Dma,
 }
 
-impl Source {
+impl Rng {
     fn start(mut transport: Box<dyn Transport>) -> Result<Self, Error> {
         let offered: u64 = transport.begin()?;
         let features: u64 = transport.negotiate(offered, 0)?;
@@ -101,18 +101,18 @@ mod tests {
     use super::*;
     use crate::virtio::model::Model;
 
-    fn source() -> (Model, Source) {
+    fn rng() -> (Model, Rng) {
         let model = Model::modern(0, 8);
-        let source = Source::start(model.transport()).unwrap();
-        (model, source)
+        let rng = Rng::start(model.transport()).unwrap();
+        (model, rng)
     }
 
     #[test]
     fn short_answers_are_joined() {
-        let (model, mut source) = source();
+        let (model, mut rng) = rng();
         let mut next = 0;
         let mut bytes = [0; 8];
-        assert!(source.fill(&mut bytes, || {
+        assert!(rng.fill(&mut bytes, || {
             if let Some(chain) = model.pop(0) {
                 let length = chain.write(&[next, next + 1, next + 2]);
                 model.complete(0, chain.head.into(), length as u32);
@@ -125,13 +125,13 @@ mod tests {
 
     #[test]
     fn a_silent_device_is_given_up_on_and_its_late_answer_discarded() {
-        let (model, mut source) = source();
+        let (model, mut rng) = rng();
         let mut polls = 0..100;
         let mut bytes = [0; 4];
-        assert!(!source.fill(&mut bytes, || polls.next().is_some()));
+        assert!(!rng.fill(&mut bytes, || polls.next().is_some()));
         model.pop(0).unwrap().write(b"late");
         model.complete(0, 0, 4);
-        assert!(source.fill(&mut bytes, || {
+        assert!(rng.fill(&mut bytes, || {
             if let Some(chain) = model.pop(0) {
                 chain.write(b"anew");
                 model.complete(0, 0, u32::MAX);

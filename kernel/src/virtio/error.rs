@@ -45,3 +45,6 @@ impl fmt::Display for Error {
 }
 
 impl core::error::Error for Error {}
+
+/// The device put something in a used ring that it was never given.
+pub struct BadUsedRing;

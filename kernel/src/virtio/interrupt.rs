@@ -1,80 +1,84 @@
-//! A device's interrupts: routing them, quieting them, and passing on what they meant.
+//! A device's interrupts: routing them, acknowledging them, and passing on what they meant.
 
-use super::Error;
-use crate::machine::{self, Line, Message};
-use crate::pci::{MessageTable, PortRange, Window};
+use super::error::Error;
+use crate::machine::{self, Line, MsiMessage};
+use crate::pci::{MmioRegion, MsixTable, PortRange};
 use core::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 /// The bit of the interrupt status for a change of configuration.
 const CONFIG_CHANGED: u32 = 2;
 const LEGACY_STATUS_PORT: u16 = 19;
 
-/// What the handlers leave for the event loop. The rings speak for themselves.
-pub struct Signals {
+/// What the handlers leave for the event loop. New frames show in the rings themselves.
+pub struct InterruptState {
     changed: AtomicBool,
-    interrupts: AtomicU64,
+    count: AtomicU64,
 }
 
-impl Signals {
+impl InterruptState {
     pub const fn new() -> Self {
         Self {
             changed: AtomicBool::new(false),
-            interrupts: AtomicU64::new(0),
+            count: AtomicU64::new(0),
         }
     }
 
-    pub fn raise_change(&self) {
+    pub fn set_config_changed(&self) {
         self.changed.store(true, Ordering::Relaxed);
     }
 
     #[inline]
-    pub fn changed(&self) -> bool {
+    pub fn has_config_changed(&self) -> bool {
         self.changed.load(Ordering::Relaxed)
     }
 
     #[inline]
-    pub fn take_change(&self) -> bool {
-        self.changed() && self.changed.swap(false, Ordering::Relaxed)
+    pub fn take_config_changed(&self) -> bool {
+        self.has_config_changed() && self.changed.swap(false, Ordering::Relaxed)
     }
 
-    pub fn interrupts(&self) -> u64 {
-        self.interrupts.load(Ordering::Relaxed)
+    pub fn count(&self) -> u64 {
+        self.count.load(Ordering::Relaxed)
     }
 
     fn record(&self, changed: bool) {
-        self.interrupts.fetch_add(1, Ordering::Relaxed);
+        self.count.fetch_add(1, Ordering::Relaxed);
         if changed {
-            self.raise_change();
+            self.set_config_changed();
         }
     }
 }
 
-/// The register that says why a device raised its line.
-pub enum Cause {
+/// The interrupt status register (ISR), which says why a device raised its line.
+pub enum IsrRegister {
     /// The status, and after it the register that clears it.
-    Mmio(Window),
+    Mmio(MmioRegion),
     /// Reading clears these two.
-    Pci(Window),
+    Pci(MmioRegion),
     LegacyPci(PortRange),
 }
 
-impl Cause {
+impl IsrRegister {
     fn take(&self) -> u32 {
         match self {
-            Self::Mmio(window) => {
-                let status: u32 = window.read(0);
-                window.write(4, status);
+            Self::Mmio(region) => {
+                let status: u32 = region.read(0);
+                region.write(4, status);
                 status
             }
-            Self::Pci(window) => window.read::<u8>(0).into(),
+            Self::Pci(region) => region.read::<u8>(0).into(),
             Self::LegacyPci(ports) => ports.input(LEGACY_STATUS_PORT, 1),
         }
     }
 }
 
-pub fn use_line(line: Line, cause: Cause, signals: &'static Signals) -> Result<(), Error> {
+pub fn use_line(
+    line: Line,
+    isr: IsrRegister,
+    interrupts: &'static InterruptState,
+) -> Result<(), Error> {
     machine::route_line(line, move || {
-        signals.record(cause.take() & CONFIG_CHANGED != 0)
+        interrupts.record(isr.take() & CONFIG_CHANGED != 0)
     })
     .map_err(unroutable)
 }
@@ -84,10 +88,11 @@ pub const MESSAGES: usize = 2;
 
 /// The first entry is for changes of configuration and the second for all queues, so neither
 /// handler has a register to read.
-pub fn use_messages(table: &MessageTable, signals: &'static Signals) -> Result<(), Error> {
-    let route =
-        |changed: bool| machine::route_message(move || signals.record(changed)).map_err(unroutable);
-    let messages: [Message; MESSAGES] = [route(true)?, route(false)?];
+pub fn use_messages(table: &MsixTable, interrupts: &'static InterruptState) -> Result<(), Error> {
+    let route = |changed: bool| {
+        machine::route_message(move || interrupts.record(changed)).map_err(unroutable)
+    };
+    let messages: [MsiMessage; MESSAGES] = [route(true)?, route(false)?];
     table.enable(&messages);
     Ok(())
 }

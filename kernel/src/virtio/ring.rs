@@ -1,32 +1,30 @@
 //! A split virtqueue (virtio 1.2 §2.7): descriptors, the available ring and the used ring.
 //!
 //! The device is not trusted. Every index is masked before use, descriptors are never read back,
-//! and what the used ring says is handed to the caller as a claim to be checked.
+//! and what the used ring says is handed to the caller unchecked.
 #![allow(unsafe_code)]
 
-use super::Error;
 use super::dma::{Dma, PAGE_SIZE};
+use super::error::Error;
 use crate::machine::{physical_address, store_before_load};
+use core::mem::offset_of;
 use core::sync::atomic::{AtomicU16, Ordering};
+use virtio_spec::virtq::{AvailF, Desc, DescF, UsedElem, UsedF};
 
 /// A descriptor flag: the chain goes on.
-pub const NEXT: u16 = 1;
+pub const NEXT: u16 = DescF::NEXT.bits().to_ne();
 /// A descriptor flag: the device writes this buffer, instead of reading it.
-pub const WRITE: u16 = 2;
+pub const WRITE: u16 = DescF::WRITE.bits().to_ne();
 
-const NO_INTERRUPT: u16 = 1;
-const NO_NOTIFY: u16 = 1;
+const NO_INTERRUPT: u16 = AvailF::NO_INTERRUPT.bits().to_ne();
+const NO_NOTIFY: u16 = UsedF::NO_NOTIFY.bits().to_ne();
 
-#[repr(C)]
-struct Descriptor {
-    address: u64,
-    /// The length, the flags and the next descriptor, as one store.
-    rest: u64,
-}
+/// Where two of a descriptor's fields lie in its second 64-bit word, which starts with the length.
+const FLAGS_SHIFT: usize = 8 * (offset_of!(Desc, flags) - offset_of!(Desc, len));
+const NEXT_SHIFT: usize = 8 * (offset_of!(Desc, next) - offset_of!(Desc, len));
 
-/// The device's claim that it is done with the chain at `head`, and wrote `length` bytes to it.
+/// The device's unchecked report that it is done with the chain at `head`, and wrote `length` bytes to it.
 #[derive(Clone, Copy)]
-#[repr(C)]
 pub struct Used {
     pub head: u32,
     pub length: u32,
@@ -40,14 +38,14 @@ pub struct Addresses {
     pub used: u64,
 }
 
-/// One side's part of the ring: flags, an index, entries, then an event index.
-struct Half<T> {
+/// The driver area or the device area: flags, an index, entries, then an event index.
+struct Area<T> {
     start: *mut u16,
     entries: *mut T,
     event: *mut u16,
 }
 
-impl<T> Half<T> {
+impl<T> Area<T> {
     fn length(size: usize) -> usize {
         6 + size * size_of::<T>()
     }
@@ -81,9 +79,9 @@ impl<T> Half<T> {
 
 pub struct Ring {
     memory: Dma,
-    descriptors: *mut Descriptor,
-    available: Half<u16>,
-    used: Half<Used>,
+    descriptors: *mut Desc,
+    available: Area<u16>,
+    used: Area<UsedElem>,
     mask: u16,
     event_index: bool,
     /// Chains offered so far; like the next two it wraps at 65,536.
@@ -98,13 +96,13 @@ impl Ring {
     pub fn new(size: u16, event_index: bool) -> Result<Self, Error> {
         assert!(size.is_power_of_two());
         let entries = usize::from(size);
-        let available: usize = entries * size_of::<Descriptor>();
-        let used: usize = (available + Half::<u16>::length(entries)).next_multiple_of(PAGE_SIZE);
-        let memory = Dma::zeroed(used + Half::<Used>::length(entries))?;
+        let available: usize = entries * size_of::<Desc>();
+        let used: usize = (available + Area::<u16>::length(entries)).next_multiple_of(PAGE_SIZE);
+        let memory = Dma::zeroed(used + Area::<UsedElem>::length(entries))?;
         let mut ring = Self {
             descriptors: memory.pointer(0, available).cast(),
-            available: Half::new(&memory, available, entries),
-            used: Half::new(&memory, used, entries),
+            available: Area::new(&memory, available, entries),
+            used: Area::new(&memory, used, entries),
             memory,
             mask: size - 1,
             event_index,
@@ -133,11 +131,14 @@ impl Ring {
     #[inline]
     pub fn describe(&mut self, index: u16, address: u64, length: usize, flags: u16) {
         let next: u16 = index.wrapping_add(1) & self.mask;
-        let rest = u64::from(length as u32) | u64::from(flags) << 32 | u64::from(next) << 48;
+        // Two stores, where writing each field would take four.
+        let rest = u64::from(length as u32)
+            | u64::from(flags) << FLAGS_SHIFT
+            | u64::from(next) << NEXT_SHIFT;
         // SAFETY: The mask keeps the index within the table.
         unsafe {
-            let descriptor: *mut Descriptor = self.descriptors.add(usize::from(index & self.mask));
-            descriptor.write(Descriptor { address, rest });
+            let descriptor: *mut Desc = self.descriptors.add(usize::from(index & self.mask));
+            descriptor.cast::<[u64; 2]>().write([address, rest]);
         }
     }
 
@@ -157,9 +158,9 @@ impl Ring {
             .store(self.offered, Ordering::Release);
     }
 
-    /// Whether the device must be told of the chains published since the last call.
+    /// Marks the published chains as notified, and returns whether the device must be kicked.
     #[inline]
-    pub fn needs_kick(&mut self) -> bool {
+    pub fn prepare_kick(&mut self) -> bool {
         let fresh: u16 = self.offered.wrapping_sub(self.notified);
         if fresh == 0 {
             return false;
@@ -183,7 +184,7 @@ impl Ring {
         self.offered.wrapping_sub(self.taken)
     }
 
-    /// How many chains the device claims to have handed back.
+    /// How many chains the device says that it has handed back.
     #[inline]
     pub fn pending(&self) -> u16 {
         self.used
@@ -197,8 +198,12 @@ impl Ring {
     pub fn take(&mut self) -> Used {
         let slot = usize::from(self.taken & self.mask);
         self.taken = self.taken.wrapping_add(1);
-        // SAFETY: The mask keeps the slot within the ring, and any bits are a valid `Used`.
-        unsafe { self.used.entries.add(slot).read_volatile() }
+        // SAFETY: The mask keeps the slot within the ring, and any bits are a valid entry.
+        let UsedElem { id, len } = unsafe { self.used.entries.add(slot).read_volatile() };
+        Used {
+            head: id.to_ne(),
+            length: len.to_ne(),
+        }
     }
 
     /// Asks for an interrupt once `count` chains are pending. Returns whether some already are,

@@ -1,6 +1,6 @@
 //! Finds constants in AML byte code (§20) without running it, which is enough for what VMMs emit.
 
-use super::Line;
+use super::line::Line;
 use crate::machine::bytes::Fields;
 
 const NAME: u8 = 0x08;
@@ -14,7 +14,7 @@ const REGION: [u8; 2] = [EXTENDED, 0x80];
 const DEVICE: [u8; 2] = [EXTENDED, 0x82];
 
 /// How far into a device its identifier may be.
-const IDENTIFIER_REACH: usize = 256;
+const MAX_IDENTIFIER_OFFSET: usize = 256;
 
 /// Each offset at which `text` starts.
 fn offsets<'a>(code: &'a [u8], text: &'a [u8]) -> impl Iterator<Item = usize> + 'a {
@@ -102,7 +102,7 @@ pub fn memory_region(code: &[u8], name: &[u8; 4]) -> Option<u64> {
 pub fn devices<'a>(code: &'a [u8], identifier: &'a [u8]) -> impl Iterator<Item = &'a [u8]> + 'a {
     offsets(code, identifier).filter_map(move |offset| {
         // The nearest device that starts before the identifier and reaches past it.
-        (offset.saturating_sub(IDENTIFIER_REACH)..offset)
+        (offset.saturating_sub(MAX_IDENTIFIER_OFFSET)..offset)
             .rev()
             .find_map(|start| {
                 let body: &[u8] = sized(code[start..].strip_prefix(&DEVICE)?)?;

@@ -1,6 +1,8 @@
 //! The devices that VMMs describe in the DSDT and the SSDTs.
 
-use super::{Ecam, Line, Tables, aml};
+use super::aml;
+use super::fixed::Ecam;
+use super::line::Line;
 
 /// A virtio-mmio device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,7 +13,7 @@ pub struct MmioDevice {
 }
 
 impl MmioDevice {
-    fn parse(device: &[u8]) -> Option<Self> {
+    pub(super) fn parse(device: &[u8]) -> Option<Self> {
         let (address, size): (u64, usize) = aml::window(device)?;
         let line: Line = aml::lines(device).next()?;
         Some(Self {
@@ -37,7 +39,7 @@ impl ButtonRegister {
     /// QEMU's, then Cloud Hypervisor's.
     const KNOWN: [(&[u8; 4], bool, u32); 2] = [(b"EREG", true, 2), (b"GDST", false, 8)];
 
-    fn find(code: &[u8]) -> Option<Self> {
+    pub(super) fn find(code: &[u8]) -> Option<Self> {
         Self::KNOWN.into_iter().find_map(|(name, wide, mask)| {
             let address: u64 = aml::memory_region(code, name)?;
             Some(Self {
@@ -49,26 +51,8 @@ impl ButtonRegister {
     }
 }
 
-impl Tables {
-    pub(super) fn read_definitions(&mut self, code: &[u8]) {
-        let room: usize = self.virtio.remaining_capacity();
-        let found = aml::devices(code, b"LNRO0005").take(room);
-        self.virtio.extend(found.filter_map(MmioDevice::parse));
-        if let Some(events) = aml::devices(code, b"ACPI0013").next() {
-            let room: usize = self.event_lines.capacity();
-            self.event_lines = aml::lines(events).take(room).collect();
-            self.button = ButtonRegister::find(code);
-        }
-        if let Some([off_type]) = aml::named_package(code, b"_S5_") {
-            self.off_type = Some((off_type & 0b111) as u8);
-        }
-        self.ecam = self.ecam.or_else(|| host_bridge(code));
-        self.generation_id = self.generation_id.or_else(|| generation_id(code));
-    }
-}
-
 /// QEMU's microvm has no MCFG, and gives the address in its host bridge instead.
-fn host_bridge(code: &[u8]) -> Option<Ecam> {
+pub(super) fn host_bridge(code: &[u8]) -> Option<Ecam> {
     Some(Ecam {
         address: aml::returned_integer(code, b"_CBA")?,
         first_bus: 0,
@@ -76,7 +60,7 @@ fn host_bridge(code: &[u8]) -> Option<Ecam> {
     })
 }
 
-fn generation_id(code: &[u8]) -> Option<u64> {
+pub(super) fn generation_id(code: &[u8]) -> Option<u64> {
     /// QEMU computes `ADDR` in a method, as this much past `VGIA`.
     const QEMU_OFFSET: u64 = 40;
     let device: &[u8] = aml::devices(code, b"VM_Gen_Counter").next()?;

@@ -1,6 +1,6 @@
 //! The tables with a fixed layout: the FADT, the MADT and the MCFG.
 
-use super::{Line, Tables};
+use super::line::Line;
 use crate::machine::bytes::Fields;
 
 /// A register in either address space (§5.2.3.2).
@@ -27,7 +27,7 @@ pub struct Fadt {
     /// The interrupt for power events.
     pub interrupt: u32,
     /// Where to write what, so that the firmware hands power events over.
-    pub take_over: Option<(u16, u8)>,
+    pub acpi_enable: Option<(u16, u8)>,
     /// The status register and the enable register.
     pub pm1_event: Option<(u16, u16)>,
     pub pm1_control: Option<u16>,
@@ -66,7 +66,7 @@ impl Fadt {
         Self {
             dsdt: dsdt.into_iter().flatten().find(|&address| address != 0),
             interrupt: table.u16_at(46).unwrap_or(0).into(),
-            take_over: short(48).zip(table.u8_at(52).filter(|&command| command != 0)),
+            acpi_enable: short(48).zip(table.u8_at(52).filter(|&command| command != 0)),
             pm1_event: pm1(56, 148).and_then(with_enable),
             pm1_control: pm1(64, 172),
             pm_timer: port(76, 208),
@@ -86,8 +86,8 @@ pub struct IoApic {
 #[derive(Debug, PartialEq, Eq)]
 pub(super) struct Override {
     pub irq: u32,
-    number: u32,
-    flags: u16,
+    pub number: u32,
+    pub flags: u16,
 }
 
 impl Override {
@@ -103,40 +103,6 @@ impl Override {
             number: self.number,
             level: choose(self.flags >> 2, usual.level),
             active_low: choose(self.flags, usual.active_low),
-        }
-    }
-}
-
-impl Tables {
-    /// The Multiple APIC Description Table (§5.2.12). Its CPUs are passed over, and stay halted.
-    pub(super) fn read_madt(&mut self, body: &[u8]) {
-        let mut rest: &[u8] = body.get(8..).unwrap_or_default();
-        while let Some(length @ 2..) = rest.u8_at(1)
-            && let Some((entry, after)) = rest.split_at_checked(length.into())
-        {
-            self.read_madt_entry(entry);
-            rest = after;
-        }
-    }
-
-    fn read_madt_entry(&mut self, entry: &[u8]) -> Option<()> {
-        match entry.u8_at(0)? {
-            1 => {
-                let io_apic = IoApic {
-                    address: entry.u32_at(4)?.into(),
-                    first_line: entry.u32_at(8)?,
-                };
-                self.io_apics.try_push(io_apic).ok()
-            }
-            2 => {
-                let wiring = Override {
-                    irq: entry.u8_at(3)?.into(),
-                    number: entry.u32_at(4)?,
-                    flags: entry.u16_at(8)?,
-                };
-                self.overrides.try_push(wiring).ok()
-            }
-            _ => None,
         }
     }
 }

@@ -5,6 +5,7 @@
 mod aml;
 mod devices;
 mod fixed;
+mod line;
 #[cfg(test)]
 pub mod tests;
 
@@ -13,45 +14,26 @@ use spin::Once;
 
 use super::bytes::{Fields, Physical};
 pub use devices::{ButtonRegister, MmioDevice};
+use fixed::Override;
 pub use fixed::{Ecam, Fadt, IoApic, Register};
+pub use line::Line;
 
 const HEADER_SIZE: usize = 36;
 /// Bounds the work that a wrong length can cause.
-const LARGEST_TABLE: usize = 1 << 20;
+const MAX_TABLE_SIZE: usize = 1 << 20;
 const MAX_TABLES: usize = 64;
 /// Where a BIOS puts the root pointer (§5.2.5.1).
 const BIOS_AREA: (u64, usize) = (0xE_0000, 0x2_0000);
 
+/// Not per-CPU: it is set once at boot, and only read afterwards.
 static TABLES: Once<Tables> = Once::new();
-
-/// An input of an IOAPIC.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Line {
-    /// The global system interrupt.
-    pub number: u32,
-    /// Level-triggered rather than edge-triggered.
-    pub level: bool,
-    pub active_low: bool,
-}
-
-impl Line {
-    /// The line of an ISA interrupt, or of a device named on the command line.
-    pub fn isa(irq: u32) -> Self {
-        tables().line(irq, false)
-    }
-
-    /// The line that a PCI function's configuration space names, or ACPI's own interrupt.
-    pub fn pci(irq: u32) -> Self {
-        tables().line(irq, true)
-    }
-}
 
 /// Entries beyond a list's capacity are left out.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Tables {
     pub fadt: Fadt,
     pub io_apics: ArrayVec<IoApic, 8>,
-    overrides: ArrayVec<fixed::Override, 16>,
+    overrides: ArrayVec<Override, 16>,
     pub ecam: Option<Ecam>,
     pub virtio: ArrayVec<MmioDevice, 32>,
     /// The interrupts of the Generic Event Device.
@@ -96,6 +78,54 @@ impl Tables {
         }
     }
 
+    /// The Multiple APIC Description Table (§5.2.12). Its CPUs are passed over, and stay halted.
+    fn read_madt(&mut self, body: &[u8]) {
+        let mut rest: &[u8] = body.get(8..).unwrap_or_default();
+        while let Some(length @ 2..) = rest.u8_at(1)
+            && let Some((entry, after)) = rest.split_at_checked(length.into())
+        {
+            self.read_madt_entry(entry);
+            rest = after;
+        }
+    }
+
+    fn read_madt_entry(&mut self, entry: &[u8]) -> Option<()> {
+        match entry.u8_at(0)? {
+            1 => {
+                let io_apic = IoApic {
+                    address: entry.u32_at(4)?.into(),
+                    first_line: entry.u32_at(8)?,
+                };
+                self.io_apics.try_push(io_apic).ok()
+            }
+            2 => {
+                let wiring = Override {
+                    irq: entry.u8_at(3)?.into(),
+                    number: entry.u32_at(4)?,
+                    flags: entry.u16_at(8)?,
+                };
+                self.overrides.try_push(wiring).ok()
+            }
+            _ => None,
+        }
+    }
+
+    fn read_definitions(&mut self, code: &[u8]) {
+        let room: usize = self.virtio.remaining_capacity();
+        let found = aml::devices(code, b"LNRO0005").take(room);
+        self.virtio.extend(found.filter_map(MmioDevice::parse));
+        if let Some(events) = aml::devices(code, b"ACPI0013").next() {
+            let room: usize = self.event_lines.capacity();
+            self.event_lines = aml::lines(events).take(room).collect();
+            self.button = ButtonRegister::find(code);
+        }
+        if let Some([off_type]) = aml::named_package(code, b"_S5_") {
+            self.off_type = Some((off_type & 0b111) as u8);
+        }
+        self.ecam = self.ecam.or_else(|| devices::host_bridge(code));
+        self.generation_id = self.generation_id.or_else(|| devices::generation_id(code));
+    }
+
     /// Applies the MADT's overrides. A shared line is level-triggered and active low by default.
     pub fn line(&self, irq: u32, shared: bool) -> Line {
         let usual = Line {
@@ -103,7 +133,7 @@ impl Tables {
             level: shared,
             active_low: shared,
         };
-        let found: Option<&fixed::Override> = self.overrides.iter().find(|one| one.irq == irq);
+        let found: Option<&Override> = self.overrides.iter().find(|one| one.irq == irq);
         found.map_or(usual, |found| found.apply(usual))
     }
 }
@@ -136,7 +166,7 @@ fn root(memory: &(impl Physical + ?Sized), address: u64) -> Option<(&[u8], usize
 /// Firmware often gets a table's checksum wrong, so only the length is checked.
 fn table(memory: &(impl Physical + ?Sized), address: u64) -> Option<&[u8]> {
     let length: usize = memory.bytes(address, HEADER_SIZE)?.u32_at(4)? as usize;
-    if !(HEADER_SIZE..=LARGEST_TABLE).contains(&length) {
+    if !(HEADER_SIZE..=MAX_TABLE_SIZE).contains(&length) {
         return None;
     }
     memory.bytes(address, length)
@@ -154,6 +184,16 @@ pub fn tables() -> &'static Tables {
 /// The tables, unless a failure came before or during their parsing.
 pub fn tables_if_read() -> Option<&'static Tables> {
     TABLES.get()
+}
+
+/// The line of an ISA interrupt, or of a device named on the command line.
+pub fn isa_line(irq: u32) -> Line {
+    tables().line(irq, false)
+}
+
+/// The line that a PCI function's configuration space names, or ACPI's own interrupt.
+pub fn pci_line(irq: u32) -> Line {
+    tables().line(irq, true)
 }
 
 /// The virtio-mmio devices that ACPI lists.

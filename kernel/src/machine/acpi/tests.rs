@@ -210,7 +210,7 @@ fn a_pcs_power_registers_and_overrides_are_found() {
     assert_eq!(tables.fadt.pm1_event, Some((0xB000, 0xB002)));
     assert_eq!(tables.fadt.pm1_control, Some(0xB004));
     assert_eq!(
-        (tables.fadt.take_over, tables.off_type),
+        (tables.fadt.acpi_enable, tables.off_type),
         (Some((0xB2, 0xF1)), Some(7))
     );
     assert_eq!(tables.generation_id, Some(0x07FF_F028));

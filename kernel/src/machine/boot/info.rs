@@ -9,7 +9,7 @@ pub const PVH_MAGIC: u32 = 0x336E_C578;
 pub const MULTIBOOT2_MAGIC: u32 = 0x36D7_6289;
 
 /// Cloud Hypervisor's limit, the highest of any VMM's.
-const LONGEST_COMMAND_LINE: u64 = 65_536;
+const MAX_COMMAND_LINE: u64 = 65_536;
 /// Both protocols describe memory as the BIOS does: address, length and this type for RAM.
 const RAM_TYPE: u32 = 1;
 const MAP_ENTRY_SIZE: usize = 24;
@@ -107,7 +107,7 @@ fn extent(entry: &[u8]) -> Option<Range<u64>> {
 }
 
 fn string(memory: &(impl Physical + ?Sized), start: u64) -> Option<Range<u64>> {
-    for end in start..=start.checked_add(LONGEST_COMMAND_LINE)? {
+    for end in start..=start.checked_add(MAX_COMMAND_LINE)? {
         if memory.bytes(end, 1)? == [0] {
             return Some(start..end);
         }

@@ -14,9 +14,10 @@ use spin::Once;
 
 use super::bytes::Physical;
 use super::memory::{self, Image, LowMemory, Memory};
-use super::{acpi, console, cpu, fail, interrupts, power, resume, time};
+use super::{acpi, apic, button, console, cpu, fail, interrupts, resume, time};
 use info::BootInfo;
 
+// Not per-CPU: these are set once at boot, and only read afterwards.
 static COMMAND_LINE: Once<&str> = Once::new();
 static PAYLOAD: Once<&[u8]> = Once::new();
 
@@ -55,10 +56,10 @@ extern "C" fn boot(magic: u32, address: u64) -> ! {
             .unwrap_or_else(|_| fail("the kernel command line is not UTF-8"))
     });
 
-    interrupts::init();
+    apic::init();
     time::init(started);
     interrupts::timer::init();
-    power::listen();
+    button::listen();
     resume::init();
     main()
 }

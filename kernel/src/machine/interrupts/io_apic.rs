@@ -4,8 +4,8 @@
 
 use core::ptr::NonNull;
 
-use super::apic;
 use crate::machine::acpi::{self, IoApic, Line};
+use crate::machine::apic;
 use crate::machine::map_mmio;
 
 /// What a machine without ACPI has.

@@ -7,17 +7,12 @@ use core::cell::Cell;
 use eyot_net::Instant;
 use x86_64::registers::model_specific::Msr;
 
-use super::apic::{MASKED, Register};
-use crate::machine::time::{self, Counter};
-use crate::machine::{Local, cpu, fail};
-
-pub const VECTOR: u8 = 0xF0;
+use crate::machine::apic::{Register, TIMER_VECTOR};
+use crate::machine::local::local;
+use crate::machine::{cpu, fail, time};
 
 const DEADLINE_MODE: u32 = 1 << 18;
 const DEADLINE_MSR: u32 = 0x6E0;
-const DIVIDE_BY_16: u32 = 0b0011;
-/// QEMU and KVM both run the APIC at 1 GHz.
-pub const USUAL_RATE: u64 = 1_000_000_000 / 16;
 /// A longer wait, in microseconds, ends a little early and is then finished by a short one, so
 /// that an error in the timer's rate cannot make it late.
 const EXACT_WAIT: u64 = 250_000;
@@ -30,34 +25,25 @@ enum Mode {
     Countdown(u64),
 }
 
-static MODE: Local<Cell<Mode>> = Local::new(Cell::new(Mode::Deadline));
-/// The deadline by which the timer will fire; in the past if it will not.
-static ARMED: Local<Cell<Instant>> = Local::new(Cell::new(Instant::ZERO));
-
-/// Lets the timer run without firing, and gives it as a counter.
-pub fn free_running() -> Counter<impl FnMut() -> u32> {
-    Register::Timer.write(MASKED | u32::from(VECTOR));
-    Register::Divider.write(DIVIDE_BY_16);
-    Register::InitialCount.write(u32::MAX);
-    Counter {
-        read: || !Register::CurrentCount.read(),
-        mask: u32::MAX,
-    }
+local! {
+    static MODE: Cell<Mode> = Cell::new(Mode::Deadline);
+    /// The deadline by which the timer will fire; in the past if it will not.
+    static ARMED: Cell<Instant> = Cell::new(Instant::ZERO);
 }
 
 /// Needs the clock.
 pub fn init() {
     if cpu::has_tsc_deadline() {
-        Register::Timer.write(DEADLINE_MODE | u32::from(VECTOR));
+        Register::LvtTimer.write(DEADLINE_MODE | u32::from(TIMER_VECTOR));
         // Without this the CPU may let a write of the deadline pass the change of mode.
         cpu::store_before_load();
         return;
     }
-    let Some(rate) = time::rate_of(free_running()) else {
+    let Some(rate) = time::measure_apic_timer() else {
         fail("the local APIC's timer does not run");
     };
     Register::InitialCount.write(0);
-    Register::Timer.write(VECTOR.into());
+    Register::LvtTimer.write(TIMER_VECTOR.into());
     MODE.set(Mode::Countdown(rate));
 }
 
@@ -68,8 +54,8 @@ pub fn mode_name() -> &'static str {
     }
 }
 
-/// Makes sure of an interrupt by `deadline`. Setting the timer is a trip to the hypervisor, and
-/// most deadlines are put off before they come, so an earlier one is left to fire instead.
+/// Makes sure of an interrupt by `deadline`. Setting the timer is an exit to the hypervisor, and
+/// most deadlines are postponed before they come, so an earlier one is left to fire instead.
 pub fn arm(deadline: Instant, now: Instant) {
     if now < ARMED.get() && ARMED.get() <= deadline {
         return;

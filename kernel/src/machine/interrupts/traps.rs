@@ -7,6 +7,7 @@
 #![allow(unsafe_code)]
 
 use core::arch::{asm, global_asm};
+use core::cell::OnceCell;
 use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 use spin::Once;
@@ -19,6 +20,7 @@ use x86_64::structures::gdt::{Descriptor, GlobalDescriptorTable, SegmentSelector
 use x86_64::structures::idt::{Entry, HandlerFunc};
 use x86_64::structures::tss::TaskStateSegment;
 
+use crate::machine::local::local;
 use crate::machine::memory::Image;
 use crate::machine::power;
 
@@ -27,10 +29,15 @@ const STUB_SIZE: u64 = 16;
 const HAS_ERROR_CODE: u32 = 0x6022_7D00;
 const PAGE_FAULT: u8 = 14;
 
-static TSS: Once<TaskStateSegment> = Once::new();
-static GDT: Once<GlobalDescriptorTable> = Once::new();
+local! {
+    static TSS: OnceCell<TaskStateSegment> = OnceCell::new();
+    static GDT: OnceCell<GlobalDescriptorTable> = OnceCell::new();
+}
+
+/// Not per-CPU: it is written once, and every CPU can load the same gates.
 static IDT: Once<[Entry<HandlerFunc>; 256]> = Once::new();
-/// The vector of the interrupt just taken, or zero.
+/// The vector of the interrupt just taken, or zero. It is per-CPU, but cannot be in `local!`: the
+/// stubs have no free register, so they store to it by its symbol.
 static TAKEN: AtomicU8 = AtomicU8::new(0);
 
 unsafe extern "C" {
@@ -83,10 +90,12 @@ pub fn catch_exceptions() {
     tss.interrupt_stack_table[0] = VirtAddr::new(Image::linked().interrupt_stack_top);
     let mut gdt = GlobalDescriptorTable::new();
     let code: SegmentSelector = gdt.append(Descriptor::kernel_code_segment());
-    let task: SegmentSelector = gdt.append(Descriptor::tss_segment(TSS.call_once(|| tss)));
-    GDT.call_once(|| gdt).load();
-    // SAFETY: the selectors name these descriptors in the table just loaded.
+    let tss: *const TaskStateSegment = TSS.with(|cell| &raw const *cell.get_or_init(|| tss));
+    // SAFETY: a guest's `local!` values never move or drop, and these two are never written
+    // again. The selectors name descriptors in the table just loaded.
     unsafe {
+        let task: SegmentSelector = gdt.append(Descriptor::tss_segment_unchecked(tss));
+        GDT.with(|cell| cell.get_or_init(|| gdt).load_unsafe());
         CS::set_reg(code);
         load_tss(task);
     }
@@ -113,17 +122,17 @@ fn gate(vector: usize) -> Entry<HandlerFunc> {
 pub fn halt() -> Option<u8> {
     // SAFETY: a stub changes no register, and no memory but its own stack and `TAKEN`.
     unsafe { asm!("sti", "hlt", "cli", options(nostack)) };
-    taken()
+    take_vector()
 }
 
 /// Takes one pending interrupt, if there is any, and gives its vector.
 pub fn poll() -> Option<u8> {
     // SAFETY: as in `halt`.
     unsafe { asm!("sti", "nop", "cli", options(nostack)) };
-    taken()
+    take_vector()
 }
 
-fn taken() -> Option<u8> {
+fn take_vector() -> Option<u8> {
     let vector: u8 = TAKEN.load(Relaxed);
     TAKEN.store(0, Relaxed);
     (vector != 0).then_some(vector)

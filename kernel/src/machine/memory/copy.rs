@@ -1,4 +1,5 @@
-//! `memcpy` and its kin, under names that the linker script maps to the usual ones.
+//! `memcpy`, `memmove`, `memset`, `memcmp` and `strlen`, under names that the linker script maps
+//! to the usual ones.
 //!
 //! They are in assembly because the compiler would turn such loops into calls to themselves.
 //! They move whole words, which TCG does eight times faster than it does string instructions.
@@ -10,7 +11,8 @@ use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use crate::machine::cpu;
 
-/// From this length up, string instructions do the work.
+/// From this length up, string instructions do the work. Not per-CPU: it is set once at boot,
+/// and the assembly reads it by its symbol.
 static STRING_LENGTH: AtomicUsize = AtomicUsize::new(usize::MAX);
 
 pub fn init() {

@@ -17,7 +17,7 @@ use core::ptr::NonNull;
 use arrayvec::ArrayVec;
 use linked_list_allocator::Heap as Holes;
 
-use super::PAGE;
+use super::address::PAGE;
 use super::slab::{CLASS_COUNT, Class, List, SLAB, Slab};
 
 const SLAB_LAYOUT: Layout = match Layout::from_size_align(SLAB, SLAB) {
@@ -64,7 +64,7 @@ impl Heap {
         }
     }
 
-    /// Gives the heap more memory. A scrap too small for a few slabs is passed over.
+    /// Gives the heap more memory. A range too small for a few slabs is passed over.
     ///
     /// # Safety
     ///
@@ -229,7 +229,7 @@ impl Heap {
     }
 }
 
-/// Large blocks are whole pages, so that they leave no crumbs between them.
+/// Large blocks are whole pages, so that they leave no small gaps between them.
 fn in_pages(layout: Layout) -> Layout {
     let size: usize = layout.size().next_multiple_of(PAGE as usize);
     Layout::from_size_align(size, layout.align().max(PAGE as usize)).unwrap_or(layout)

@@ -4,7 +4,7 @@
 
 use core::ops::Range;
 
-use super::PAGE;
+use super::address::PAGE;
 
 unsafe extern "C" {
     safe static eyot_image_start: u8;

@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+mod address;
 mod copy;
 mod heap;
 mod image;
@@ -17,21 +18,26 @@ use core::ptr::{self, NonNull};
 use spin::Once;
 
 use super::bytes::Physical;
-use super::{Local, cpu, fail};
+use super::local::local;
+use super::{cpu, fail};
+use address::PAGE;
+pub use address::physical_address;
 use heap::Heap;
 pub use image::Image;
 use paging::Access;
 pub use regions::Regions;
 
-const PAGE: u64 = 4096;
 const MIB: u64 = 1 << 20;
 /// The entry code maps this much.
 const LOW_END: u64 = 1 << 32;
 /// Enough for the NIC's rings and a few dozen connections.
 const MIN_HEAP: u64 = 3 * MIB;
 
-#[cfg_attr(eyot_guest, global_allocator)]
-static HEAP: Allocator = Allocator(Local::new(RefCell::new(Heap::new())));
+local! {
+    static HEAP: RefCell<Heap> = RefCell::new(Heap::new());
+}
+
+/// Not per-CPU: it is set once at boot, and only read afterwards.
 static RAM: Once<Regions> = Once::new();
 
 /// Amounts of memory, in bytes.
@@ -48,13 +54,12 @@ pub struct Memory {
 }
 
 pub fn memory() -> Memory {
-    let heap: core::cell::Ref<'_, Heap> = HEAP.0.borrow();
-    Memory {
+    HEAP.with_borrow(|heap| Memory {
         ram: RAM.get().map_or(0, Regions::size) as usize,
         heap: heap.size(),
         used: heap.used(),
         available: heap.available(),
-    }
+    })
 }
 
 /// Protects the image and the payload, and makes a heap of the other RAM, apart from `kept`.
@@ -76,7 +81,7 @@ pub unsafe fn init(ram: &Regions, image: &Image, payload: &Range<u64>, kept: &[R
 
     for range in free.iter() {
         // SAFETY: the range is unused RAM, and the entry code mapped it.
-        unsafe { HEAP.0.borrow_mut().add(range.start..range.end.min(LOW_END)) };
+        HEAP.with_borrow_mut(|heap| unsafe { heap.add(range.start..range.end.min(LOW_END)) });
     }
     // SAFETY: code stays executable, and only what is never written becomes read-only.
     unsafe {
@@ -99,7 +104,7 @@ pub unsafe fn init(ram: &Regions, image: &Image, payload: &Range<u64>, kept: &[R
         // SAFETY: the range is unused RAM, and it is mapped before the heap has it.
         unsafe {
             paging::map(high.clone(), Access::Data);
-            HEAP.0.borrow_mut().add(high);
+            HEAP.with_borrow_mut(|heap| heap.add(high));
         }
     }
 }
@@ -153,12 +158,7 @@ fn reachable(address: u64, size: usize) -> Option<Range<u64>> {
     (size != 0 && address >= PAGE && end <= address_limit()).then_some(address..end)
 }
 
-/// The address by which a device reaches `pointer`. Every value is contiguous there too.
-pub fn physical_address<T: ?Sized>(pointer: *const T) -> u64 {
-    pointer.expose_provenance() as u64
-}
-
-/// The first 4 GiB, where loaders and firmware leave what they have to say.
+/// The first 4 GiB, where loaders and firmware leave their tables.
 pub struct LowMemory(());
 
 impl LowMemory {
@@ -186,23 +186,25 @@ impl Physical for LowMemory {
     }
 }
 
-struct Allocator(Local<RefCell<Heap>>);
+/// Has no state: it passes each call to this CPU's heap.
+#[cfg_attr(eyot_guest, global_allocator)]
+#[cfg_attr(
+    not(eyot_guest),
+    expect(dead_code, reason = "`std` allocates on the host")
+)]
+static ALLOCATOR: Allocator = Allocator;
+
+struct Allocator;
 
 // SAFETY: `Heap` gives out blocks that fit their layouts and never overlap.
 unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        self.0
-            .borrow_mut()
-            .allocate(layout)
+        HEAP.with_borrow_mut(|heap| heap.allocate(layout))
             .map_or(ptr::null_mut(), NonNull::as_ptr)
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         // SAFETY: the caller had the block from `alloc`, with this layout.
-        unsafe {
-            self.0
-                .borrow_mut()
-                .free(NonNull::new_unchecked(block), layout)
-        }
+        HEAP.with_borrow_mut(|heap| unsafe { heap.free(NonNull::new_unchecked(block), layout) });
     }
 }

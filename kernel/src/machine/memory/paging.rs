@@ -11,7 +11,7 @@ use x86_64::registers::control::Cr3;
 use x86_64::structures::paging::page_table::PageTableEntry;
 use x86_64::structures::paging::{PageTable, PageTableFlags as Flags};
 
-use super::{PAGE, physical_address};
+use super::address::{PAGE, physical_address};
 
 const ENTRIES: u64 = 512;
 const LARGE_PAGE: u64 = PAGE * ENTRIES;

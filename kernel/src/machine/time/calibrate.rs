@@ -5,14 +5,14 @@
 //! round counts only if that error is small, and if it was too short for the counter to wrap.
 
 /// Under 34 ms at 500 MHz even when doubled; the PIT, which wraps soonest, takes 55 ms.
-const LONGEST_SPAN: u64 = 1 << 23;
+const MAX_SPAN: u64 = 1 << 23;
 /// A round is good enough when its error is at most one part in this many.
 const PRECISION: u64 = 400;
 const READINGS: usize = 4;
 const ROUNDS: usize = 100;
 
 /// Something that counts upwards at a steady rate, and wraps at `mask`.
-pub struct Counter<F> {
+pub struct TickCounter<F> {
     pub read: F,
     pub mask: u32,
 }
@@ -28,10 +28,10 @@ struct Reading {
     count: u32,
     cycle: u64,
     /// How many cycles `cycle` may be off.
-    doubt: u64,
+    uncertainty: u64,
 }
 
-impl<F: FnMut() -> u32> Counter<F> {
+impl<F: FnMut() -> u32> TickCounter<F> {
     /// Measures for `span` cycles, or longer if need be. None if the counter stands still.
     pub fn compare(&mut self, mut tsc: impl FnMut() -> u64, mut span: u64) -> Option<Ratio> {
         let mut best: Option<(u64, Ratio)> = None;
@@ -41,20 +41,21 @@ impl<F: FnMut() -> u32> Counter<F> {
             let end: Reading = self.best_reading(&mut tsc);
             let cycles: u64 = end.cycle.wrapping_sub(start.cycle);
             let ticks: u64 = (end.count.wrapping_sub(start.count) & self.mask).into();
-            if cycles > 2 * LONGEST_SPAN {
+            if cycles > 2 * MAX_SPAN {
                 continue;
             }
             if ticks == 0 {
                 return None;
             }
-            let precision: u64 = cycles / (start.doubt + end.doubt + cycles / ticks + 1);
+            let precision: u64 =
+                cycles / (start.uncertainty + end.uncertainty + cycles / ticks + 1);
             if precision >= PRECISION {
                 return Some(Ratio { cycles, ticks });
             }
             if best.is_none_or(|(so_far, _)| precision > so_far) {
                 best = Some((precision, Ratio { cycles, ticks }));
             }
-            span = LONGEST_SPAN.min(2 * span);
+            span = MAX_SPAN.min(2 * span);
         }
         best.map(|(_, ratio)| ratio)
     }
@@ -63,7 +64,7 @@ impl<F: FnMut() -> u32> Counter<F> {
     fn best_reading(&mut self, tsc: &mut impl FnMut() -> u64) -> Reading {
         let mut best: Reading = self.reading(tsc);
         for _ in 1..READINGS {
-            best = core::cmp::min_by_key(best, self.reading(tsc), |reading| reading.doubt);
+            best = core::cmp::min_by_key(best, self.reading(tsc), |reading| reading.uncertainty);
         }
         best
     }
@@ -73,11 +74,11 @@ impl<F: FnMut() -> u32> Counter<F> {
     fn reading(&mut self, tsc: &mut impl FnMut() -> u64) -> Reading {
         let before: u64 = tsc();
         let count: u32 = (self.read)();
-        let doubt: u64 = tsc().wrapping_sub(before) / 2;
+        let uncertainty: u64 = tsc().wrapping_sub(before) / 2;
         Reading {
             count,
-            cycle: before.wrapping_add(doubt),
-            doubt,
+            cycle: before.wrapping_add(uncertainty),
+            uncertainty,
         }
     }
 }
@@ -105,7 +106,7 @@ mod tests {
             (u128::from(*nanos) * u128::from(rate) / 1_000_000_000) as u64
         };
         let read = || advance(read_nanos, PIT_RATE) as u32 & 0xFFFF;
-        let mut pit = Counter { read, mask: 0xFFFF };
+        let mut pit = TickCounter { read, mask: 0xFFFF };
         let ratio = pit.compare(|| advance(200, rate), 1 << 21).unwrap();
         let found = ratio.cycles * PIT_RATE / ratio.ticks;
         ((found as f64 / rate as f64 - 1.0).abs(), host.borrow().1)
@@ -137,7 +138,7 @@ mod tests {
             cycle += 1000;
             cycle
         };
-        let mut absent = Counter {
+        let mut absent = TickCounter {
             read: || 0xFFFF,
             mask: 0xFFFF,
         };

@@ -6,7 +6,7 @@ use eyot_net::Instant;
 
 /// The CMOS clock counts whole seconds, so two good estimates can differ by one.
 const TOLERANCE: Duration = Duration::from_millis(1250);
-/// The host's date must part from our clock by this much, beyond drift, to count as a jump.
+/// The host's date must differ from our clock by this much, beyond drift, to count as a jump.
 const JUMP: Duration = Duration::from_secs(2);
 /// Our clock's rate is off by less than one part in this many.
 const DRIFT: u32 = 128;
@@ -33,7 +33,7 @@ impl Date {
 
     /// Takes a new estimate of the origin. True if the host's date has jumped since the last,
     /// which is how a pause looks when the monotonic clock stops with the VM.
-    pub fn follow(&mut self, estimate: Duration, now: Instant) -> bool {
+    pub fn sync(&mut self, estimate: Duration, now: Instant) -> bool {
         let allowed: Duration = JUMP + (now - self.checked) / DRIFT;
         let jumped = estimate.abs_diff(self.last_estimate) > allowed;
         if jumped && !self.last_estimate.is_zero() {
@@ -55,7 +55,7 @@ mod tests {
 
     fn started() -> Date {
         let mut date = Date::UNKNOWN;
-        date.follow(START, Instant::ZERO);
+        date.sync(START, Instant::ZERO);
         date
     }
 
@@ -66,7 +66,7 @@ mod tests {
             for seconds in (interval..86_400).step_by(interval as usize) {
                 let now = Instant::ZERO + Duration::from_secs(seconds);
                 let estimate = START + Duration::from_millis(seconds * 3 + seconds * 377 % 1000);
-                assert!(!date.follow(estimate, now));
+                assert!(!date.sync(estimate, now));
                 assert!(date.origin.abs_diff(estimate) <= TOLERANCE);
             }
         }
@@ -76,8 +76,8 @@ mod tests {
     fn a_pause_is_one_jump() {
         let mut date = started();
         let later = START + Duration::from_secs(60);
-        assert!(date.follow(later, Instant::from_micros(1_000_000)));
-        assert!(!date.follow(later, Instant::from_micros(2_000_000)));
+        assert!(date.sync(later, Instant::from_micros(1_000_000)));
+        assert!(!date.sync(later, Instant::from_micros(2_000_000)));
         assert_eq!((date.origin, date.missed), (later, later - START));
     }
 }

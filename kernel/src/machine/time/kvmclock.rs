@@ -8,19 +8,24 @@ use core::sync::atomic::{AtomicI8, AtomicU8, AtomicU32, AtomicU64, fence};
 
 use x86_64::registers::model_specific::Msr;
 
-use crate::machine::physical_address;
+use crate::machine::local::local;
+use crate::machine::{cpu, physical_address};
 
 const WALL_CLOCK_MSR: u32 = 0x4B56_4D00;
 const SYSTEM_TIME_MSR: u32 = 0x4B56_4D01;
 const PAUSED: u8 = 1 << 1;
 
-pub static CLOCK: Clock = Clock::new();
-/// A version, then the seconds and nanoseconds of the date at which `CLOCK` read zero.
+local! {
+    static CLOCK: Clock = Clock::new();
+}
+
+/// A version, then the seconds and nanoseconds of the date at which `CLOCK` read zero. Not
+/// per-CPU: KVM has one such date for the VM.
 static ORIGIN: [AtomicU32; 3] = [const { AtomicU32::new(0) }; 3];
 
 /// The alignment keeps it within one page.
 #[repr(C, align(32))]
-pub struct Clock {
+struct Clock {
     /// Odd while the host is writing.
     version: AtomicU32,
     cycle: AtomicU64,
@@ -42,18 +47,10 @@ impl Clock {
         }
     }
 
-    /// Asks the host to keep the record, which CPUID must have offered. False if it does not.
-    pub fn start(&'static self) -> bool {
-        // SAFETY: the host writes only this record, which is static and all atomics.
-        unsafe { Msr::new(SYSTEM_TIME_MSR).write(physical_address(self) | 1) };
-        fence(Acquire);
-        self.multiplier.load(Relaxed) != 0
-    }
-
     /// The host may change the scale at any time, so none of the record is cached.
     #[inline]
-    pub fn nanos(&self, tsc: impl Fn() -> u64) -> u64 {
-        consistently(&self.version, || {
+    fn nanos(&self, tsc: impl Fn() -> u64) -> u64 {
+        read_seqlock(&self.version, || {
             let cycles: u64 = tsc().saturating_sub(self.cycle.load(Relaxed));
             let shifted: u128 = shift(cycles, self.shift.load(Relaxed).into()).into();
             let scaled: u128 = shifted * u128::from(self.multiplier.load(Relaxed));
@@ -62,17 +59,40 @@ impl Clock {
     }
 
     /// The TSC's rate in hertz.
-    pub fn tsc_rate(&self) -> u64 {
-        consistently(&self.version, || {
+    fn tsc_rate(&self) -> u64 {
+        read_seqlock(&self.version, || {
             let rate: u64 = (1_000_000_000 << 32) / u64::from(self.multiplier.load(Relaxed).max(1));
             shift(rate, -i32::from(self.shift.load(Relaxed)))
         })
     }
 
     /// Whether the host paused the VM since the last call.
-    pub fn take_pause_flag(&self) -> bool {
+    fn take_pause_flag(&self) -> bool {
         self.flags.load(Relaxed) & PAUSED != 0 && self.flags.fetch_and(!PAUSED, Relaxed) != 0
     }
+}
+
+/// Asks the host to keep this CPU's record, which CPUID must have offered. False if it does not.
+pub fn start() -> bool {
+    CLOCK.with(|clock| {
+        // SAFETY: the host writes only this record, which is all atomics, and never moves or drops.
+        unsafe { Msr::new(SYSTEM_TIME_MSR).write(physical_address(clock) | 1) };
+        fence(Acquire);
+        clock.multiplier.load(Relaxed) != 0
+    })
+}
+
+#[inline]
+pub fn nanos() -> u64 {
+    CLOCK.with(|clock| clock.nanos(cpu::cycles))
+}
+
+pub fn tsc_rate() -> u64 {
+    CLOCK.with(Clock::tsc_rate)
+}
+
+pub fn take_pause_flag() -> bool {
+    CLOCK.with(Clock::take_pause_flag)
 }
 
 /// The date at which the started clock read zero, in nanoseconds since 1970.
@@ -80,13 +100,13 @@ pub fn origin() -> u64 {
     // SAFETY: the host writes only these three words, which are static atomics.
     unsafe { Msr::new(WALL_CLOCK_MSR).write(physical_address(&ORIGIN)) };
     let [version, seconds, nanos] = &ORIGIN;
-    consistently(version, || {
+    read_seqlock(version, || {
         u64::from(seconds.load(Relaxed)) * 1_000_000_000 + u64::from(nanos.load(Relaxed))
     })
 }
 
 /// Reads again until the host has not written in the meantime.
-fn consistently(version: &AtomicU32, read: impl Fn() -> u64) -> u64 {
+fn read_seqlock(version: &AtomicU32, read: impl Fn() -> u64) -> u64 {
     loop {
         let before: u32 = version.load(Acquire);
         let value: u64 = read();

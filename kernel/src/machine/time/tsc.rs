@@ -2,14 +2,16 @@
 
 #![allow(unsafe_code)]
 
-use super::calibrate::{Counter, Ratio};
-use crate::machine::interrupts::timer;
+use super::calibrate::{Ratio, TickCounter};
+use crate::machine::apic::{MASKED, Register, TIMER_VECTOR};
 use crate::machine::port::Port;
 use crate::machine::{acpi, cpu};
 
 /// About a millisecond.
 const SPAN: u64 = 1 << 21;
 const PM_TIMER_RATE: u64 = 3_579_545;
+/// QEMU and KVM both run the APIC at 1 GHz, which [`apic_counter`] divides by 16.
+const USUAL_APIC_RATE: u64 = 1_000_000_000 / 16;
 const PIT_RATE: u64 = 1_193_182;
 // SAFETY: the PIT does no DMA.
 const PIT_COUNT: Port = unsafe { Port::new(0x40) };
@@ -30,7 +32,7 @@ pub fn find_rate() -> Option<(u64, &'static str)> {
         .find_map(|(rate, name)| Some((rate()?, name)))
 }
 
-fn measure(mut counter: Counter<impl FnMut() -> u32>, rate: u64) -> Option<u64> {
+fn measure(mut counter: TickCounter<impl FnMut() -> u32>, rate: u64) -> Option<u64> {
     let Ratio { cycles, ticks } = counter.compare(cpu::cycles, SPAN)?;
     Some(cycles * rate / ticks)
 }
@@ -39,7 +41,7 @@ fn by_pm_timer() -> Option<u64> {
     // SAFETY: the FADT says that this port is the timer, and it is only read.
     let port: Port = unsafe { Port::new(acpi::tables().fadt.pm_timer?) };
     measure(
-        Counter {
+        TickCounter {
             read: || port.read(),
             mask: 0xFF_FFFF,
         },
@@ -56,11 +58,23 @@ fn by_pit() -> Option<u64> {
         PIT_COMMAND.write(LATCH);
         (!u16::from_le_bytes([PIT_COUNT.read(), PIT_COUNT.read()])).into()
     };
-    measure(Counter { read, mask: 0xFFFF }, PIT_RATE)
+    measure(TickCounter { read, mask: 0xFFFF }, PIT_RATE)
 }
 
 fn by_apic() -> Option<u64> {
-    measure(timer::free_running(), timer::USUAL_RATE)
+    measure(apic_counter(), USUAL_APIC_RATE)
+}
+
+/// Lets the local APIC's timer run without firing, and gives it as a counter.
+pub fn apic_counter() -> TickCounter<impl FnMut() -> u32> {
+    const DIVIDE_BY_16: u32 = 0b0011;
+    Register::LvtTimer.write(MASKED | u32::from(TIMER_VECTOR));
+    Register::Divider.write(DIVIDE_BY_16);
+    Register::InitialCount.write(u32::MAX);
+    TickCounter {
+        read: || !Register::CurrentCount.read(),
+        mask: u32::MAX,
+    }
 }
 
 /// A PIT that is left ticking wakes the VMM 18 times a second, even with its line masked.

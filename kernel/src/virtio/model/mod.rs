@@ -6,14 +6,14 @@ mod registers;
 
 pub use queue::{Chain, is_shared, share, unshare};
 
-use super::transport::{EVENT_INDEX, LegacyPci, Transport, VERSION_1};
+use super::transport::{LegacyPci, Transport, VIRTIO_F_EVENT_IDX, VIRTIO_F_VERSION_1};
 use alloc::boxed::Box;
 use alloc::rc::Rc;
 use core::cell::{RefCell, RefMut};
 use queue::Queue;
 
 #[derive(Clone, Copy, Default, PartialEq)]
-enum Interface {
+enum TransportKind {
     #[default]
     Modern,
     Legacy {
@@ -23,7 +23,7 @@ enum Interface {
 
 #[derive(Default)]
 pub struct State {
-    interface: Interface,
+    kind: TransportKind,
     offered: u64,
     queue_size: u16,
     selected: usize,
@@ -44,17 +44,21 @@ pub struct Model(Rc<RefCell<State>>);
 impl Model {
     /// A virtio 1.0 device whose queues have at most `queue_size` entries.
     pub fn modern(offered: u64, queue_size: u16) -> Self {
-        Self::new(Interface::Modern, offered | VERSION_1, queue_size)
+        Self::new(
+            TransportKind::Modern,
+            offered | VIRTIO_F_VERSION_1,
+            queue_size,
+        )
     }
 
     /// A legacy PCI device, modelled port by port, whose queues have exactly `queue_size` entries.
     pub fn legacy(offered: u64, queue_size: u16, msix: bool) -> Self {
-        Self::new(Interface::Legacy { msix }, offered, queue_size)
+        Self::new(TransportKind::Legacy { msix }, offered, queue_size)
     }
 
-    fn new(interface: Interface, offered: u64, queue_size: u16) -> Self {
+    fn new(kind: TransportKind, offered: u64, queue_size: u16) -> Self {
         Self(Rc::new(RefCell::new(State {
-            interface,
+            kind,
             offered,
             queue_size,
             ..State::default()
@@ -70,9 +74,9 @@ impl Model {
     }
 
     pub fn transport(&self) -> Box<dyn Transport> {
-        match self.state().interface {
-            Interface::Modern => Box::new(self.clone()),
-            Interface::Legacy { msix } => Box::new(LegacyPci::new(self.clone(), msix)),
+        match self.state().kind {
+            TransportKind::Modern => Box::new(self.clone()),
+            TransportKind::Legacy { msix } => Box::new(LegacyPci::new(self.clone(), msix)),
         }
     }
 
@@ -84,13 +88,13 @@ impl Model {
 
     /// The next chain on offer. Once it has found none, the device sleeps until it is kicked.
     pub fn pop(&self, queue: usize) -> Option<Chain> {
-        let event_index = self.accepted(EVENT_INDEX);
+        let event_index = self.accepted(VIRTIO_F_EVENT_IDX);
         self.queue(queue).pop(event_index)
     }
 
     /// Puts any entry in the used ring, and interrupts if the driver has asked.
     pub fn complete(&self, queue: usize, head: u32, length: u32) {
-        let event_index = self.accepted(EVENT_INDEX);
+        let event_index = self.accepted(VIRTIO_F_EVENT_IDX);
         let interrupt = self.queue(queue).complete(head, length, event_index);
         self.state().interrupts[queue] += usize::from(interrupt);
     }

@@ -1,8 +1,8 @@
 //! The model's registers.
 
 use super::queue::{self, Queue};
-use super::{Interface, Model};
-use crate::virtio::Error;
+use super::{Model, TransportKind};
+use crate::virtio::error::Error;
 use crate::virtio::ring::Addresses;
 use crate::virtio::transport::{Ports, Transport};
 use core::fmt;
@@ -11,9 +11,9 @@ impl Model {
     /// As in Firecracker, each write may take only the next step.
     fn write_status(&self, status: u8) {
         let mut state = self.state();
-        let steps: &[u8] = match state.interface {
-            Interface::Modern => &[0, 1, 3, 11, 15],
-            Interface::Legacy { .. } => &[0, 1, 3, 7],
+        let steps: &[u8] = match state.kind {
+            TransportKind::Modern => &[0, 1, 3, 11, 15],
+            TransportKind::Legacy { .. } => &[0, 1, 3, 7],
         };
         let allowed = status == 0 || steps.windows(2).any(|step| step == [state.status, status]);
         assert!(allowed, "status {} after {}", status, state.status);
@@ -58,7 +58,7 @@ impl Model {
     }
 
     fn config_start(&self) -> u16 {
-        if self.state().interface == (Interface::Legacy { msix: true }) {
+        if self.state().kind == (TransportKind::Legacy { msix: true }) {
             24
         } else {
             20

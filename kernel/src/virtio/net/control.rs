@@ -1,12 +1,13 @@
 //! The control queue, whose one use here is to acknowledge a request to announce the guest's
 //! addresses (virtio 1.2 §5.1.6.5.4).
 
-use crate::virtio::Error;
 use crate::virtio::dma::Dma;
+use crate::virtio::error::Error;
 use crate::virtio::ring::{NEXT, Ring, WRITE};
+use virtio_spec::net::{Ctrl, ctrl};
 
 /// The command's class and number. A byte for the device's answer follows it.
-const ACKNOWLEDGE_ANNOUNCE: [u8; 2] = [3, 0];
+const ACKNOWLEDGE_ANNOUNCE: [u8; 2] = [Ctrl::Announce as u8, ctrl::Announce::Ack as u8];
 
 pub struct Control {
     ring: Ring,
@@ -35,6 +36,6 @@ impl Control {
             .describe(1, self.command.address(length), 1, WRITE);
         self.ring.offer(0);
         self.ring.publish();
-        self.ring.needs_kick()
+        self.ring.prepare_kick()
     }
 }

@@ -1,22 +1,34 @@
 //! The features of a network device (virtio 1.2 §5.1.3), and what follows from them.
 
-use crate::virtio::transport::{ANY_LAYOUT, EVENT_INDEX, VERSION_1};
+use crate::virtio::transport::{
+    VIRTIO_F_ANY_LAYOUT, VIRTIO_F_EVENT_IDX, VIRTIO_F_VERSION_1, feature_bits,
+};
+use core::mem::offset_of;
 use eyot_net::Offloads;
+use virtio_spec::net::{F, Hdr};
 
-pub const CHECKSUM: u64 = 1 << 0;
-pub const GUEST_CHECKSUM: u64 = 1 << 1;
-pub const MTU: u64 = 1 << 3;
-pub const MAC: u64 = 1 << 5;
-pub const GUEST_TSO4: u64 = 1 << 7;
-pub const GUEST_TSO6: u64 = 1 << 8;
-pub const GUEST_ECN: u64 = 1 << 9;
-pub const HOST_TSO4: u64 = 1 << 11;
-pub const HOST_TSO6: u64 = 1 << 12;
-pub const HOST_ECN: u64 = 1 << 13;
-pub const MERGED_BUFFERS: u64 = 1 << 15;
-pub const STATUS: u64 = 1 << 16;
-pub const CONTROL_QUEUE: u64 = 1 << 17;
-pub const GUEST_ANNOUNCE: u64 = 1 << 21;
+pub const VIRTIO_NET_F_CSUM: u64 = feature_bits(F::CSUM.bits());
+pub const VIRTIO_NET_F_GUEST_CSUM: u64 = feature_bits(F::GUEST_CSUM.bits());
+pub const VIRTIO_NET_F_MTU: u64 = feature_bits(F::MTU.bits());
+pub const VIRTIO_NET_F_MAC: u64 = feature_bits(F::MAC.bits());
+pub const VIRTIO_NET_F_GUEST_TSO4: u64 = feature_bits(F::GUEST_TSO4.bits());
+pub const VIRTIO_NET_F_GUEST_TSO6: u64 = feature_bits(F::GUEST_TSO6.bits());
+pub const VIRTIO_NET_F_GUEST_ECN: u64 = feature_bits(F::GUEST_ECN.bits());
+pub const VIRTIO_NET_F_HOST_TSO4: u64 = feature_bits(F::HOST_TSO4.bits());
+pub const VIRTIO_NET_F_HOST_TSO6: u64 = feature_bits(F::HOST_TSO6.bits());
+pub const VIRTIO_NET_F_HOST_ECN: u64 = feature_bits(F::HOST_ECN.bits());
+pub const VIRTIO_NET_F_MRG_RXBUF: u64 = feature_bits(F::MRG_RXBUF.bits());
+pub const VIRTIO_NET_F_STATUS: u64 = feature_bits(F::STATUS.bits());
+pub const VIRTIO_NET_F_CTRL_VQ: u64 = feature_bits(F::CTRL_VQ.bits());
+pub const VIRTIO_NET_F_GUEST_ANNOUNCE: u64 = feature_bits(F::GUEST_ANNOUNCE.bits());
+
+const WITHOUT_PREREQUISITES: u64 = VIRTIO_NET_F_CSUM
+    | VIRTIO_NET_F_GUEST_CSUM
+    | VIRTIO_NET_F_MAC
+    | VIRTIO_NET_F_MRG_RXBUF
+    | VIRTIO_NET_F_STATUS
+    | VIRTIO_F_ANY_LAYOUT
+    | VIRTIO_F_EVENT_IDX;
 
 #[derive(Clone, Copy)]
 pub struct Features(pub u64);
@@ -31,26 +43,22 @@ impl Features {
                 0
             }
         };
-        let segmenting: u64 = given(CHECKSUM, HOST_TSO4 | HOST_TSO6);
+        let with_ecn =
+            |tso: u64, ecn: u64| -> u64 { if tso == 0 { 0 } else { tso | offered & ecn } };
+        let host_tso: u64 = given(
+            VIRTIO_NET_F_CSUM,
+            VIRTIO_NET_F_HOST_TSO4 | VIRTIO_NET_F_HOST_TSO6,
+        );
         // Without merging, every buffer would have to hold 64 KiB.
-        let coalescing: u64 = given(GUEST_CHECKSUM | MERGED_BUFFERS, GUEST_TSO4 | GUEST_TSO6);
-        let announcing: u64 = CONTROL_QUEUE | GUEST_ANNOUNCE;
-        let plain: u64 =
-            CHECKSUM | GUEST_CHECKSUM | MAC | MERGED_BUFFERS | STATUS | ANY_LAYOUT | EVENT_INDEX;
-        offered & plain
-            | segmenting
-            | coalescing
-            | if segmenting == 0 {
-                0
-            } else {
-                offered & HOST_ECN
-            }
-            | if coalescing == 0 {
-                0
-            } else {
-                offered & GUEST_ECN
-            }
-            | given(announcing | STATUS, announcing)
+        let guest_tso: u64 = given(
+            VIRTIO_NET_F_GUEST_CSUM | VIRTIO_NET_F_MRG_RXBUF,
+            VIRTIO_NET_F_GUEST_TSO4 | VIRTIO_NET_F_GUEST_TSO6,
+        );
+        let announce: u64 = VIRTIO_NET_F_CTRL_VQ | VIRTIO_NET_F_GUEST_ANNOUNCE;
+        offered & WITHOUT_PREREQUISITES
+            | with_ecn(host_tso, VIRTIO_NET_F_HOST_ECN)
+            | with_ecn(guest_tso, VIRTIO_NET_F_GUEST_ECN)
+            | given(announce | VIRTIO_NET_F_STATUS, announce)
     }
 
     /// Whether any of `features` was agreed.
@@ -60,23 +68,23 @@ impl Features {
 
     /// Only an old device that does not merge buffers leaves out the header's last field.
     pub fn header_length(self) -> usize {
-        if self.has(VERSION_1 | MERGED_BUFFERS) {
-            12
+        if self.has(VIRTIO_F_VERSION_1 | VIRTIO_NET_F_MRG_RXBUF) {
+            size_of::<Hdr>()
         } else {
-            10
+            offset_of!(Hdr, num_buffers)
         }
     }
 
     /// Whether the header needs a descriptor to itself (§5.1.6.6).
-    pub fn separate_header(self) -> bool {
-        !self.has(VERSION_1 | ANY_LAYOUT)
+    pub fn needs_header_descriptor(self) -> bool {
+        !self.has(VIRTIO_F_VERSION_1 | VIRTIO_F_ANY_LAYOUT)
     }
 
     pub fn offloads(self) -> Offloads {
         let mut offloads = Offloads::default();
-        offloads.checksum = self.has(CHECKSUM);
-        offloads.segmentation_ipv4 = self.has(HOST_TSO4);
-        offloads.segmentation_ipv6 = self.has(HOST_TSO6);
+        offloads.checksum = self.has(VIRTIO_NET_F_CSUM);
+        offloads.segmentation_ipv4 = self.has(VIRTIO_NET_F_HOST_TSO4);
+        offloads.segmentation_ipv6 = self.has(VIRTIO_NET_F_HOST_TSO6);
         offloads
     }
 }

@@ -4,15 +4,15 @@
 //! came. A frame that fills several is therefore in one piece, and is copied only when it runs off
 //! the end of the block or the device takes buffers out of order.
 
-use super::features::{Features, MERGED_BUFFERS};
+use super::features::{Features, VIRTIO_NET_F_MRG_RXBUF};
+use super::header;
 use super::sizes::{COALESCED_BUFFER, Sizes};
-use super::{Broken, header};
-use crate::virtio::Error;
 use crate::virtio::dma::Dma;
+use crate::virtio::error::{BadUsedRing, Error};
 use crate::virtio::ring::{NEXT, Ring, Used, WRITE};
 use eyot_net::Received;
 
-pub struct Receiver {
+pub struct ReceiveQueue {
     pub ring: Ring,
     buffers: Dma,
     buffer_size: usize,
@@ -33,11 +33,11 @@ struct Piece {
     length: usize,
 }
 
-impl Receiver {
+impl ReceiveQueue {
     /// Offers every buffer to the device.
     pub fn new(mut ring: Ring, sizes: &Sizes, features: Features) -> Result<Self, Error> {
-        let merged: bool = features.has(MERGED_BUFFERS);
-        let shift = u16::from(features.separate_header() && !merged);
+        let merged: bool = features.has(VIRTIO_NET_F_MRG_RXBUF);
+        let shift = u16::from(features.needs_header_descriptor() && !merged);
         let count: u16 = sizes.buffers.min(ring.size() >> shift);
         let buffers = Dma::new(usize::from(count) * sizes.buffer_size)?;
         for buffer in 0..count {
@@ -76,13 +76,13 @@ impl Receiver {
         &mut self,
         budget: usize,
         mut deliver: impl FnMut(&[u8], Received),
-    ) -> Result<usize, Broken> {
+    ) -> Result<usize, BadUsedRing> {
         let mut pending: u16 = self.ring.pending();
         if pending == 0 {
             return Ok(0);
         }
         if pending > self.count {
-            return Err(Broken);
+            return Err(BadUsedRing);
         }
         let mut taken: usize = 0;
         while pending != 0 && taken < budget {
@@ -97,18 +97,18 @@ impl Receiver {
         Ok(taken)
     }
 
-    /// The next frame, or `None` if the device's account of it makes no sense.
+    /// The next frame, or `None` if the device gave an impossible length or buffer count.
     #[inline]
-    fn next_frame(&mut self, pending: &mut u16) -> Result<Option<(&[u8], Received)>, Broken> {
+    fn next_frame(&mut self, pending: &mut u16) -> Result<Option<(&[u8], Received)>, BadUsedRing> {
         *pending -= 1;
         let first: Piece = self.next_buffer()?;
         let header_length: usize = self.features.header_length();
         if !(header_length..=self.buffer_size).contains(&first.length) {
             return Ok(None);
         }
-        let mut header: [u8; header::LONGEST] = [0; header::LONGEST];
-        header.copy_from_slice(self.buffers.bytes(first.start, header::LONGEST));
-        let count: u16 = if self.features.has(MERGED_BUFFERS) {
+        let mut header: [u8; header::MAX_LENGTH] = [0; header::MAX_LENGTH];
+        header.copy_from_slice(self.buffers.bytes(first.start, header::MAX_LENGTH));
+        let count: u16 = if self.features.has(VIRTIO_NET_F_MRG_RXBUF) {
             header::buffer_count(&header)
         } else {
             1
@@ -128,11 +128,11 @@ impl Receiver {
     /// Takes a buffer and queues it for reuse; the device cannot see it until the batch is over.
     /// The piece's length is still to be checked.
     #[inline]
-    fn next_buffer(&mut self) -> Result<Piece, Broken> {
+    fn next_buffer(&mut self) -> Result<Piece, BadUsedRing> {
         let Used { head, length } = self.ring.take();
         let buffer: u32 = head >> self.shift;
         if buffer >= u32::from(self.count) || buffer << self.shift != head {
-            return Err(Broken);
+            return Err(BadUsedRing);
         }
         self.ring.offer(head as u16);
         Ok(Piece {
@@ -142,15 +142,15 @@ impl Receiver {
     }
 
     /// The bytes of `first` and of the next `more` buffers, all of which it takes in any case.
-    fn merge(&mut self, first: Piece, more: u16) -> Result<Option<&[u8]>, Broken> {
+    fn merge(&mut self, first: Piece, more: u16) -> Result<Option<&[u8]>, BadUsedRing> {
         let mut run: Piece = first;
         let mut copied: usize = 0;
-        let mut sound = true;
+        let mut is_valid = true;
         for _ in 0..more {
             let piece: Piece = self.next_buffer()?;
-            sound &= piece.length <= self.buffer_size
+            is_valid &= piece.length <= self.buffer_size
                 && copied + run.length + piece.length <= COALESCED_BUFFER;
-            if !sound {
+            if !is_valid {
                 continue;
             }
             if piece.start == run.start + run.length {
@@ -162,7 +162,7 @@ impl Receiver {
                 run = piece;
             }
         }
-        if !sound {
+        if !is_valid {
             return Ok(None);
         }
         let last: &[u8] = self.buffers.bytes(run.start, run.length);

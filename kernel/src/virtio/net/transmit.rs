@@ -1,28 +1,28 @@
 //! The transmit queue.
 //!
 //! Headers and short chunks are copied to a staging block, and long chunks are read where they
-//! lie. Descriptors and staging bytes are both handed out in a circle and taken back oldest first,
+//! lie. Descriptors and staging bytes are both handed out in ring order and taken back oldest first,
 //! so there is no free list, and the device may still finish frames in any order.
 
 use super::features::Features;
+use super::header;
 use super::sizes::JUMBO_BUFFER;
-use super::{Broken, header};
 use crate::machine::physical_address;
-use crate::virtio::Error;
 use crate::virtio::dma::Dma;
+use crate::virtio::error::{BadUsedRing, Error};
 use crate::virtio::ring::{NEXT, Ring};
 use alloc::boxed::Box;
 use eyot_net::{Chunk, Frame};
 
 /// The most descriptors that one frame needs: its two headers and its chunks.
-pub const LONGEST_CHAIN: u16 = 2 + Frame::MAX_CHUNKS as u16;
+pub const MAX_CHAIN: u16 = 2 + Frame::MAX_CHUNKS as u16;
 /// The most descriptors in use at once, however long the ring.
 pub const MAX_DESCRIPTORS: u16 = 512;
 
 const STAGING_SIZE: usize = 64 << 10;
 /// Up to this length, a copy costs less than another descriptor.
 const COPY_STATIC: usize = 128;
-/// Lending a pooled chunk may also cost an interrupt, to free it.
+/// Sending a pooled chunk in place may also cost an interrupt, to free it.
 const COPY_POOLED: usize = 512;
 
 /// What is known of a descriptor in use. The last two fields count only at the head of a chain.
@@ -36,7 +36,7 @@ struct Slot {
     staged_at: u32,
 }
 
-pub struct Transmitter {
+pub struct TransmitQueue {
     pub ring: Ring,
     /// By descriptor, modulo the length, which is a power of two.
     slots: Box<[Slot]>,
@@ -53,7 +53,7 @@ pub struct Transmitter {
     pub refused: u64,
 }
 
-impl Transmitter {
+impl TransmitQueue {
     pub fn new(ring: Ring, features: Features) -> Result<Self, Error> {
         Ok(Self {
             slots: (0..ring.size().min(MAX_DESCRIPTORS))
@@ -83,7 +83,7 @@ impl Transmitter {
             return true;
         }
         let oldest_byte: usize = self.slots[self.place(self.oldest)].staged_at as usize;
-        usize::from(in_use + LONGEST_CHAIN) <= self.slots.len()
+        usize::from(in_use + MAX_CHAIN) <= self.slots.len()
             && oldest_byte.wrapping_sub(self.staging_next) >= JUMBO_BUFFER
     }
 
@@ -105,16 +105,16 @@ impl Transmitter {
         self.staging
             .write(start, &header::encode(frame, self.features));
         self.staging.write(start + header_length, frame.header);
-        let (end, lent): (usize, &[Chunk]) =
+        let (end, in_place): (usize, &[Chunk]) =
             self.stage_short_chunks(start + header_length + frame.header.len(), frame.payload);
         let mut from: usize = start;
-        if self.features.separate_header() {
+        if self.features.needs_header_descriptor() {
             self.append(self.staging.address(start), header_length, true);
             from += header_length;
         }
-        self.append(self.staging.address(from), end - from, !lent.is_empty());
-        for (index, chunk) in lent.iter().enumerate() {
-            self.lend(chunk, index + 1 < lent.len());
+        self.append(self.staging.address(from), end - from, !in_place.is_empty());
+        for (index, chunk) in in_place.iter().enumerate() {
+            self.attach(chunk, index + 1 < in_place.len());
         }
         let slot: &mut Slot = &mut self.slots[self.place(head)];
         (slot.in_flight, slot.staged_at) = (true, start as u32);
@@ -153,7 +153,7 @@ impl Transmitter {
     }
 
     #[inline]
-    fn lend(&mut self, chunk: &Chunk, more: bool) {
+    fn attach(&mut self, chunk: &Chunk, more: bool) {
         self.pooled += usize::from(chunk.is_pooled());
         self.slots[self.place(self.next)].chunk = Some(chunk.clone());
         self.append(physical_address(chunk.as_ptr()), chunk.len(), more);
@@ -168,21 +168,21 @@ impl Transmitter {
 
     /// Takes back what the device has sent.
     #[inline]
-    pub fn reclaim(&mut self) -> Result<(), Broken> {
+    pub fn reclaim(&mut self) -> Result<(), BadUsedRing> {
         match self.ring.pending() {
             0 => Ok(()),
             pending => self.reclaim_frames(pending),
         }
     }
 
-    fn reclaim_frames(&mut self, pending: u16) -> Result<(), Broken> {
+    fn reclaim_frames(&mut self, pending: u16) -> Result<(), BadUsedRing> {
         for _ in 0..pending {
             let head: u32 = self.ring.take().head;
             let age: u16 = (head as u16).wrapping_sub(self.oldest) & (self.ring.size() - 1);
             let ours =
                 head < u32::from(self.ring.size()) && age < self.next.wrapping_sub(self.oldest);
             if !ours || !core::mem::take(&mut self.slots[self.place(head as u16)].in_flight) {
-                return Err(Broken);
+                return Err(BadUsedRing);
             }
         }
         while self.oldest != self.next {

@@ -1,8 +1,10 @@
 //! Virtio over PCI before virtio 1.0 (virtio 1.2 §4.1.4.10), as on Google Compute Engine.
 
-use super::{Addresses, CONFIG_VECTOR, Error, QUEUE_VECTOR, Transport};
+use super::common::{CONFIG_VECTOR, QUEUE_VECTOR, Transport};
 use crate::pci::PortRange;
 use crate::virtio::dma::PAGE_SIZE;
+use crate::virtio::error::Error;
+use crate::virtio::ring::Addresses;
 use core::fmt;
 
 const DEVICE_FEATURES: u16 = 0;

@@ -1,10 +1,12 @@
 //! Virtio over MMIO, versions 1 and 2 (virtio 1.2 §4.2), by way of `virtio-drivers`.
 #![allow(unsafe_code)]
 
-use super::{Addresses, Error, Transport, shrink};
-use crate::pci::Window;
+use super::common::{Transport, shrink};
+use crate::pci::MmioRegion;
 use crate::virtio::dma::PAGE_SIZE;
-use crate::virtio::interrupt::Cause;
+use crate::virtio::error::Error;
+use crate::virtio::interrupt::IsrRegister;
+use crate::virtio::ring::Addresses;
 use core::fmt;
 use virtio_drivers::transport::mmio::MmioTransport;
 use virtio_drivers::transport::{DeviceStatus, DeviceType, Transport as _};
@@ -16,27 +18,27 @@ const CONFIG: usize = 0x100;
 
 pub struct Mmio {
     inner: MmioTransport<'static>,
-    window: Window,
+    region: MmioRegion,
 }
 
 impl Mmio {
-    /// The device in `window`, if it is of this kind. Any other is left undisturbed.
-    pub fn open(window: Window, kind: DeviceType) -> Option<Self> {
-        let wanted = window.length() >= CONFIG
-            && window.read::<u32>(MAGIC) == u32::from_le_bytes(*b"virt")
-            && window.read::<u32>(DEVICE_ID) == kind as u32;
+    /// The device in `region`, if it is of this kind. Any other is left undisturbed.
+    pub fn open(region: MmioRegion, kind: DeviceType) -> Option<Self> {
+        let wanted = region.length() >= CONFIG
+            && region.read::<u32>(MAGIC) == u32::from_le_bytes(*b"virt")
+            && region.read::<u32>(DEVICE_ID) == kind as u32;
         if !wanted {
             return None;
         }
-        // SAFETY: The window is mapped for ever and holds virtio registers. Only the interrupt
+        // SAFETY: The region is mapped for ever and holds virtio registers. Only the interrupt
         // handler also uses it, and only for two registers that this transport leaves alone.
         let inner: MmioTransport<'static> =
-            unsafe { MmioTransport::new(window.start().cast(), window.length()) }.ok()?;
-        Some(Self { inner, window })
+            unsafe { MmioTransport::new(region.start().cast(), region.length()) }.ok()?;
+        Some(Self { inner, region })
     }
 
-    pub fn cause(&self) -> Option<Cause> {
-        self.window.part(INTERRUPT_STATUS, 8).map(Cause::Mmio)
+    pub fn isr(&self) -> Option<IsrRegister> {
+        self.region.part(INTERRUPT_STATUS, 8).map(IsrRegister::Mmio)
     }
 }
 
@@ -97,7 +99,7 @@ impl fmt::Display for Mmio {
         write!(
             formatter,
             "MMIO v{version} at {:#x}",
-            self.window.start().addr()
+            self.region.start().addr()
         )
     }
 }

@@ -3,15 +3,17 @@
 //! The transport of `virtio-drivers` does not serve here: it has no MSI-X, makes three register
 //! accesses for a kick, and writes ring addresses 64 bits at a time, which Firecracker ignores.
 
-use super::{Addresses, CONFIG_VECTOR, Error, QUEUE_VECTOR, Transport, shrink};
-use crate::pci::{Function, Window};
-use crate::virtio::interrupt::Cause;
+use super::common::{CONFIG_VECTOR, QUEUE_VECTOR, Transport, shrink};
+use crate::pci::{Function, MmioRegion};
+use crate::virtio::error::Error;
+use crate::virtio::interrupt::IsrRegister;
+use crate::virtio::ring::Addresses;
 use alloc::vec::Vec;
 use core::fmt;
 use virtio_drivers::transport::pci::bus::PCI_CAP_ID_VNDR;
 use virtio_drivers::transport::pci::{
     VIRTIO_PCI_CAP_COMMON_CFG as COMMON, VIRTIO_PCI_CAP_DEVICE_CFG as DEVICE,
-    VIRTIO_PCI_CAP_ISR_CFG as CAUSE, VIRTIO_PCI_CAP_NOTIFY_CFG as NOTIFY,
+    VIRTIO_PCI_CAP_ISR_CFG as ISR, VIRTIO_PCI_CAP_NOTIFY_CFG as NOTIFY,
 };
 
 /// The common configuration structure (§4.1.4.3).
@@ -33,13 +35,13 @@ const COMMON_LENGTH: usize = 56;
 
 pub struct ModernPci {
     function: Function,
-    common: Window,
-    cause: Window,
-    config: Option<Window>,
-    notify: Window,
+    common: MmioRegion,
+    isr: MmioRegion,
+    config: Option<MmioRegion>,
+    notify: MmioRegion,
     notify_stride: usize,
     /// Each queue's place in `notify`.
-    doorbells: Vec<Window>,
+    doorbells: Vec<MmioRegion>,
     msix: bool,
 }
 
@@ -50,12 +52,12 @@ impl ModernPci {
     }
 
     pub fn open(function: Function, msix: bool) -> Option<Self> {
-        let (notify, capability): (Window, u8) = structure(function, NOTIFY, 2)?;
+        let (notify, capability): (MmioRegion, u8) = structure(function, NOTIFY, 2)?;
         Some(Self {
             function,
             common: structure(function, COMMON, COMMON_LENGTH)?.0,
-            cause: structure(function, CAUSE, 1)?.0,
-            config: structure(function, DEVICE, 0).map(|(window, _)| window),
+            isr: structure(function, ISR, 1)?.0,
+            config: structure(function, DEVICE, 0).map(|(region, _)| region),
             notify,
             notify_stride: function.read(capability.checked_add(16)?) as usize,
             doorbells: Vec::new(),
@@ -63,8 +65,8 @@ impl ModernPci {
         })
     }
 
-    pub fn cause(&self) -> Cause {
-        Cause::Pci(self.cause)
+    pub fn isr(&self) -> IsrRegister {
+        IsrRegister::Pci(self.isr)
     }
 
     /// The device reads back the vector if it could take it (§4.1.5.1.2).
@@ -81,7 +83,7 @@ impl ModernPci {
 }
 
 /// The first usable structure of a kind, and the place of its capability (§4.1.4).
-fn structure(function: Function, kind: u8, least: usize) -> Option<(Window, u8)> {
+fn structure(function: Function, kind: u8, min_length: usize) -> Option<(MmioRegion, u8)> {
     function.capabilities().into_iter().find_map(|capability| {
         let [size, found]: [u8; 2] = capability.private_header.to_le_bytes();
         if capability.id != PCI_CAP_ID_VNDR || found != kind || size < 16 {
@@ -90,8 +92,8 @@ fn structure(function: Function, kind: u8, least: usize) -> Option<(Window, u8)>
         let length: usize = function.read(capability.offset.checked_add(12)?) as usize;
         let offset: u32 = function.read(capability.offset + 8);
         let bar: u8 = function.read(capability.offset + 4) as u8;
-        let aligned = kind == CAUSE || offset.is_multiple_of(if kind == NOTIFY { 2 } else { 4 });
-        if length < least || !aligned {
+        let aligned = kind == ISR || offset.is_multiple_of(if kind == NOTIFY { 2 } else { 4 });
+        if length < min_length || !aligned {
             return None;
         }
         Some((function.map(bar, offset, length)?, capability.offset))
@@ -140,7 +142,7 @@ impl Transport for ModernPci {
         );
         self.common.write(QUEUE_SELECT, queue);
         let offset = usize::from(self.common.read::<u16>(QUEUE_NOTIFY_OFFSET)) * self.notify_stride;
-        let doorbell: Option<Window> = self
+        let doorbell: Option<MmioRegion> = self
             .notify
             .part(offset, 2)
             .filter(|_| offset.is_multiple_of(2));

@@ -7,13 +7,16 @@
 extern crate alloc;
 
 use alloc::format;
+use core::future::poll_fn;
 use core::hint::black_box;
 use core::net::{IpAddr, Ipv4Addr, SocketAddr};
 use embedded_io_async::{Read, Write};
 use eyot_kernel::metrics::{self, Counter};
-use eyot_kernel::net::{Extension, Options, Report, addresses, default_options};
+use eyot_kernel::net::{Extension, Options, Readiness, Report, addresses, default_options};
 use eyot_kernel::time::{self, Duration, Instant};
-use eyot_kernel::{Chunk, Result, SendFlags, TcpListener, TcpStream, log, spawn, timeout};
+use eyot_kernel::{
+    Chunk, Result, SendFlags, TcpListener, TcpStream, block_until, log, spawn, timeout,
+};
 
 static COMMANDS: Counter = Counter::new();
 static FILLER: [u8; 4096] = [b'.'; 4096];
@@ -34,12 +37,12 @@ async fn main() -> Result<()> {
     )?;
     spawn(greet(ipv4_only, b"one address"));
     spawn(greet(TcpListener::bind(2)?, b"any address"));
-    spawn(hoard(TcpListener::bind(3)?));
+    spawn(spawn_large_tasks(TcpListener::bind(3)?));
     let listener = TcpListener::bind(1)?;
     loop {
         let (stream, _peer) = listener.accept().await?;
         spawn(async move {
-            if let Err(error) = obey(&stream).await {
+            if let Err(error) = run_command(&stream).await {
                 log::info!("command failed: {error}");
             }
         });
@@ -53,22 +56,24 @@ async fn greet(listener: TcpListener, greeting: &[u8]) -> Result<()> {
 }
 
 /// Gives each connection a task far larger than the stack allows for.
-async fn hoard(listener: TcpListener) -> Result<()> {
+async fn spawn_large_tasks(listener: TcpListener) -> Result<()> {
     loop {
         let (stream, _peer) = listener.accept().await?;
         spawn(async move { stream.read(black_box(&mut [0; 32 << 10])).await });
     }
 }
 
-async fn obey(stream: &TcpStream) -> Result<()> {
+async fn run_command(stream: &TcpStream) -> Result<()> {
     let mut command: [u8; 1] = [0];
     stream.read_exact(&mut command).await?;
     COMMANDS.increment();
     match command[0] {
         b'a' => stream.abort(),
+        b'b' => block_for_hang_up(stream).await?,
         b'c' => call_back(stream).await?,
         b'e' => reverse(stream).await?,
         b'f' => fill_and_discard(stream).await?,
+        b'h' => await_hang_up(stream).await?,
         b'o' => mark(stream).await?,
         b'q' => describe(stream).await?,
         b'r' => report_stall(stream).await?,
@@ -116,6 +121,27 @@ async fn fill_and_discard(stream: &TcpStream) -> Result<()> {
     let discarded: usize = stream.discard_unsent();
     log::info!("discarded {discarded} and kept {}", queued - discarded);
     stream.write_all(b"end").await
+}
+
+/// Never reads what follows the command, so only readiness can show that the peer has gone.
+async fn await_hang_up(stream: &TcpStream) -> Result<()> {
+    log::info!("open: {:?}", stream.readiness());
+    let first: Readiness =
+        poll_fn(|context| stream.poll_readiness(context, |ready| ready.read_hang_up)).await?;
+    log::info!("hung up: {first:?}");
+    stream.close().ok();
+    log::info!("closed: {:?}", stream.readiness());
+    Ok(())
+}
+
+/// Waits as a blocking call would: first until a deadline, then for the peer's FIN.
+async fn block_for_hang_up(stream: &TcpStream) -> Result<()> {
+    let has_hung_up = || stream.readiness().read_hang_up;
+    let deadline: Instant = time::now() + Duration::from_millis(50);
+    let first: bool = block_until(Some(deadline), has_hung_up);
+    log::info!("blocked: done={first} early={}", time::now() < deadline);
+    let second: bool = block_until(None, has_hung_up);
+    stream.write_all(format!("done={second}").as_bytes()).await
 }
 
 async fn mark(stream: &TcpStream) -> Result<()> {

@@ -2,9 +2,9 @@
 
 use super::support::*;
 use eyot_tests::*;
-use nix::sys::socket::{MsgFlags, recv, send};
+use nix::sys::socket::{MsgFlags, recv, send, setsockopt, sockopt};
 use std::io::{ErrorKind, Read, Write};
-use std::net::{TcpListener, TcpStream};
+use std::net::{Shutdown, TcpListener, TcpStream};
 use std::os::fd::AsRawFd;
 
 fn boot(network: &Network) -> Vm {
@@ -60,6 +60,44 @@ fn abort_options_timeouts_traits_and_an_apps_counter_work() {
         Metrics::scrape().value(r#"commands_total{app="sockets"}"#),
         5
     );
+}
+
+#[test]
+fn a_fin_behind_unread_data_is_a_hang_up_of_one_direction() {
+    let network = require!(Network::new());
+    let vm = boot(&network);
+    let stream = command("hunread");
+    vm.wait_for("open: Readiness { readable: true, read_hang_up: false, hang_up: false }");
+    stream.shutdown(Shutdown::Write).unwrap();
+    vm.wait_for("hung up: Readiness { readable: true, read_hang_up: true, hang_up: false }");
+    vm.wait_for("closed: Readiness { readable: true, read_hang_up: true, hang_up: true }");
+}
+
+#[test]
+fn a_reset_is_a_hang_up_of_both_directions() {
+    let network = require!(Network::new());
+    let vm = boot(&network);
+    let stream = command("h");
+    vm.wait_for("open: Readiness { readable: false, read_hang_up: false, hang_up: false }");
+    let linger = nix::libc::linger {
+        l_onoff: 1,
+        l_linger: 0,
+    };
+    setsockopt(&stream, sockopt::Linger, &linger).unwrap();
+    drop(stream);
+    vm.wait_for("hung up: Readiness { readable: true, read_hang_up: true, hang_up: true }");
+}
+
+#[test]
+fn other_connections_are_served_during_a_blocking_call() {
+    let network = require!(Network::new());
+    let vm = boot(&network);
+    let blocked = command("b");
+    vm.wait_for("blocked: done=false early=false");
+    assert_eq!(answer(command("eeyot")), "toye");
+    assert_eq!(answer(command("t")), "Err(Elapsed) early=false");
+    blocked.shutdown(Shutdown::Write).unwrap();
+    assert_eq!(answer(blocked), "done=true");
 }
 
 #[test]

@@ -110,7 +110,7 @@ fn merged_buffers_may_be_filled_in_any_order() {
 
 #[test]
 fn header_flags_that_were_not_agreed_are_ignored() {
-    let mut rig = Rig::new(Model::legacy(MAC, 4096, true));
+    let mut rig = Rig::new(Model::legacy(VIRTIO_NET_F_MAC, 4096, true));
     rig.arrive_with([2, 1, 0, 0, 0xA0, 5, 0, 0, 0, 0], &[7; 60], |_| ());
     assert_eq!(rig.receive_all(), [(vec![7; 60], Received::default())]);
 }

@@ -5,13 +5,14 @@ mod misbehaviour;
 mod pooled;
 mod setup;
 
+use super::VirtioNet;
 use super::features::*;
-use super::{Nic, NicEvent};
 use crate::machine::physical_address;
-use crate::virtio::Error;
-use crate::virtio::interrupt::Signals;
+use crate::nic::{Nic, NicEvent};
+use crate::virtio::error::Error;
+use crate::virtio::interrupt::InterruptState;
 use crate::virtio::model::{Chain, Model, is_shared, share};
-use crate::virtio::transport::{ANY_LAYOUT, EVENT_INDEX, VERSION_1};
+use crate::virtio::transport::{VIRTIO_F_ANY_LAYOUT, VIRTIO_F_EVENT_IDX, VIRTIO_F_VERSION_1};
 use alloc::boxed::Box;
 use alloc::vec;
 use alloc::vec::Vec;
@@ -25,11 +26,26 @@ const ADDRESS: [u8; 6] = [0x52, 0x54, 0, 1, 2, 3];
 const SMALL_HEAP: usize = 6 << 20;
 const LARGE_HEAP: usize = 128 << 20;
 
-const OFFLOADS: u64 = CHECKSUM | GUEST_CHECKSUM | GUEST_TSO4 | GUEST_TSO6 | HOST_TSO4 | HOST_TSO6;
-const ANNOUNCING: u64 = STATUS | CONTROL_QUEUE | GUEST_ANNOUNCE;
-const FIRECRACKER: u64 = OFFLOADS | EVENT_INDEX | MERGED_BUFFERS;
-const CLOUD_HYPERVISOR: u64 = OFFLOADS | GUEST_ECN | HOST_ECN | EVENT_INDEX | MAC | ANNOUNCING;
-const GOOGLE: u64 = CHECKSUM | GUEST_CHECKSUM | GUEST_TSO4 | HOST_TSO4 | MAC | STATUS;
+const OFFLOADS: u64 = VIRTIO_NET_F_CSUM
+    | VIRTIO_NET_F_GUEST_CSUM
+    | VIRTIO_NET_F_GUEST_TSO4
+    | VIRTIO_NET_F_GUEST_TSO6
+    | VIRTIO_NET_F_HOST_TSO4
+    | VIRTIO_NET_F_HOST_TSO6;
+const ANNOUNCING: u64 = VIRTIO_NET_F_STATUS | VIRTIO_NET_F_CTRL_VQ | VIRTIO_NET_F_GUEST_ANNOUNCE;
+const FIRECRACKER: u64 = OFFLOADS | VIRTIO_F_EVENT_IDX | VIRTIO_NET_F_MRG_RXBUF;
+const CLOUD_HYPERVISOR: u64 = OFFLOADS
+    | VIRTIO_NET_F_GUEST_ECN
+    | VIRTIO_NET_F_HOST_ECN
+    | VIRTIO_F_EVENT_IDX
+    | VIRTIO_NET_F_MAC
+    | ANNOUNCING;
+const GOOGLE: u64 = VIRTIO_NET_F_CSUM
+    | VIRTIO_NET_F_GUEST_CSUM
+    | VIRTIO_NET_F_GUEST_TSO4
+    | VIRTIO_NET_F_HOST_TSO4
+    | VIRTIO_NET_F_MAC
+    | VIRTIO_NET_F_STATUS;
 
 /// Every shape of ring and header that the driver tells apart.
 fn models() -> [Model; 6] {
@@ -38,21 +54,29 @@ fn models() -> [Model; 6] {
         Model::modern(CLOUD_HYPERVISOR, 256),
         Model::modern(0, 32),
         Model::legacy(GOOGLE, 4096, true),
-        Model::legacy(GOOGLE | MERGED_BUFFERS, 8192, true),
-        Model::legacy(MAC | ANY_LAYOUT | EVENT_INDEX, 256, false),
+        Model::legacy(GOOGLE | VIRTIO_NET_F_MRG_RXBUF, 8192, true),
+        Model::legacy(
+            VIRTIO_NET_F_MAC | VIRTIO_F_ANY_LAYOUT | VIRTIO_F_EVENT_IDX,
+            256,
+            false,
+        ),
     ]
 }
 
-fn start(model: &Model, heap: usize) -> Result<Nic, Error> {
+fn start(model: &Model, heap: usize) -> Result<VirtioNet, Error> {
     model.state().config[..6].copy_from_slice(&ADDRESS);
     model.state().config[6] = 1;
-    Nic::start(model.transport(), Box::leak(Box::new(Signals::new())), heap)
+    VirtioNet::start(
+        model.transport(),
+        Box::leak(Box::new(InterruptState::new())),
+        heap,
+    )
 }
 
 /// A card and its device.
 struct Rig {
     model: Model,
-    nic: Nic,
+    nic: VirtioNet,
     /// Bytes that the device may read in place.
     image: &'static [u8],
 }
@@ -73,7 +97,10 @@ impl Rig {
     }
 
     fn header_length(&self) -> usize {
-        if self.model.accepted(VERSION_1 | MERGED_BUFFERS) {
+        if self
+            .model
+            .accepted(VIRTIO_F_VERSION_1 | VIRTIO_NET_F_MRG_RXBUF)
+        {
             12
         } else {
             10
@@ -81,7 +108,10 @@ impl Rig {
     }
 
     fn check_framing(&self, chain: &Chain) {
-        if !self.model.accepted(VERSION_1 | ANY_LAYOUT) {
+        if !self
+            .model
+            .accepted(VIRTIO_F_VERSION_1 | VIRTIO_F_ANY_LAYOUT)
+        {
             assert_eq!(
                 chain.parts[0].length,
                 self.header_length(),
@@ -102,7 +132,7 @@ impl Rig {
         {
             chains.push(self.model.pop(RECEIVE).expect("a receive buffer"));
         }
-        if !self.model.accepted(MERGED_BUFFERS) {
+        if !self.model.accepted(VIRTIO_NET_F_MRG_RXBUF) {
             assert_eq!(chains.len(), 1, "the frame does not fit a buffer");
             self.check_framing(&chains[0]);
         }
@@ -157,7 +187,7 @@ impl Rig {
 
     fn set_status(&self, status: u8) {
         self.model.state().config[6] = status;
-        self.nic.signals.raise_change();
+        self.nic.interrupts.set_config_changed();
     }
 
     fn events(&mut self) -> Vec<NicEvent> {
@@ -167,7 +197,8 @@ impl Rig {
     }
 
     fn dropped(&self) -> u64 {
-        self.nic.drops().map(|(_, count)| count).sum()
+        let counts = self.nic.counters();
+        counts.receive_malformed + counts.transmit_refused
     }
 }
 

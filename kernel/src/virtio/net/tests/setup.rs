@@ -19,7 +19,7 @@ fn the_address_is_read_wherever_msix_puts_it() {
 #[test]
 fn an_absent_or_unusable_address_is_reported_as_none() {
     assert_eq!(Rig::new(Model::modern(FIRECRACKER, 256)).nic.mac(), None);
-    let rig = Rig::new(Model::modern(MAC, 256));
+    let rig = Rig::new(Model::modern(VIRTIO_NET_F_MAC, 256));
     for address in [[0; 6], [0xFF; 6], [1, 0, 0x5E, 0, 0, 1]] {
         rig.model.state().config[..6].copy_from_slice(&address);
         assert_eq!(rig.nic.mac(), None);
@@ -33,23 +33,26 @@ fn no_mix_of_features_is_accepted_without_its_prerequisites() {
         let model = Model::modern(random.below(1 << 30) as u64, 256);
         let offloads = start(&model, SMALL_HEAP).unwrap().offloads();
         assert!(offloads.checksum || !(offloads.segmentation_ipv4 || offloads.segmentation_ipv6));
-        assert!(model.accepted(MERGED_BUFFERS) || !model.accepted(GUEST_TSO4 | GUEST_TSO6));
+        assert!(
+            model.accepted(VIRTIO_NET_F_MRG_RXBUF)
+                || !model.accepted(VIRTIO_NET_F_GUEST_TSO4 | VIRTIO_NET_F_GUEST_TSO6)
+        );
     }
 }
 
 #[test]
 fn frames_of_the_advised_mtu_pass_with_or_without_merged_buffers() {
-    for merged in [0, MERGED_BUFFERS] {
+    for merged in [0, VIRTIO_NET_F_MRG_RXBUF] {
         for (advised, mtu, accepted) in [
             (1460_u16, 1460, true),
             (9000, 9000, true),
             (65535, 9000, false),
         ] {
-            let model = Model::modern(MTU | merged, 256);
+            let model = Model::modern(VIRTIO_NET_F_MTU | merged, 256);
             model.state().config[10..].copy_from_slice(&advised.to_le_bytes());
             let mut rig = Rig::new(model);
             assert_eq!((rig.nic.mtu(), rig.nic.max_mtu()), (Some(mtu), mtu));
-            assert_eq!(rig.model.accepted(MTU), accepted);
+            assert_eq!(rig.model.accepted(VIRTIO_NET_F_MTU), accepted);
             let frame = pattern(0, usize::from(mtu) + 14);
             rig.arrive(&frame);
             rig.send(&frame, &[]);
@@ -61,8 +64,11 @@ fn frames_of_the_advised_mtu_pass_with_or_without_merged_buffers() {
 
 #[test]
 fn a_nonsensical_mtu_is_ignored() {
-    let rig = Rig::new(Model::modern(MTU, 256));
-    assert_eq!((rig.nic.mtu(), rig.model.accepted(MTU)), (None, false));
+    let rig = Rig::new(Model::modern(VIRTIO_NET_F_MTU, 256));
+    assert_eq!(
+        (rig.nic.mtu(), rig.model.accepted(VIRTIO_NET_F_MTU)),
+        (None, false)
+    );
 }
 
 #[test]
@@ -114,11 +120,11 @@ fn an_unusable_device_is_refused_with_the_reason() {
 #[test]
 fn the_link_is_followed_down_and_up() {
     let mut rig = Rig::new(Model::legacy(GOOGLE, 4096, true));
-    assert!(rig.nic.link_up() && rig.events().is_empty());
+    assert!(rig.nic.is_link_up() && rig.events().is_empty());
     rig.set_status(0);
     assert!(rig.nic.has_work() && rig.nic.arm_interrupts());
     assert_eq!(rig.events(), [NicEvent::Link(false)]);
-    assert!(!rig.nic.link_up() && !rig.nic.has_work());
+    assert!(!rig.nic.is_link_up() && !rig.nic.has_work());
     rig.set_status(1);
     assert_eq!(rig.events(), [NicEvent::Link(true)]);
 }
@@ -127,7 +133,7 @@ fn the_link_is_followed_down_and_up() {
 fn a_device_without_a_status_is_always_up() {
     let mut rig = Rig::new(Model::modern(FIRECRACKER, 256));
     rig.set_status(0);
-    assert!(rig.events().is_empty() && rig.nic.link_up());
+    assert!(rig.events().is_empty() && rig.nic.is_link_up());
 }
 
 #[test]

@@ -2,11 +2,8 @@
 
 #![allow(unsafe_code)]
 
-mod button;
-mod keyboard;
-
+use core::cell::Cell;
 use core::fmt;
-use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 use x86_64::VirtAddr;
 use x86_64::instructions::{hlt, interrupts::int3, tables::lidt};
@@ -14,16 +11,22 @@ use x86_64::structures::DescriptorTablePointer;
 
 use super::acpi::{self, Register, Tables};
 use super::console;
+use super::local::local;
 use super::port::Port;
-pub use button::{listen, stop_requested};
 
 // SAFETY: QEMU's isa-debug-exit device is here, or nothing is.
 const DEBUG_EXIT: Port = unsafe { Port::new(0xF4) };
 /// QEMU exits with twice this value plus one: status 3.
 const FAILURE: u8 = 1;
 
-/// How many failures are being reported, one inside another.
-static FAILURES: AtomicU8 = AtomicU8::new(0);
+// SAFETY: the i8042 keyboard controller does no DMA.
+const KEYBOARD_COMMAND: Port = unsafe { Port::new(0x64) };
+const PULSE_RESET_LINE: u8 = 0xFE;
+
+local! {
+    /// How many failures are being reported, one inside another.
+    static FAILURES: Cell<u8> = Cell::new(0);
+}
 
 /// Ends the VM with success.
 pub fn power_off() -> ! {
@@ -31,7 +34,7 @@ pub fn power_off() -> ! {
     if !enter_soft_off() {
         // Firecracker ends on the keyboard controller's reset. QEMU without ACPI ends on either
         // kind of reset, if it has `-no-reboot`.
-        keyboard::reset();
+        KEYBOARD_COMMAND.write(PULSE_RESET_LINE);
         if !is_firecracker() {
             triple_fault();
         }
@@ -60,7 +63,7 @@ fn panic(info: &core::panic::PanicInfo<'_>) -> ! {
 
 /// Never resets a machine that would boot again: halting is the last resort.
 fn end_in_failure(label: &str, message: fmt::Arguments<'_>) -> ! {
-    match FAILURES.fetch_add(1, Relaxed) {
+    match FAILURES.replace(FAILURES.get().saturating_add(1)) {
         0 => console::write_line(label, message),
         1 => console::write_line(label, format_args!("a second failure while reporting one")),
         _ => halt(),

@@ -2,7 +2,7 @@
 
 #![allow(unsafe_code)]
 
-use crate::machine::acpi::Line;
+use crate::machine::acpi;
 use crate::machine::interrupts::{RouteError, route_line};
 use crate::machine::port::Port;
 
@@ -16,8 +16,8 @@ const ABSENT: u8 = 0xFF;
 /// More than any controller buffers.
 const MAX_BYTES: usize = 32;
 
-/// Calls `on_chord` at each Ctrl-Alt-Del, if there is a keyboard.
-pub fn listen(on_chord: fn()) -> Result<(), RouteError> {
+/// Calls `on_ctrl_alt_del` at each Ctrl-Alt-Del, if there is a keyboard.
+pub fn listen(on_ctrl_alt_del: fn()) -> Result<(), RouteError> {
     const WRITE_CONFIGURATION: u8 = 0x60;
     /// Keyboard interrupts on, self-test passed, mouse off, and scan codes untranslated.
     const CONFIGURATION: u8 = 0x25;
@@ -27,10 +27,10 @@ pub fn listen(on_chord: fn()) -> Result<(), RouteError> {
     COMMAND.write(WRITE_CONFIGURATION);
     DATA.write(CONFIGURATION);
     let mut keys = Keys::default();
-    route_line(Line::isa(1), move || {
+    route_line(acpi::isa_line(1), move || {
         scan_codes()
-            .filter(|&code| keys.completes_chord(code))
-            .for_each(|_| on_chord());
+            .filter(|&code| keys.feed(code))
+            .for_each(|_| on_ctrl_alt_del());
     })?;
     // A byte left unread would hold the line up, and no edge would ever come.
     scan_codes().for_each(drop);
@@ -42,11 +42,6 @@ fn scan_codes() -> impl Iterator<Item = u8> {
     core::iter::from_fn(next).take(MAX_BYTES)
 }
 
-/// Pulses the CPU's reset line.
-pub fn reset() {
-    COMMAND.write(0xFEu8);
-}
-
 /// The state of the keyboard, from scan codes of set 2.
 #[derive(Default)]
 struct Keys {
@@ -56,7 +51,8 @@ struct Keys {
 }
 
 impl Keys {
-    fn completes_chord(&mut self, code: u8) -> bool {
+    /// Records a scan code, and returns whether it completes Ctrl-Alt-Del.
+    fn feed(&mut self, code: u8) -> bool {
         let pressed: bool = !core::mem::replace(&mut self.releasing, code == 0xF0);
         match code {
             0x14 => self.control = pressed,
@@ -74,10 +70,7 @@ mod tests {
 
     fn chords(codes: &[u8]) -> usize {
         let mut keys = Keys::default();
-        codes
-            .iter()
-            .filter(|&&code| keys.completes_chord(code))
-            .count()
+        codes.iter().filter(|&&code| keys.feed(code)).count()
     }
 
     #[test]

@@ -2,19 +2,22 @@
 
 #![allow(unsafe_code)]
 
+mod keyboard;
+
 use core::ptr::NonNull;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::keyboard;
-use crate::machine::acpi::{self, ButtonRegister, Fadt, Line, Tables};
+use crate::machine::acpi::{self, ButtonRegister, Fadt, Tables};
 use crate::machine::interrupts::{self, RouteError, route_line};
 use crate::machine::map_mmio;
 use crate::machine::port::Port;
 
+/// Not per-CPU: the request is to the whole machine.
 static REQUESTED: AtomicBool = AtomicBool::new(false);
 
-/// Whether the host has asked the VM to stop. Cheap enough for every turn of the loop.
-pub fn stop_requested() -> bool {
+/// Takes a pending interrupt, and returns whether the host has asked the VM to stop. Cheap enough
+/// for every turn of the loop.
+pub fn poll_stop_request() -> bool {
     interrupts::poll();
     REQUESTED.load(Relaxed)
 }
@@ -39,21 +42,21 @@ pub fn listen() {
 /// The fixed power button of a PC (ACPI 6.5 §4.8.3.1). It does nothing until it is enabled.
 fn listen_to_pm1(fadt: &Fadt) -> Result<(), RouteError> {
     const BUTTON: u16 = 1 << 8;
-    const EVENTS_ARE_OURS: u16 = 1 << 0;
+    const SCI_ENABLED: u16 = 1 << 0;
     let (Some((status, enable)), Some(control)) = (fadt.pm1_event, fadt.pm1_control) else {
         return Ok(());
     };
     // SAFETY: only ports that the FADT names for power management are passed.
     let port = |number: u16| -> Port { unsafe { Port::new(number) } };
     let status: Port = port(status);
-    if let Some((firmware, command)) = fadt.take_over
-        && port(control).read::<u16>() & EVENTS_ARE_OURS == 0
+    if let Some((firmware, command)) = fadt.acpi_enable
+        && port(control).read::<u16>() & SCI_ENABLED == 0
     {
         port(firmware).write(command);
     }
     status.write(u16::MAX);
     port(enable).write(BUTTON);
-    route_line(Line::pci(fadt.interrupt), move || {
+    route_line(acpi::pci_line(fadt.interrupt), move || {
         let events: u16 = status.read();
         status.write(events);
         if events & BUTTON != 0 {

@@ -2,14 +2,16 @@
 
 #![allow(unsafe_code)]
 
-use core::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+use core::cell::Cell;
 
 use x86_64::registers::model_specific::Msr;
 
+use crate::machine::local::local;
 use crate::machine::port::Port;
 use crate::machine::{cpu, fail, map_mmio};
 
 pub const SPURIOUS_VECTOR: u8 = 0xFF;
+pub const TIMER_VECTOR: u8 = 0xF0;
 pub const MASKED: u32 = 1 << 16;
 
 const BASE_MSR: u32 = 0x1B;
@@ -17,8 +19,10 @@ const FIRST_X2APIC_MSR: u32 = 0x800;
 // SAFETY: these are the mask registers of the two 8259 controllers.
 const PIC_MASKS: [Port; 2] = unsafe { [Port::new(0x21), Port::new(0xA1)] };
 
-/// The registers in memory; null in x2APIC mode.
-static WINDOW: AtomicPtr<u8> = AtomicPtr::new(core::ptr::null_mut());
+local! {
+    /// The registers in memory; null in x2APIC mode.
+    static REGISTERS: Cell<*mut u8> = Cell::new(core::ptr::null_mut());
+}
 
 /// Each value is the offset in memory.
 #[derive(Clone, Copy)]
@@ -27,8 +31,8 @@ pub enum Register {
     TaskPriority = 0x80,
     EndOfInterrupt = 0xB0,
     Spurious = 0xF0,
-    Timer = 0x320,
-    LegacyInput = 0x350,
+    LvtTimer = 0x320,
+    LvtLint0 = 0x350,
     InitialCount = 0x380,
     CurrentCount = 0x390,
     Divider = 0x3E0,
@@ -36,25 +40,25 @@ pub enum Register {
 
 impl Register {
     pub fn read(self) -> u32 {
-        let window: *mut u8 = WINDOW.load(Relaxed);
-        // SAFETY: `init` mapped the window or else turned the MSRs on. Both have this register.
+        let registers: *mut u8 = REGISTERS.get();
+        // SAFETY: `init` mapped the registers or else turned the MSRs on. Both have this register.
         unsafe {
-            if window.is_null() {
+            if registers.is_null() {
                 self.msr().read() as u32
             } else {
-                window.add(self as usize).cast::<u32>().read_volatile()
+                registers.add(self as usize).cast::<u32>().read_volatile()
             }
         }
     }
 
     pub fn write(self, value: u32) {
-        let window: *mut u8 = WINDOW.load(Relaxed);
+        let registers: *mut u8 = REGISTERS.get();
         // SAFETY: as in `read`. None of these registers makes the APIC touch memory.
         unsafe {
-            if window.is_null() {
+            if registers.is_null() {
                 self.msr().write(value.into());
             } else {
-                window
+                registers
                     .add(self as usize)
                     .cast::<u32>()
                     .write_volatile(value);
@@ -84,18 +88,18 @@ pub fn init() {
         // SAFETY: the CPU offers the mode, and the APIC is on, as the change requires.
         unsafe { msr.write(base | X2APIC) };
     } else {
-        let Some(window) = map_mmio(base & !0xFFF, 0x1000) else {
+        let Some(registers) = map_mmio(base & !0xFFF, 0x1000) else {
             fail("the local APIC's address is unusable");
         };
-        WINDOW.store(window.as_ptr(), Relaxed);
+        REGISTERS.set(registers.as_ptr());
     }
     Register::Spurious.write(SOFTWARE_ENABLED | u32::from(SPURIOUS_VECTOR));
-    Register::LegacyInput.write(MASKED);
+    Register::LvtLint0.write(MASKED);
     Register::TaskPriority.write(0);
 }
 
 pub fn is_x2apic() -> bool {
-    WINDOW.load(Relaxed).is_null()
+    REGISTERS.get().is_null()
 }
 
 /// The address of this CPU for interrupts.

@@ -15,12 +15,12 @@ impl Register for u32 {}
 
 /// Memory-mapped registers, with every access checked against their extent.
 #[derive(Clone, Copy)]
-pub struct Window {
+pub struct MmioRegion {
     start: NonNull<u8>,
     length: usize,
 }
 
-impl Window {
+impl MmioRegion {
     /// `None` if the range is not one that a device could have, such as RAM.
     pub fn map(address: u64, length: usize) -> Option<Self> {
         Some(Self {

@@ -1,7 +1,12 @@
 //! Where the stack's secrets come from.
 
-use crate::{machine, virtio};
-use spin::Once;
+use crate::machine::{self, local::local};
+use crate::virtio;
+use core::cell::Cell;
+
+local! {
+    static WARNED: Cell<bool> = Cell::new(false);
+}
 
 /// A fresh seed: from the CPU, else from a virtio-rng device, else from timing jitter.
 pub(crate) fn seed() -> [u8; 32] {
@@ -16,9 +21,8 @@ fn from_device() -> Option<[u8; 32]> {
 }
 
 fn from_jitter() -> [u8; 32] {
-    static WARNED: Once = Once::new();
-    WARNED.call_once(|| {
+    if !WARNED.replace(true) {
         log::warn!("no RDRAND and no virtio-rng device, so secrets come from timing jitter");
-    });
+    }
     machine::jitter_entropy()
 }

@@ -1,58 +1,58 @@
-//! The NIC and the stack joined together, and the way from a socket call to them.
+//! The socket layer: it moves frames between the NIC and the stack, and wakes the waiting tasks.
 
-use super::listener::Queue;
-use super::memory::{Budget, heap_is_low};
 use super::options::stack_config;
-use super::waiters::{Source, Waiters};
+use super::waiters::{Waiters, WakeSource};
+use crate::drivers::AnyNic;
 use crate::machine::{self, local::local};
-use crate::runtime::entropy;
-use crate::virtio::{Nic, NicEvent};
-use crate::{Result, task};
+use crate::memory_policy::{self, ADMISSION_RETRY, HeapBudget};
+use crate::nic::{Nic, NicEvent};
+use crate::{Result, entropy, phase, task};
+use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 use core::cell::RefCell;
 use core::task::{Context, Poll, ready};
-use core::time::Duration;
-use eyot_net::tcp::ListenerId;
+use eyot_net::tcp::{ListenerId, SocketId};
 use eyot_net::{Error, Event, Instant, Stack};
 
 /// The most frames that are taken before timers and tasks get their turn. With few, the host is
 /// already delivering the first replies while the guest works on the next.
 const FRAMES_PER_TURN: usize = 32;
-/// The stack sheds only what has been stalled for a while, so a shortage is put to it again.
-const SHORTAGE_RETRY: Duration = Duration::from_millis(100);
 
-pub(crate) struct Interface {
-    pub nic: Nic,
+/// The connections that were waiting when a stop closed their listener.
+pub(super) type AcceptQueue = VecDeque<SocketId>;
+
+pub(crate) struct SocketLayer {
+    pub nic: AnyNic,
     pub stack: Stack,
-    pub(super) budget: Budget,
+    budget: HeapBudget,
     pub(super) waiters: Waiters,
     /// The app's listeners.
-    pub(super) listeners: Vec<(ListenerId, Queue)>,
-    /// The connections that are in the app's hands.
+    pub(super) listeners: Vec<(ListenerId, AcceptQueue)>,
+    /// The connections that the app holds.
     pub(super) streams: usize,
+    /// The `ready` line has been logged, or a task is waiting to log it.
     pub(super) announced: bool,
-    /// A listener waits for [`Source::Memory`].
-    pub(super) starved: bool,
+    /// A listener waits for [`WakeSource::Memory`].
+    accept_paused: bool,
 }
 
 local! {
-    static INTERFACE: RefCell<Option<Interface>> = RefCell::new(None);
+    static LAYER: RefCell<Option<SocketLayer>> = RefCell::new(None);
 }
 
-/// Finds the NIC and starts the stack, or ends the VM with the reason why not.
-pub(crate) fn start() {
-    let nic = Nic::find().unwrap_or_else(|error| machine::fail(error));
+/// Starts the stack on `nic`, or ends the VM with the reason why not.
+pub(crate) fn start(nic: AnyNic) {
     log::info!("{nic}");
     let mac: [u8; 6] = nic.mac().unwrap_or_else(|| local_mac(entropy::seed()));
-    let budget = Budget::new();
+    let budget = HeapBudget::new();
     let config: eyot_net::Config = stack_config(&nic, mac, budget.limit());
     let mut stack = Stack::new(config, entropy::seed(), machine::now());
-    stack.watch_heap(heap_is_low);
-    if !nic.link_up() {
+    stack.watch_heap(memory_policy::is_heap_low);
+    if !nic.is_link_up() {
         log::warn!("the link is down");
         stack.set_link_up(false, machine::now());
     }
-    let interface = Interface {
+    let layer = SocketLayer {
         nic,
         stack,
         budget,
@@ -60,9 +60,9 @@ pub(crate) fn start() {
         listeners: Vec::new(),
         streams: 0,
         announced: false,
-        starved: false,
+        accept_paused: false,
     };
-    INTERFACE.with(|slot| slot.replace(Some(interface)));
+    LAYER.with(|slot| slot.replace(Some(layer)));
 }
 
 /// A unicast address, marked as locally administered.
@@ -71,8 +71,8 @@ fn local_mac([a, b, c, d, e, f, ..]: [u8; 32]) -> [u8; 6] {
 }
 
 #[inline]
-pub(crate) fn with<R>(action: impl FnOnce(&mut Interface) -> R) -> R {
-    INTERFACE.with(|slot| {
+pub(crate) fn with<R>(action: impl FnOnce(&mut SocketLayer) -> R) -> R {
+    LAYER.with(|slot| {
         action(
             slot.borrow_mut()
                 .as_mut()
@@ -84,24 +84,24 @@ pub(crate) fn with<R>(action: impl FnOnce(&mut Interface) -> R) -> R {
 /// Makes a call that may block, and if it would, has the task woken when `source` changes.
 #[inline]
 pub(super) fn poll<T>(
-    source: Source,
+    source: WakeSource,
     context: &Context<'_>,
-    call: impl FnOnce(&mut Interface) -> Result<T, Error>,
+    call: impl FnOnce(&mut SocketLayer) -> Result<T, Error>,
 ) -> Poll<Result<T>> {
-    ready!(task::spend_call(context));
-    with(|interface| match call(interface) {
+    ready!(task::poll_call_budget(context));
+    with(|layer| match call(layer) {
         Err(Error::WouldBlock) => {
-            interface.waiters.add(source, context.waker());
+            layer.waiters.add(source, context.waker());
             Poll::Pending
         }
         result => Poll::Ready(Ok(result?)),
     })
 }
 
-impl Interface {
+impl SocketLayer {
     /// Gives the stack a batch of frames, and wakes the tasks that they concern.
     pub fn receive(&mut self, now: Instant) {
-        if machine::resumed(now) {
+        if machine::take_resume_event(now) {
             self.resume(now);
         }
         while let Some(event) = self.nic.next_event() {
@@ -120,15 +120,15 @@ impl Interface {
         self.stack.poll(now, &mut self.nic);
         self.nic.kick();
         self.wake_tasks();
-        if self.starved && self.budget.has_room() {
-            self.starved = false;
-            self.waiters.wake(Source::Memory);
+        if self.accept_paused && memory_policy::can_admit_task() {
+            self.accept_paused = false;
+            self.waiters.wake(WakeSource::Memory);
         }
     }
 
     /// When `transmit` is next due.
     pub fn next_deadline(&self, now: Instant) -> Option<Instant> {
-        let retry: Option<Instant> = self.starved.then(|| now + SHORTAGE_RETRY);
+        let retry: Option<Instant> = self.accept_paused.then(|| now + ADMISSION_RETRY);
         self.stack.next_deadline().into_iter().chain(retry).min()
     }
 
@@ -137,13 +137,38 @@ impl Interface {
         (self.budget.used(&self.stack), self.budget.limit())
     }
 
+    pub(super) fn accept_queue(&mut self, listener: ListenerId) -> Option<&mut AcceptQueue> {
+        self.listeners
+            .iter_mut()
+            .find_map(|(id, queue)| (*id == listener).then_some(queue))
+    }
+
+    /// Holds new connections back while the heap could not take their tasks.
+    pub(super) fn poll_admission(&mut self, context: &Context<'_>) -> Poll<()> {
+        if memory_policy::can_admit_task() {
+            return Poll::Ready(());
+        }
+        self.accept_paused = true;
+        self.waiters.add(WakeSource::Memory, context.waker());
+        Poll::Pending
+    }
+
+    pub(super) fn next_connection(&mut self, listener: ListenerId) -> Result<SocketId, Error> {
+        if phase::is_stopping()
+            && let Some(queue) = self.accept_queue(listener)
+        {
+            return queue.pop_front().ok_or(Error::WouldBlock);
+        }
+        self.stack.accept(listener)
+    }
+
     fn wake_tasks(&mut self) {
         while let Some(event) = self.stack.next_event() {
             self.waiters.wake(match event {
-                Event::Socket(id, _) => Source::Stream(id),
-                Event::Acceptable(id) => Source::Listener(id),
-                Event::Datagram(id) => Source::Udp(id),
-                Event::Addresses => Source::Addresses,
+                Event::Socket(id, _) => WakeSource::Stream(id),
+                Event::Acceptable(id) => WakeSource::Listener(id),
+                Event::Datagram(id) => WakeSource::Udp(id),
+                Event::Addresses => WakeSource::Addresses,
                 _ => continue,
             });
         }

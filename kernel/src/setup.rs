@@ -11,6 +11,7 @@ struct Setup {
     site: &'static [u8],
 }
 
+/// Not per-CPU: it is set once at boot, and only read afterwards.
 static SETUP: Once<Setup> = Once::new();
 
 /// The packed settings, as overridden by the kernel command line.
@@ -32,7 +33,7 @@ fn setup() -> &'static Setup {
 }
 
 /// Reads the payload and the command line, or ends the VM with what is wrong in them.
-pub(super) fn read() {
+pub(crate) fn read() {
     let payload: Payload<'static> = match machine::payload() {
         [] => Payload::default(),
         bytes => Payload::parse(bytes).unwrap_or_else(|error| machine::fail(error)),
