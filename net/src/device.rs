@@ -66,7 +66,8 @@ pub struct ChecksumRequest {
     pub offset: u16,
 }
 
-/// Asks the device for TCP segmentation offload (TSO).
+/// Asks the device for TCP segmentation offload (TSO, which virtio calls GSO).
+#[doc(alias("GSO", "TSO"))]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct SegmentationRequest {

@@ -1,7 +1,7 @@
 //! A TCP/IP stack, from Ethernet to TCP, that does no I/O and reads no clock.
 //!
 //! Frames and the time go into a [`Stack`]; frames, [`Event`]s and one deadline come out. It has
-//! IPv4 and IPv6, ARP and neighbour discovery, DHCP and SLAAC, ICMP, UDP and [`tcp`]. It needs
+//! IPv4 and IPv6, ARP, NDP and MLD, DHCP and SLAAC, ICMP, UDP and [`tcp`]. It needs
 //! `alloc` but not `std`, and has no `unsafe`. Given the same seed and the same calls it does the
 //! same things, so it runs in virtual time as well as on hardware.
 //!
@@ -83,34 +83,42 @@ extern crate alloc;
 #[cfg(test)]
 extern crate std;
 
+mod address;
+mod arp;
 mod buffer;
 mod checksum;
 mod config;
+mod control;
 mod counters;
+mod datagram;
 mod device;
 mod dhcp;
 mod error;
 mod field;
+mod icmp;
 mod ip;
 mod ipv4;
 mod ipv6;
 mod link;
+mod lru;
+mod mld;
+mod ndp;
 mod quota;
 mod repeat;
+mod resolution;
 mod secret;
 mod stack;
 mod statistics;
-mod table;
 pub mod tcp;
 mod time;
 mod transport;
 mod udp;
 
+pub use address::Address;
 pub use buffer::{Chunk, MemoryUse};
 pub use config::{Config, Ipv4Config, Ipv6Config};
 pub use device::{ChecksumRequest, Device, Frame, Offloads, Received, SegmentationRequest};
 pub use error::Error;
-pub use ip::Address;
 pub use stack::{Event, Stack};
 pub use time::Instant;
 pub use transport::{IcmpError, SourceRoute};

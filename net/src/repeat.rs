@@ -2,14 +2,14 @@
 
 use crate::time::{Instant, Span};
 
-pub(crate) struct Repeat {
+pub(crate) struct RepeatTimer {
     times: u8,
     interval: Span,
     left: u8,
     due: Instant,
 }
 
-impl Repeat {
+impl RepeatTimer {
     /// A timer that is not yet running.
     pub const fn new(times: u8, interval: Span) -> Self {
         Self {

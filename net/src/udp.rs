@@ -1,10 +1,11 @@
 //! UDP (RFC 768): its header, and the sockets' queues.
 
-use crate::buffer::{Pool, Room, try_copy};
+use crate::Error;
+use crate::buffer::{Pool, try_copy};
+use crate::datagram::IpDatagram;
 use crate::field::{Fields, put};
 use crate::quota::{Charge, Quota, RECORD_OVERHEAD, Share};
 use crate::statistics::Reason;
-use crate::{Error, ip};
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 use core::net::{IpAddr, SocketAddr};
@@ -12,7 +13,7 @@ use core::net::{IpAddr, SocketAddr};
 const HEADER_LENGTH: usize = 8;
 /// The dynamic ports of RFC 6335 run from here to the end.
 const FIRST_DYNAMIC_PORT: u16 = 0xc000;
-/// The room that an empty queue keeps.
+/// The capacity that an empty queue keeps.
 const IDLE_CAPACITY: usize = 32;
 
 /// Names a UDP socket until it is closed.
@@ -44,7 +45,7 @@ pub(crate) struct Message<'a> {
 }
 
 impl<'a> Message<'a> {
-    pub fn parse(datagram: &ip::Datagram<'a>, checksum_verified: bool) -> Result<Self, Reason> {
+    pub fn parse(datagram: &IpDatagram<'a>, checksum_verified: bool) -> Result<Self, Reason> {
         let header: &[u8; HEADER_LENGTH] =
             datagram.payload.first_chunk().ok_or(Reason::UdpMalformed)?;
         let payload: &[u8] = datagram
@@ -57,7 +58,7 @@ impl<'a> Message<'a> {
             0 => datagram.source.is_ipv4(),
             _ => {
                 checksum_verified
-                    || ip::Datagram {
+                    || IpDatagram {
                         payload,
                         ..*datagram
                     }
@@ -135,8 +136,8 @@ impl Socket {
     /// Whether the socket takes anything that is sent to `address`.
     fn overlaps(&self, address: Option<IpAddr>) -> bool {
         self.address.zip(address).is_none_or(|(ours, other)| {
-            let is_wild = ours.is_unspecified() || other.is_unspecified();
-            ours == other || (is_wild && ours.is_ipv4() == other.is_ipv4())
+            let is_wildcard = ours.is_unspecified() || other.is_unspecified();
+            ours == other || (is_wildcard && ours.is_ipv4() == other.is_ipv4())
         })
     }
 
@@ -207,7 +208,7 @@ impl Udp {
 
     pub fn deliver(
         &mut self,
-        datagram: &ip::Datagram<'_>,
+        datagram: &IpDatagram<'_>,
         message: &Message<'_>,
         local: IpAddr,
     ) -> Result<(), Reason> {
@@ -216,7 +217,7 @@ impl Udp {
             .ok_or(Reason::UdpNoPort)?;
         let socket: &mut Socket = &mut self.sockets[index];
         let cost: usize = RECORD_OVERHEAD + message.data.len();
-        if !socket.quota.has_spare_room(cost) || !socket.queue.has_room() {
+        if !socket.quota.has_spare_room(cost) || socket.queue.try_reserve(1).is_err() {
             return Err(Reason::UdpQueueFull);
         }
         socket.queue.push_back(Queued {

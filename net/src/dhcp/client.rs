@@ -17,11 +17,11 @@ const MAX_DOUBLINGS: u8 = 6;
 /// About half a minute's worth, after which the offer is taken to be void.
 const MAX_REQUESTS: u8 = 7;
 /// About four seconds' worth, after which the lease is taken to stand (§3.7).
-const MAX_RECHECKS: u8 = 4;
+const MAX_REBOOT_REQUESTS: u8 = 4;
 /// The RFC's 60 s would leave a short lease only one try at renewal.
 const MIN_RENEWAL_RETRY: Span = Span::seconds(4);
 /// The attempt after which the log says why there is no address yet.
-const PATIENCE: u8 = 6;
+const ATTEMPTS_BEFORE_WARNING: u8 = 6;
 
 enum State {
     Selecting,
@@ -30,7 +30,7 @@ enum State {
     /// Asking the server for more time, and from the rebinding time on asking any server.
     Renewing(Lease),
     /// Asking whether the lease holds on this link, as after a reboot, while still using it.
-    Rechecking(Lease),
+    Rebooting(Lease),
 }
 
 /// What happened to our address.
@@ -48,13 +48,13 @@ pub(crate) struct Transmission {
 
 pub(crate) struct Client {
     mac: Mac,
-    longest_reply: u16,
+    max_message_size: u16,
     state: State,
     transaction: u32,
     /// The messages sent in this state.
     attempts: u8,
-    /// The refusals since a lease was last granted.
-    refusals: u8,
+    /// The NAKs since a lease was last granted.
+    naks: u8,
     began: Instant,
     /// What the last message gave as the time since `began`.
     seconds: u16,
@@ -66,11 +66,11 @@ impl Client {
     pub fn new(mac: Mac, mtu: u16, now: Instant) -> Self {
         Self {
             mac,
-            longest_reply: mtu.clamp(576, 1500),
+            max_message_size: mtu.clamp(576, 1500),
             state: State::Selecting,
             transaction: 0,
             attempts: 0,
-            refusals: 0,
+            naks: 0,
             began: now,
             seconds: 0,
             last_sent: now,
@@ -84,18 +84,18 @@ impl Client {
     }
 
     /// Asks again at once, as the link may be another one now.
-    pub fn recheck(&mut self, now: Instant) {
+    pub fn verify_lease(&mut self, now: Instant) {
         self.enter(
             self.lease()
                 .cloned()
-                .map_or(State::Selecting, State::Rechecking),
+                .map_or(State::Selecting, State::Rebooting),
             now,
         );
     }
 
     /// Counts time that passed while our clock stood still.
     pub fn note_missed_time(&mut self, missed: Span) {
-        if let State::Bound(lease) | State::Renewing(lease) | State::Rechecking(lease) =
+        if let State::Bound(lease) | State::Renewing(lease) | State::Rebooting(lease) =
             &mut self.state
         {
             lease.age(missed);
@@ -159,24 +159,24 @@ impl Client {
             {
                 return Err(Reason::DhcpUnexpected);
             }
-            (State::Requesting(old) | State::Renewing(old) | State::Rechecking(old), ACK) => {
+            (State::Requesting(old) | State::Renewing(old) | State::Rebooting(old), ACK) => {
                 read(Some(old))?
             }
-            (State::Requesting(_) | State::Renewing(_) | State::Rechecking(_), NAK) => {
-                return Ok(self.on_refusal(now));
+            (State::Requesting(_) | State::Renewing(_) | State::Rebooting(_), NAK) => {
+                return Ok(self.on_nak(now));
             }
             _ => return Err(Reason::DhcpUnexpected),
         };
         let binding: Binding = lease.binding();
-        self.refusals = 0;
-        self.settle(lease);
+        self.naks = 0;
+        self.enter_bound(lease);
         Ok(Some(Change::Granted(binding)))
     }
 
     fn lease(&self) -> Option<&Lease> {
         match &self.state {
             State::Selecting | State::Requesting(_) => None,
-            State::Bound(lease) | State::Renewing(lease) | State::Rechecking(lease) => Some(lease),
+            State::Bound(lease) | State::Renewing(lease) | State::Rebooting(lease) => Some(lease),
         }
     }
 
@@ -184,24 +184,26 @@ impl Client {
         (self.state, self.attempts, self.due) = (state, 0, due);
     }
 
-    fn settle(&mut self, lease: Lease) {
+    fn enter_bound(&mut self, lease: Lease) {
         let renew_at: Instant = lease.renew_at;
         self.enter(State::Bound(lease), renew_at);
     }
 
     fn on_timeout(&mut self, now: Instant) {
         match &self.state {
-            State::Selecting if self.attempts == PATIENCE => {
+            State::Selecting if self.attempts == ATTEMPTS_BEFORE_WARNING => {
                 log::warn!("no DHCP server has answered; still asking");
             }
             State::Requesting(_) if self.attempts >= MAX_REQUESTS => {
                 self.enter(State::Selecting, now)
             }
-            State::Rechecking(lease) if self.attempts >= MAX_RECHECKS && now < lease.renew_at => {
-                self.settle(lease.clone());
+            State::Rebooting(lease)
+                if self.attempts >= MAX_REBOOT_REQUESTS && now < lease.renew_at =>
+            {
+                self.enter_bound(lease.clone());
             }
-            State::Rechecking(_) if self.attempts < MAX_RECHECKS => {}
-            State::Bound(lease) | State::Rechecking(lease) => {
+            State::Rebooting(_) if self.attempts < MAX_REBOOT_REQUESTS => {}
+            State::Bound(lease) | State::Rebooting(lease) => {
                 self.enter(State::Renewing(lease.clone()), now)
             }
             _ => {}
@@ -209,16 +211,16 @@ impl Client {
     }
 
     /// Starts afresh: at once the first time, and ever later if a server refuses its own offers.
-    fn on_refusal(&mut self, now: Instant) -> Option<Change> {
+    fn on_nak(&mut self, now: Instant) -> Option<Change> {
         let lost: Option<Change> = self.lease().map(|lease| {
             log::warn!("the DHCP server has taken {} back", lease.address);
             Change::Lost
         });
         self.enter(
             State::Selecting,
-            now.after(backoff(self.refusals) - FIRST_RETRY),
+            now.after(backoff(self.naks) - FIRST_RETRY),
         );
-        self.refusals = self.refusals.saturating_add(1);
+        self.naks = self.naks.saturating_add(1);
         lost
     }
 
@@ -245,10 +247,10 @@ impl Client {
             transaction: self.transaction,
             seconds: self.seconds,
             mac: self.mac,
-            held: None,
+            client_address: None,
             requested: None,
             server: None,
-            longest_reply: self.longest_reply,
+            max_message_size: self.max_message_size,
         };
         let mut destination = Ipv4Addr::BROADCAST;
         match &self.state {
@@ -256,15 +258,15 @@ impl Client {
             State::Requesting(offer) => {
                 (request.requested, request.server) = (Some(offer.address), Some(offer.server))
             }
-            State::Rechecking(lease) => request.requested = Some(lease.address),
+            State::Rebooting(lease) => request.requested = Some(lease.address),
             State::Bound(lease) | State::Renewing(lease) => {
-                request.held = Some(lease.address);
+                request.client_address = Some(lease.address);
                 if now < lease.rebind_at {
                     destination = lease.server;
                 }
             }
         }
-        let source: Ipv4Addr = request.held.unwrap_or(Ipv4Addr::UNSPECIFIED);
+        let source: Ipv4Addr = request.client_address.unwrap_or(Ipv4Addr::UNSPECIFIED);
         Transmission {
             source,
             destination,

@@ -59,12 +59,12 @@ pub(super) struct Request {
     pub transaction: u32,
     pub seconds: u16,
     pub mac: Mac,
-    /// The address that we hold, and can be answered at.
-    pub held: Option<Ipv4Addr>,
+    /// `ciaddr`: the address that we hold, and can be answered at.
+    pub client_address: Option<Ipv4Addr>,
     pub requested: Option<Ipv4Addr>,
     pub server: Option<Ipv4Addr>,
     /// The longest reply that we want, with its IP header.
-    pub longest_reply: u16,
+    pub max_message_size: u16,
 }
 
 impl Request {
@@ -77,7 +77,9 @@ impl Request {
         put(
             &mut bytes,
             12,
-            self.held.unwrap_or(Ipv4Addr::UNSPECIFIED).octets(),
+            self.client_address
+                .unwrap_or(Ipv4Addr::UNSPECIFIED)
+                .octets(),
         );
         put(&mut bytes, 28, self.mac.0);
         put(&mut bytes, 236, COOKIE);
@@ -96,7 +98,10 @@ impl Request {
                 add(code, &address.octets());
             }
         }
-        add(option::MAX_MESSAGE_SIZE, &self.longest_reply.to_be_bytes());
+        add(
+            option::MAX_MESSAGE_SIZE,
+            &self.max_message_size.to_be_bytes(),
+        );
         add(option::PARAMETERS, &PARAMETERS);
         if self.kind == DISCOVER {
             // A server that allows it saves us a round trip (RFC 4039).

@@ -1,11 +1,11 @@
 //! Joins fragments into datagrams (RFC 791 §3.2, RFC 8200 §4.5).
 
-use super::Part;
 use crate::buffer::{Pool, try_copy};
+use crate::datagram::{Fragment, FragmentInfo, Reassembled};
+use crate::lru::{EntryId, Key, LruMap};
 use crate::quota::{Charge, Quota, RECORD_OVERHEAD, Share};
 use crate::secret::Secret;
 use crate::statistics::{Counter, Reason, Statistics};
-use crate::table::{Key, Place, Table};
 use crate::time::{Instant, Span};
 use alloc::vec::Vec;
 use core::net::IpAddr;
@@ -13,40 +13,19 @@ use core::net::IpAddr;
 /// RFC 791's figure. A longer wait would let IPv4's 16-bit identification wrap (RFC 4963).
 const TIMEOUT: Span = Span::seconds(15);
 /// Enough for the longest datagram at an MTU of 576, and a bound on the work for each fragment.
-const MAX_PIECES: usize = 128;
-/// There is one queue, in the order of arrival and so of expiry.
-const QUEUE: usize = 0;
-
-pub(crate) struct Fragment<'a> {
-    pub source: IpAddr,
-    pub destination: IpAddr,
-    /// Part of an IPv4 datagram's identity. Zero for IPv6.
-    pub protocol: u8,
-    pub part: Part,
-    /// Whether a router marked it for congestion.
-    pub marked: bool,
-    /// The whole packet, which ends with the `part.length` bytes of the fragment's data.
-    pub packet: &'a [u8],
-}
-
-/// A datagram whose fragments have all come.
-pub(crate) struct Joined {
-    /// The headers of the first fragment, and then all the data.
-    pub bytes: Vec<u8>,
-    pub header_length: usize,
-    /// Whether any fragment was marked for congestion (RFC 3168 §5.3).
-    pub marked: bool,
-}
+const MAX_FRAGMENTS: usize = 128;
+/// There is one list, in the order of arrival and so of expiry.
+const LIST: usize = 0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct Identity {
+struct DatagramId {
     source: IpAddr,
     destination: IpAddr,
     protocol: u8,
     identification: u32,
 }
 
-impl Key for Identity {
+impl Key for DatagramId {
     /// The destination is one of our few addresses, so it is left out.
     fn hash(&self, secret: Secret) -> u64 {
         let rest = u64::from(self.identification) << 8 | u64::from(self.protocol);
@@ -55,9 +34,9 @@ impl Key for Identity {
 }
 
 #[derive(Default)]
-struct Partial {
+struct PartialDatagram {
     /// In order, and without overlaps.
-    pieces: Vec<Piece>,
+    fragments: Vec<StoredFragment>,
     received: usize,
     /// Known once the last fragment has come.
     total: Option<usize>,
@@ -65,25 +44,25 @@ struct Partial {
     expiry: Instant,
 }
 
-struct Piece {
+struct StoredFragment {
     start: usize,
     end: usize,
     packet: Vec<u8>,
     _charge: Charge,
 }
 
-pub(crate) struct Reassembly {
-    table: Table<Identity, Partial, 1>,
-    most_datagrams: usize,
+pub(crate) struct FragmentReassembler {
+    datagrams: LruMap<DatagramId, PartialDatagram, 1>,
+    max_datagrams: usize,
     quota: Quota,
 }
 
-impl Reassembly {
+impl FragmentReassembler {
     pub fn new(pool: &Pool, secret: Secret) -> Self {
-        let most_datagrams: usize = Share::REASSEMBLIES.of(pool);
+        let max_datagrams: usize = Share::REASSEMBLIES.of(pool);
         Self {
-            table: Table::new(most_datagrams, secret),
-            most_datagrams,
+            datagrams: LruMap::new(max_datagrams, secret),
+            max_datagrams,
             quota: Quota::new(Share::FRAGMENTS, pool),
         }
     }
@@ -94,101 +73,114 @@ impl Reassembly {
         fragment: &Fragment<'_>,
         now: Instant,
         counts: &mut Statistics,
-    ) -> Result<Option<Joined>, Reason> {
-        let part: Part = fragment.part;
-        let is_ragged = part.more && !part.length.is_multiple_of(8);
-        if part.length == 0 || is_ragged || part.offset + part.length > usize::from(u16::MAX) {
+    ) -> Result<Option<Reassembled>, Reason> {
+        let info: FragmentInfo = fragment.info;
+        let is_misaligned = info.more && !info.length.is_multiple_of(8);
+        if info.length == 0 || is_misaligned || info.offset + info.length > usize::from(u16::MAX) {
             return Err(Reason::FragmentInvalid);
         }
         let cost: usize = RECORD_OVERHEAD + fragment.packet.len();
-        // The oldest datagram is the least likely to be completed, so a flood displaces itself.
+        // The oldest datagram is the least likely to be completed, so it is evicted first.
         while !self.quota.has_spare_room(cost) {
             self.evict(counts).ok_or(Reason::FragmentOverflow)?;
         }
-        let place: Place = self.place_for(fragment, now, counts);
-        match self.table[place].add(fragment, self.quota.charge(cost)) {
+        let id: EntryId = self.find_or_insert(fragment, now, counts);
+        match self.datagrams[id].add(fragment, self.quota.charge(cost)) {
             Ok(false) => Ok(None),
             Ok(true) => {
-                let joined: Joined = self
-                    .table
-                    .remove(place)
+                let reassembled: Reassembled = self
+                    .datagrams
+                    .remove(id)
                     .join()
                     .ok_or(Reason::FragmentOverflow)?;
                 counts.counters.count(Counter::Reassembled);
-                Ok(Some(joined))
+                Ok(Some(reassembled))
             }
             Err(Reason::FragmentDuplicate) => Err(Reason::FragmentDuplicate),
             Err(reason) => {
-                self.discard(place, reason, counts);
+                self.discard(id, reason, counts);
                 Err(reason)
             }
         }
     }
 
     pub fn deadline(&self) -> Instant {
-        self.table
-            .front(QUEUE)
-            .map_or(Instant::NEVER, |place| self.table[place].expiry)
+        self.datagrams
+            .front(LIST)
+            .map_or(Instant::NEVER, |id| self.datagrams[id].expiry)
     }
 
     /// Gives up datagrams that took too long, until one had its first fragment, and returns that.
     pub fn next_expired(&mut self, now: Instant, counts: &mut Statistics) -> Option<Vec<u8>> {
         while self.deadline() <= now {
-            let place: Place = self.table.front(QUEUE)?;
-            let pieces: Vec<Piece> = self.discard(place, Reason::FragmentTimeout, counts);
-            if let Some(first) = pieces.into_iter().next().filter(|piece| piece.start == 0) {
+            let id: EntryId = self.datagrams.front(LIST)?;
+            let fragments: Vec<StoredFragment> = self.discard(id, Reason::FragmentTimeout, counts);
+            if let Some(first) = fragments
+                .into_iter()
+                .next()
+                .filter(|stored| stored.start == 0)
+            {
                 return Some(first.packet);
             }
         }
         None
     }
 
-    fn place_for(
+    fn find_or_insert(
         &mut self,
         fragment: &Fragment<'_>,
         now: Instant,
         counts: &mut Statistics,
-    ) -> Place {
-        let identity = Identity {
+    ) -> EntryId {
+        let key = DatagramId {
             source: fragment.source,
             destination: fragment.destination,
             protocol: fragment.protocol,
-            identification: fragment.part.identification,
+            identification: fragment.info.identification,
         };
-        self.table.find(&identity).unwrap_or_else(|| {
-            if self.table.length(QUEUE) >= self.most_datagrams {
+        self.datagrams.find(&key).unwrap_or_else(|| {
+            if self.datagrams.length(LIST) >= self.max_datagrams {
                 self.evict(counts);
             }
-            let place: Place = self.table.insert(identity, QUEUE);
-            self.table[place].expiry = now.after(TIMEOUT);
-            place
+            let id: EntryId = self.datagrams.insert(key, LIST);
+            self.datagrams[id].expiry = now.after(TIMEOUT);
+            id
         })
     }
 
     fn evict(&mut self, counts: &mut Statistics) -> Option<()> {
-        self.discard(self.table.front(QUEUE)?, Reason::FragmentOverflow, counts);
+        self.discard(
+            self.datagrams.front(LIST)?,
+            Reason::FragmentOverflow,
+            counts,
+        );
         Some(())
     }
 
-    fn discard(&mut self, place: Place, reason: Reason, counts: &mut Statistics) -> Vec<Piece> {
-        let pieces: Vec<Piece> = self.table.remove(place).pieces;
-        counts.drops[reason] += pieces.len() as u64;
-        pieces
+    fn discard(
+        &mut self,
+        id: EntryId,
+        reason: Reason,
+        counts: &mut Statistics,
+    ) -> Vec<StoredFragment> {
+        let fragments: Vec<StoredFragment> = self.datagrams.remove(id).fragments;
+        counts.drops[reason] += fragments.len() as u64;
+        fragments
     }
 }
 
-impl Partial {
-    /// Returns whether the datagram is complete. Any overlap spoils it (RFC 5722).
+impl PartialDatagram {
+    /// Returns whether the datagram is complete. Any overlap invalidates it (RFC 5722).
     fn add(&mut self, fragment: &Fragment<'_>, charge: Charge) -> Result<bool, Reason> {
-        let Part {
+        let FragmentInfo {
             offset: start,
             length,
             more,
             ..
-        } = fragment.part;
+        } = fragment.info;
         let end: usize = start + length;
-        let index: usize = self.pieces.partition_point(|piece| piece.end <= start);
-        match self.pieces.get(index) {
+        let index: usize = self.fragments.partition_point(|stored| stored.end <= start);
+        match self.fragments.get(index) {
             Some(next) if (next.start, next.end) == (start, end) => {
                 return Err(Reason::FragmentDuplicate);
             }
@@ -196,13 +188,13 @@ impl Partial {
             _ if self.total.is_some_and(|total| end > total) => {
                 return Err(Reason::FragmentInvalid);
             }
-            _ if self.pieces.len() >= MAX_PIECES => return Err(Reason::FragmentOverflow),
+            _ if self.fragments.len() >= MAX_FRAGMENTS => return Err(Reason::FragmentOverflow),
             _ => {}
         }
         let packet: Vec<u8> = try_copy(fragment.packet).ok_or(Reason::FragmentOverflow)?;
-        self.pieces.insert(
+        self.fragments.insert(
             index,
-            Piece {
+            StoredFragment {
                 start,
                 end,
                 packet,
@@ -218,17 +210,17 @@ impl Partial {
     }
 
     /// `None` if the heap has no block that long.
-    fn join(self) -> Option<Joined> {
-        let header_length: usize = self.pieces[0].header_length();
+    fn join(self) -> Option<Reassembled> {
+        let header_length: usize = self.fragments[0].header_length();
         let mut bytes: Vec<u8> = Vec::new();
         bytes
             .try_reserve_exact(header_length + self.received)
             .ok()?;
-        bytes.extend_from_slice(&self.pieces[0].packet[..header_length]);
-        for piece in &self.pieces {
-            bytes.extend_from_slice(&piece.packet[piece.header_length()..]);
+        bytes.extend_from_slice(&self.fragments[0].packet[..header_length]);
+        for stored in &self.fragments {
+            bytes.extend_from_slice(&stored.packet[stored.header_length()..]);
         }
-        Some(Joined {
+        Some(Reassembled {
             bytes,
             header_length,
             marked: self.marked,
@@ -236,7 +228,7 @@ impl Partial {
     }
 }
 
-impl Piece {
+impl StoredFragment {
     fn header_length(&self) -> usize {
         self.packet.len() - (self.end - self.start)
     }

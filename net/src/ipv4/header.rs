@@ -3,8 +3,10 @@
 use super::options;
 use crate::SourceRoute;
 use crate::checksum::Sum;
+use crate::datagram::{
+    Fragment, FragmentInfo, HeaderFields, IpDatagram, QuotedPacket, Reassembled,
+};
 use crate::field::{Fields, put};
-use crate::ip::{Datagram, Envelope, Fragment, Joined, Part, Quote};
 use crate::statistics::Reason;
 use crate::transport::Ecn;
 use alloc::vec::Vec;
@@ -13,7 +15,7 @@ use core::net::Ipv4Addr;
 pub(crate) const LENGTH: usize = 20;
 pub(crate) const MAX_LENGTH: usize = 60;
 
-/// The second word of a datagram that may not be cut, which needs no identification (RFC 6864).
+/// The second word of an atomic datagram, which needs no identification (RFC 6864).
 pub(crate) const DONT_FRAGMENT: u32 = 0x4000;
 const MORE_FRAGMENTS: u16 = 0x2000;
 const OFFSET_MASK: u16 = 0x1fff;
@@ -73,8 +75,8 @@ impl<'a> Header<'a> {
     }
 
     #[inline(always)]
-    pub fn datagram(&self, unicast: bool, return_route: Option<&'a SourceRoute>) -> Datagram<'a> {
-        Datagram {
+    pub fn datagram(&self, unicast: bool, return_route: Option<&'a SourceRoute>) -> IpDatagram<'a> {
+        IpDatagram {
             source: self.source().into(),
             destination: self.destination().into(),
             unicast,
@@ -92,7 +94,7 @@ impl<'a> Header<'a> {
             source: self.source().into(),
             destination: self.destination().into(),
             protocol: self.protocol(),
-            part: Part {
+            info: FragmentInfo {
                 identification: self.fixed.u16_at(4).into(),
                 offset: usize::from(self.fixed.u16_at(6) & OFFSET_MASK) * 8,
                 length: self.payload.len(),
@@ -114,10 +116,10 @@ fn split(packet: &[u8]) -> Option<(&[u8], &[u8])> {
     }
 }
 
-pub(crate) fn quote(packet: &[u8]) -> Option<Quote<'_>> {
+pub(crate) fn quote(packet: &[u8]) -> Option<QuotedPacket<'_>> {
     let fixed: &[u8; LENGTH] = packet.first_chunk()?;
     let (options, payload) = split(packet)?;
-    Some(Quote {
+    Some(QuotedPacket {
         source: fixed.ipv4_at(12).into(),
         destination: options::final_destination(options)
             .unwrap_or(fixed.ipv4_at(16))
@@ -132,41 +134,41 @@ pub(crate) fn quote(packet: &[u8]) -> Option<Quote<'_>> {
 }
 
 /// Makes the first fragment's header that of the whole datagram.
-pub(crate) fn rebuild(joined: Joined) -> Result<Vec<u8>, Reason> {
-    let mut packet: Vec<u8> = joined.bytes;
+pub(crate) fn rebuild(reassembled: Reassembled) -> Result<Vec<u8>, Reason> {
+    let mut packet: Vec<u8> = reassembled.bytes;
     let length = u16::try_from(packet.len()).map_err(|_| Reason::FragmentInvalid)?;
-    if joined.marked {
+    if reassembled.marked {
         packet[1] |= MARKED;
     }
     put(&mut packet, 2, length.to_be_bytes());
     put(&mut packet, 6, [0, 0]);
-    reseal(&mut packet[..joined.header_length]);
+    update_checksum(&mut packet[..reassembled.header_length]);
     Ok(packet)
 }
 
 /// The header's second word: identification, flags and offset.
-pub(crate) fn fragment_word(part: Part) -> u32 {
-    let more: u16 = if part.more { MORE_FRAGMENTS } else { 0 };
-    part.identification << 16 | u32::from(more) | (part.offset / 8) as u32
+pub(crate) fn fragment_word(info: FragmentInfo) -> u32 {
+    let more: u16 = if info.more { MORE_FRAGMENTS } else { 0 };
+    info.identification << 16 | u32::from(more) | (info.offset / 8) as u32
 }
 
-/// Writes a header, with the envelope's source route if it has one.
+/// Writes a header, with a source route if `fields` has one.
 #[inline(always)]
 pub(crate) fn write(
     packet: &mut [u8],
     source: Ipv4Addr,
     destination: Ipv4Addr,
-    envelope: &Envelope<'_>,
+    fields: &HeaderFields<'_>,
     fragment_word: u32,
     payload_length: usize,
 ) {
     let length: u32 = (LENGTH + payload_length) as u32;
-    let first: u32 = 0x45 << 24 | u32::from(envelope.traffic_class) << 16 | length;
-    let third = u32::from(envelope.hop_limit) << 24 | u32::from(envelope.protocol) << 16;
+    let first: u32 = 0x45 << 24 | u32::from(fields.traffic_class) << 16 | length;
+    let third = u32::from(fields.hop_limit) << 24 | u32::from(fields.protocol) << 16;
     let sum = Sum::default().word(first).word(fragment_word).word(third);
     put(packet, 0, first.to_be_bytes());
     put(packet, 4, fragment_word.to_be_bytes());
-    put(packet, 8, [envelope.hop_limit, envelope.protocol]);
+    put(packet, 8, [fields.hop_limit, fields.protocol]);
     put(
         packet,
         10,
@@ -176,7 +178,7 @@ pub(crate) fn write(
     );
     put(packet, 12, source.octets());
     put(packet, 16, destination.octets());
-    if let Some(route) = envelope.route {
+    if let Some(route) = fields.route {
         add_route(packet, route, destination, payload_length);
     }
 }
@@ -193,10 +195,10 @@ fn add_route(packet: &mut [u8], route: &SourceRoute, destination: Ipv4Addr, payl
         ((header.len() + payload_length) as u16).to_be_bytes(),
     );
     put(header, 16, first_hop.octets());
-    reseal(header);
+    update_checksum(header);
 }
 
-fn reseal(header: &mut [u8]) {
+fn update_checksum(header: &mut [u8]) {
     put(header, 10, [0, 0]);
     put(header, 10, Sum::default().bytes(header).finish());
 }

@@ -1,13 +1,11 @@
-//! IPv4 (RFC 791, RFC 1122), with ARP and ICMP.
+//! IPv4 (RFC 791, RFC 1122): its header and options, and our address and routes.
 
-mod arp;
+mod addressing;
 pub(crate) mod header;
-mod host;
-pub(crate) mod icmp;
 pub(crate) mod options;
 
+pub(crate) use addressing::{Binding, Ipv4Addressing, Route, is_unicast};
 pub(crate) use header::Header;
-pub(crate) use host::{Binding, Host, Route, is_unicast};
 
 /// RFC 791 §3.1: what every host must take. It also leaves TCP room for all its options.
 pub(crate) const MIN_MTU: u16 = 576;

@@ -92,9 +92,9 @@ pub(super) fn write_route(
         LOOSE_ROUTE
     };
     let start: [u8; 4] = [NO_OPERATION, kind, space.len() as u8 - 1, FIRST_POINTER];
-    let mut stops = route.hops.iter().copied().chain([destination]);
-    let first: Ipv4Addr = stops.next().unwrap_or(destination);
-    let words = [start].into_iter().chain(stops.map(|stop| stop.octets()));
+    let mut hops = route.hops.iter().copied().chain([destination]);
+    let first: Ipv4Addr = hops.next().unwrap_or(destination);
+    let words = [start].into_iter().chain(hops.map(|hop| hop.octets()));
     for (slot, word) in space.as_chunks_mut::<4>().0.iter_mut().zip(words) {
         *slot = word;
     }

@@ -1,6 +1,6 @@
-//! Our IPv6 addresses: their lifetimes, and duplicate address detection (RFC 4862).
+//! Our IPv6 addresses: their lifetimes, and duplicate address detection (DAD, RFC 4862).
 //!
-//! Detection is optimistic (RFC 4429): an address works at once, and is withdrawn if it is taken.
+//! DAD is optimistic (RFC 4429): an address works at once, and is withdrawn if it is taken.
 
 use crate::Address;
 use crate::link::Mac;
@@ -9,21 +9,21 @@ use alloc::vec::Vec;
 use core::net::Ipv6Addr;
 
 const MAX_ADDRESSES: usize = 8;
-/// How long another owner has to speak up.
-const DETECTION_TIME: Span = Span::seconds(1);
+/// How long another owner has to answer a probe.
+const DAD_TIME: Span = Span::seconds(1);
 /// Nobody will come to restart an appliance, so an address that was taken is tried again.
 const RETRY_TIME: Span = Span::seconds(10);
 /// An advertisement cannot cut a lifetime below this (§5.5.3 e).
 const SAFE_LIFETIME: Span = Span::seconds(2 * 60 * 60);
 
-pub(super) const ALL_NODES: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1);
-pub(super) const LINK_LOCAL_PREFIX: Ipv6Addr = Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 0);
+pub(crate) const ALL_NODES: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1);
+pub(crate) const LINK_LOCAL_PREFIX: Ipv6Addr = Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 0);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Detection {
+enum DadState {
     /// The probe is to be sent at this time.
     Due(Instant),
-    /// The probe is out, and the address is ours if nobody objects by this time.
+    /// The probe is out, and the address is ours if nobody answers by this time.
     Waiting(Instant),
     Done,
 }
@@ -32,35 +32,35 @@ struct Entry {
     ip: Ipv6Addr,
     prefix: u8,
     usable: bool,
-    detection: Detection,
+    dad: DadState,
     preferred_until: Instant,
     valid_until: Instant,
 }
 
-/// What the timer of an address calls for.
-pub(super) enum Step {
+/// What DAD needs to have sent.
+pub(crate) enum DadStep {
     Probe(Ipv6Addr),
     /// Nobody else has the address.
     Confirmed(Ipv6Addr),
 }
 
 #[derive(Default)]
-pub(crate) struct Addresses(Vec<Entry>);
+pub(crate) struct AddressList(Vec<Entry>);
 
 /// The address that `mac` gives within a 64-bit prefix (RFC 4291, Appendix A).
-pub(super) fn from_mac(prefix: Ipv6Addr, mac: Mac) -> Ipv6Addr {
+pub(crate) fn from_mac(prefix: Ipv6Addr, mac: Mac) -> Ipv6Addr {
     let [a, b, c, d, e, f] = mac.0;
     let identifier = u64::from_be_bytes([a ^ 2, b, c, 0xff, 0xfe, d, e, f]);
     Ipv6Addr::from_bits(prefix.to_bits() >> 64 << 64 | u128::from(identifier))
 }
 
 /// The group in which the owner of `address` is asked for (RFC 4291 §2.7.1).
-pub(super) fn solicited_node(address: Ipv6Addr) -> Ipv6Addr {
+pub(crate) fn solicited_node(address: Ipv6Addr) -> Ipv6Addr {
     const PREFIX: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 1, 0xff00, 0);
     Ipv6Addr::from_bits(PREFIX.to_bits() | address.to_bits() & 0xff_ffff)
 }
 
-impl Addresses {
+impl AddressList {
     pub fn usable(&self) -> impl Iterator<Item = Address> {
         let usable = self.0.iter().filter(|entry| entry.usable);
         usable.map(|entry| Address {
@@ -101,7 +101,7 @@ impl Addresses {
     }
 
     /// The groups that MLD reports, each once.
-    pub(super) fn groups(&self) -> Vec<Ipv6Addr> {
+    pub fn groups(&self) -> Vec<Ipv6Addr> {
         let mut groups: Vec<Ipv6Addr> = Vec::new();
         for group in self.0.iter().map(|entry| solicited_node(entry.ip)) {
             if !groups.contains(&group) {
@@ -111,28 +111,25 @@ impl Addresses {
         groups
     }
 
-    pub(super) fn confirmed(&self) -> Vec<Ipv6Addr> {
-        let confirmed = self
-            .0
-            .iter()
-            .filter(|entry| entry.detection == Detection::Done);
+    pub fn confirmed(&self) -> Vec<Ipv6Addr> {
+        let confirmed = self.0.iter().filter(|entry| entry.dad == DadState::Done);
         confirmed.map(|entry| entry.ip).collect()
     }
 
-    /// Whether `address` is one that we want, and have yet to confirm.
-    pub(super) fn is_unconfirmed(&self, address: Ipv6Addr) -> bool {
+    /// Whether `address` is one that we want, and DAD has yet to confirm.
+    pub fn is_tentative(&self, address: Ipv6Addr) -> bool {
         self.0
             .iter()
-            .any(|entry| entry.ip == address && entry.detection != Detection::Done)
+            .any(|entry| entry.ip == address && entry.dad != DadState::Done)
     }
 
     /// Adds an address that never expires.
-    pub(super) fn add_fixed(&mut self, ip: Ipv6Addr, prefix: u8, now: Instant) {
-        self.offer(ip, prefix, Instant::NEVER, Instant::NEVER, now);
+    pub fn add_fixed(&mut self, ip: Ipv6Addr, prefix: u8, now: Instant) {
+        self.add_or_renew(ip, prefix, Instant::NEVER, Instant::NEVER, now);
     }
 
     /// Adds an address or renews it (§5.5.3). Returns false if there is no room.
-    pub(super) fn offer(
+    pub fn add_or_renew(
         &mut self,
         ip: Ipv6Addr,
         prefix: u8,
@@ -146,12 +143,12 @@ impl Addresses {
         } else if self.0.len() >= MAX_ADDRESSES {
             return false;
         } else if now < valid_until {
-            let detection = Detection::Due(now);
+            let dad = DadState::Due(now);
             self.0.push(Entry {
                 ip,
                 prefix,
                 usable: true,
-                detection,
+                dad,
                 preferred_until,
                 valid_until,
             });
@@ -160,46 +157,46 @@ impl Addresses {
     }
 
     /// Withdraws an address that another host has. Returns whether it was in use.
-    pub(super) fn withdraw(&mut self, address: Ipv6Addr, now: Instant) -> bool {
+    pub fn withdraw(&mut self, address: Ipv6Addr, now: Instant) -> bool {
         self.0
             .iter_mut()
             .find(|entry| entry.ip == address)
             .is_some_and(|entry| {
-                entry.detection = Detection::Due(now.after(RETRY_TIME));
+                entry.dad = DadState::Due(now.after(RETRY_TIME));
                 core::mem::replace(&mut entry.usable, false)
             })
     }
 
-    pub fn detect_again(&mut self, now: Instant) {
+    pub fn restart_dad(&mut self, now: Instant) {
         self.0
             .iter_mut()
-            .for_each(|entry| entry.detection = Detection::Due(now));
+            .for_each(|entry| entry.dad = DadState::Due(now));
     }
 
-    /// The next thing that a timer calls for. Call it until there is nothing.
-    pub(super) fn next_step(&mut self, now: Instant) -> Option<Step> {
+    /// Removes expired addresses, and takes the next step of DAD. Call it until there is none.
+    pub fn next_dad_step(&mut self, now: Instant) -> Option<DadStep> {
         self.0.retain(|entry| now < entry.valid_until);
-        self.0.iter_mut().find_map(|entry| match entry.detection {
-            Detection::Due(time) if time <= now => {
-                entry.detection = Detection::Waiting(now.after(DETECTION_TIME));
-                Some(Step::Probe(entry.ip))
+        self.0.iter_mut().find_map(|entry| match entry.dad {
+            DadState::Due(time) if time <= now => {
+                entry.dad = DadState::Waiting(now.after(DAD_TIME));
+                Some(DadStep::Probe(entry.ip))
             }
-            Detection::Waiting(time) if time <= now => {
-                (entry.detection, entry.usable) = (Detection::Done, true);
-                Some(Step::Confirmed(entry.ip))
+            DadState::Waiting(time) if time <= now => {
+                (entry.dad, entry.usable) = (DadState::Done, true);
+                Some(DadStep::Confirmed(entry.ip))
             }
             _ => None,
         })
     }
 
     /// Deprecation is among the deadlines, because a send that chooses a source is given no time.
-    pub(super) fn deadline(&self, now: Instant) -> Instant {
+    pub fn deadline(&self, now: Instant) -> Instant {
         let deadlines = self.0.iter().flat_map(|entry| {
-            let detection: Instant = match entry.detection {
-                Detection::Due(time) | Detection::Waiting(time) => time,
-                Detection::Done => Instant::NEVER,
+            let dad: Instant = match entry.dad {
+                DadState::Due(time) | DadState::Waiting(time) => time,
+                DadState::Done => Instant::NEVER,
             };
-            [detection, entry.preferred_until, entry.valid_until]
+            [dad, entry.preferred_until, entry.valid_until]
         });
         deadlines
             .filter(|&deadline| now < deadline)

@@ -1,8 +1,10 @@
 //! IPv6 extension headers (RFC 8200 §4).
 
 use super::header::{self, Header, NEXT_HEADER_OFFSET};
+use crate::datagram::{
+    ErrorCause, Fragment, FragmentInfo, HeaderFields, ICMPV6, QuotedPacket, Reassembled, TCP, UDP,
+};
 use crate::field::{Fields, put};
-use crate::ip::{Envelope, Fragment, ICMPV6, Joined, Part, Problem, Quote, TCP, UDP};
 use crate::statistics::Reason;
 use crate::transport::Ecn;
 use alloc::vec::Vec;
@@ -36,29 +38,29 @@ pub(crate) enum Content<'a> {
 }
 
 /// Why a packet is dropped, and what its sender is to be told.
-pub(crate) struct Refusal {
+pub(crate) struct Rejection {
     pub reason: Reason,
-    pub problem: Option<Problem>,
+    pub cause: Option<ErrorCause>,
 }
 
-impl From<Reason> for Refusal {
+impl From<Reason> for Rejection {
     fn from(reason: Reason) -> Self {
         Self {
             reason,
-            problem: None,
+            cause: None,
         }
     }
 }
 
-fn refuse(reason: Reason, code: u8, pointer: usize, answer: bool) -> Refusal {
-    Refusal {
+fn reject(reason: Reason, code: u8, pointer: usize, answer: bool) -> Rejection {
+    Rejection {
         reason,
-        problem: answer.then_some(Problem::Parameter { code, pointer }),
+        cause: answer.then_some(ErrorCause::Parameter { code, pointer }),
     }
 }
 
 /// Acts on each extension header in turn.
-pub(crate) fn walk<'a>(header: &Header<'a>, unicast: bool) -> Result<Content<'a>, Refusal> {
+pub(crate) fn walk<'a>(header: &Header<'a>, unicast: bool) -> Result<Content<'a>, Rejection> {
     let packet: &[u8] = header.packet;
     let (mut kind_offset, mut offset): (usize, usize) = (NEXT_HEADER_OFFSET, header::LENGTH);
     let mut atomic_fragment = false;
@@ -76,7 +78,7 @@ pub(crate) fn walk<'a>(header: &Header<'a>, unicast: bool) -> Result<Content<'a>
             HOP_BY_HOP if offset == header::LENGTH => {}
             ROUTING | FRAGMENT | DESTINATION_OPTIONS => {}
             _ => {
-                return Err(refuse(
+                return Err(reject(
                     Reason::UnknownProtocol,
                     UNKNOWN_HEADER,
                     kind_offset,
@@ -88,10 +90,10 @@ pub(crate) fn walk<'a>(header: &Header<'a>, unicast: bool) -> Result<Content<'a>
         match kind {
             // We forward nothing, so every routing type is unknown (RFC 8200 §4.4, RFC 5095).
             ROUTING if start[3] != 0 => {
-                return Err(refuse(Reason::SourceRouted, BAD_FIELD, offset + 2, unicast));
+                return Err(reject(Reason::SourceRouted, BAD_FIELD, offset + 2, unicast));
             }
             ROUTING => {}
-            FRAGMENT if part(start, 0).is_whole() => atomic_fragment = true,
+            FRAGMENT if fragment_info(start, 0).is_whole() => atomic_fragment = true,
             FRAGMENT => return fragment(header, start, offset, unicast).map(Content::Fragment),
             _ => check_options(&packet[..offset + length], offset + 2, unicast)?,
         }
@@ -112,7 +114,7 @@ fn measure(kind: u8, bytes: &[u8]) -> Option<(&[u8; UNIT], usize)> {
 }
 
 /// No option needs action from us, so each is treated as its top two bits ask (§4.2).
-fn check_options(packet: &[u8], mut offset: usize, unicast: bool) -> Result<(), Refusal> {
+fn check_options(packet: &[u8], mut offset: usize, unicast: bool) -> Result<(), Rejection> {
     loop {
         offset += match packet.get(offset..) {
             Some([]) => return Ok(()),
@@ -120,35 +122,35 @@ fn check_options(packet: &[u8], mut offset: usize, unicast: bool) -> Result<(), 
             Some([0..0x40, length, ..]) => 2 + usize::from(*length),
             Some([kind, _, ..]) => {
                 let answer = kind >> 6 == 0b10 || (kind >> 6 == 0b11 && unicast);
-                return Err(refuse(Reason::BadOption, UNKNOWN_OPTION, offset, answer));
+                return Err(reject(Reason::BadOption, UNKNOWN_OPTION, offset, answer));
             }
             _ => return Err(Reason::BadOption.into()),
         };
     }
 }
 
-fn part(fields: &[u8; UNIT], length: usize) -> Part {
-    Part {
-        identification: fields.u32_at(4),
-        offset: usize::from(fields.u16_at(2) & !7),
+fn fragment_info(extension: &[u8; UNIT], length: usize) -> FragmentInfo {
+    FragmentInfo {
+        identification: extension.u32_at(4),
+        offset: usize::from(extension.u16_at(2) & !7),
         length,
-        more: fields[3] & 1 == 1,
+        more: extension[3] & 1 == 1,
     }
 }
 
 /// §4.5: reads the fragment header at `offset`.
 fn fragment<'a>(
     header: &Header<'a>,
-    fields: &[u8; UNIT],
+    extension: &[u8; UNIT],
     offset: usize,
     unicast: bool,
-) -> Result<Fragment<'a>, Refusal> {
-    let part: Part = part(fields, header.packet.len() - offset - UNIT);
-    if part.more && !part.length.is_multiple_of(UNIT) {
-        return Err(refuse(Reason::FragmentInvalid, BAD_FIELD, 4, unicast));
+) -> Result<Fragment<'a>, Rejection> {
+    let info: FragmentInfo = fragment_info(extension, header.packet.len() - offset - UNIT);
+    if info.more && !info.length.is_multiple_of(UNIT) {
+        return Err(reject(Reason::FragmentInvalid, BAD_FIELD, 4, unicast));
     }
-    if part.offset + part.length > usize::from(u16::MAX) {
-        return Err(refuse(
+    if info.offset + info.length > usize::from(u16::MAX) {
+        return Err(reject(
             Reason::FragmentInvalid,
             BAD_FIELD,
             offset + 2,
@@ -159,27 +161,27 @@ fn fragment<'a>(
         source: header.source().into(),
         destination: header.destination().into(),
         protocol: 0,
-        part,
+        info,
         marked: header.traffic_class() & MARKED == MARKED,
         packet: header.packet,
     })
 }
 
-/// Makes a packet of joined fragments, without the extension headers that were already acted on.
-pub(crate) fn rebuild(joined: Joined) -> Vec<u8> {
-    let mut packet: Vec<u8> = joined.bytes;
-    let length: usize = packet.len() - joined.header_length;
-    packet[NEXT_HEADER_OFFSET] = packet[joined.header_length - UNIT];
-    packet.copy_within(joined.header_length.., header::LENGTH);
+/// Makes a packet of the fragments, without the extension headers that were already acted on.
+pub(crate) fn rebuild(reassembled: Reassembled) -> Vec<u8> {
+    let mut packet: Vec<u8> = reassembled.bytes;
+    let length: usize = packet.len() - reassembled.header_length;
+    packet[NEXT_HEADER_OFFSET] = packet[reassembled.header_length - UNIT];
+    packet.copy_within(reassembled.header_length.., header::LENGTH);
     packet.truncate(header::LENGTH + length);
     put(&mut packet, 4, (length as u16).to_be_bytes());
-    if joined.marked {
+    if reassembled.marked {
         packet[1] |= MARKED << 4;
     }
     packet
 }
 
-pub(crate) fn quote(packet: &[u8]) -> Option<Quote<'_>> {
+pub(crate) fn quote(packet: &[u8]) -> Option<QuotedPacket<'_>> {
     let (fixed, mut rest) = packet.split_first_chunk::<{ header::LENGTH }>()?;
     let mut protocol: u8 = fixed[NEXT_HEADER_OFFSET];
     while matches!(
@@ -189,7 +191,7 @@ pub(crate) fn quote(packet: &[u8]) -> Option<Quote<'_>> {
         let Some((start, length)) = measure(protocol, rest) else {
             break;
         };
-        let is_later_fragment = protocol == FRAGMENT && part(start, 0).offset != 0;
+        let is_later_fragment = protocol == FRAGMENT && fragment_info(start, 0).offset != 0;
         (protocol, rest) = (
             start[0],
             if is_later_fragment {
@@ -199,7 +201,7 @@ pub(crate) fn quote(packet: &[u8]) -> Option<Quote<'_>> {
             },
         );
     }
-    Some(Quote {
+    Some(QuotedPacket {
         source: fixed.ipv6_at(8).into(),
         destination: fixed.ipv6_at(24).into(),
         protocol,
@@ -208,29 +210,29 @@ pub(crate) fn quote(packet: &[u8]) -> Option<Quote<'_>> {
 }
 
 /// The length of the extension headers that [`write`] adds.
-pub(crate) fn length(envelope: &Envelope<'_>, fragmented: bool) -> usize {
-    UNIT * (usize::from(envelope.router_alert) + usize::from(fragmented))
+pub(crate) fn length(fields: &HeaderFields<'_>, fragmented: bool) -> usize {
+    UNIT * (usize::from(fields.router_alert) + usize::from(fragmented))
 }
 
 /// Writes the fixed header, and the extension headers that the packet needs.
-pub(crate) fn write(packet: &mut [u8], envelope: &Envelope<'_>, part: Part) {
-    let extensions: usize = length(envelope, !part.is_whole());
-    let mut next: u8 = envelope.protocol;
-    if !part.is_whole() {
-        let fields: &mut [u8] = &mut packet[header::LENGTH + extensions - UNIT..];
-        put(fields, 0, [next, 0]);
+pub(crate) fn write(packet: &mut [u8], fields: &HeaderFields<'_>, info: FragmentInfo) {
+    let extensions: usize = length(fields, !info.is_whole());
+    let mut next: u8 = fields.protocol;
+    if !info.is_whole() {
+        let extension: &mut [u8] = &mut packet[header::LENGTH + extensions - UNIT..];
+        put(extension, 0, [next, 0]);
         put(
-            fields,
+            extension,
             2,
-            (part.offset as u16 | u16::from(part.more)).to_be_bytes(),
+            (info.offset as u16 | u16::from(info.more)).to_be_bytes(),
         );
-        put(fields, 4, part.identification.to_be_bytes());
+        put(extension, 4, info.identification.to_be_bytes());
         next = FRAGMENT;
     }
-    if envelope.router_alert {
+    if fields.router_alert {
         // The alert for MLD (RFC 2711), and two bytes of padding.
         put(packet, header::LENGTH, [next, 0, 5, 2, 0, 0, 1, 0]);
         next = HOP_BY_HOP;
     }
-    header::write(packet, envelope, next, extensions + part.length);
+    header::write(packet, fields, next, extensions + info.length);
 }

@@ -1,12 +1,12 @@
 //! The fixed IPv6 header (RFC 8200 §3).
 
+use crate::datagram::{HeaderFields, IpDatagram};
 use crate::field::{Fields, put};
-use crate::ip::{Datagram, Envelope};
 use crate::statistics::Reason;
 use core::net::{IpAddr, Ipv6Addr};
 
 pub(crate) const LENGTH: usize = 40;
-pub(super) const NEXT_HEADER_OFFSET: usize = 6;
+pub(crate) const NEXT_HEADER_OFFSET: usize = 6;
 
 /// A packet whose version and length are right.
 #[derive(Clone, Copy)]
@@ -44,8 +44,8 @@ impl<'a> Header<'a> {
 
     /// The datagram whose extension headers lead to `payload`.
     #[inline(always)]
-    pub fn datagram(&self, unicast: bool, protocol: u8, payload: &'a [u8]) -> Datagram<'a> {
-        Datagram {
+    pub fn datagram(&self, unicast: bool, protocol: u8, payload: &'a [u8]) -> IpDatagram<'a> {
+        IpDatagram {
             source: self.source().into(),
             destination: self.destination().into(),
             unicast,
@@ -62,23 +62,19 @@ impl<'a> Header<'a> {
 #[inline(always)]
 pub(crate) fn write(
     packet: &mut [u8],
-    envelope: &Envelope<'_>,
+    fields: &HeaderFields<'_>,
     next_header: u8,
     payload_length: usize,
 ) {
     put(
         packet,
         0,
-        (6 << 28 | u32::from(envelope.traffic_class) << 20).to_be_bytes(),
+        (6 << 28 | u32::from(fields.traffic_class) << 20).to_be_bytes(),
     );
     put(packet, 4, (payload_length as u16).to_be_bytes());
-    put(
-        packet,
-        NEXT_HEADER_OFFSET,
-        [next_header, envelope.hop_limit],
-    );
-    put(packet, 8, octets(envelope.source));
-    put(packet, 24, octets(envelope.destination));
+    put(packet, NEXT_HEADER_OFFSET, [next_header, fields.hop_limit]);
+    put(packet, 8, octets(fields.source));
+    put(packet, 24, octets(fields.destination));
 }
 
 #[inline(always)]

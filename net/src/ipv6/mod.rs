@@ -1,17 +1,13 @@
-//! IPv6 (RFC 8200), with ICMPv6, neighbour discovery, autoconfiguration and MLD.
+//! IPv6 (RFC 8200): its headers, and our addresses and routes.
 
-mod addresses;
-mod advertisements;
-mod discovery;
+pub(crate) mod addresses;
+mod addressing;
 pub(crate) mod extensions;
 pub(crate) mod header;
-mod host;
-pub(crate) mod icmp;
-mod listeners;
 mod routes;
 
+pub(crate) use addressing::Ipv6Addressing;
 pub(crate) use header::Header;
-pub(crate) use host::Host;
 
 /// RFC 8200 §5.
 pub(crate) const MIN_MTU: u16 = 1280;

@@ -24,7 +24,7 @@ impl Entry {
 #[derive(Default)]
 pub(crate) struct Routes {
     prefixes: Vec<Entry>,
-    /// How many of the first prefixes are our own, and beyond the reach of advertisements.
+    /// How many of the first prefixes are our own, which advertisements cannot change.
     fixed_prefixes: usize,
     /// The first is in use.
     routers: Vec<Entry>,
@@ -59,14 +59,14 @@ impl Routes {
         }
     }
 
-    /// Adds a prefix for good. These come before any that is advertised.
-    pub(super) fn add_fixed_prefix(&mut self, prefix: Ipv6Addr, length: u8) {
+    /// Adds a prefix that never expires. These come before any that is advertised.
+    pub fn add_fixed_prefix(&mut self, prefix: Ipv6Addr, length: u8) {
         self.set_prefix(prefix, length, Instant::NEVER);
         self.fixed_prefixes = self.prefixes.len();
     }
 
     /// Returns false if there is no room.
-    pub(super) fn set_prefix(&mut self, prefix: Ipv6Addr, length: u8, until: Instant) -> bool {
+    pub fn set_prefix(&mut self, prefix: Ipv6Addr, length: u8, until: Instant) -> bool {
         let mask: u128 = !u128::MAX.unbounded_shr(length.into());
         let new = Entry {
             bits: prefix.to_bits() & mask,
@@ -80,7 +80,7 @@ impl Routes {
     }
 
     /// Returns false if there is no room.
-    pub(super) fn set_router(&mut self, router: Ipv6Addr, until: Instant) -> bool {
+    pub fn set_router(&mut self, router: Ipv6Addr, until: Instant) -> bool {
         set(
             &mut self.routers,
             Entry {
@@ -93,7 +93,7 @@ impl Routes {
     }
 
     /// Removes what has expired, and returns when more will.
-    pub(super) fn expire(&mut self, now: Instant) -> Instant {
+    pub fn expire(&mut self, now: Instant) -> Instant {
         let mut deadline = Instant::NEVER;
         for entries in [&mut self.prefixes, &mut self.routers] {
             entries.retain(|entry| now < entry.until);
@@ -106,11 +106,11 @@ impl Routes {
     }
 }
 
-/// A full list refuses newcomers, so that a flood of advertisements displaces nothing that works.
-fn set(entries: &mut Vec<Entry>, new: Entry, most: usize) -> bool {
+/// A full list refuses new entries, so that a flood of advertisements displaces nothing that works.
+fn set(entries: &mut Vec<Entry>, new: Entry, max: usize) -> bool {
     match entries.iter().position(|old| old.is_same(&new)) {
         Some(index) => entries[index] = new,
-        None if entries.len() < most => entries.push(new),
+        None if entries.len() < max => entries.push(new),
         None => return false,
     }
     true

@@ -1,9 +1,11 @@
-//! The link: Ethernet, the neighbour cache, and the frames that wait for the device.
+//! The link layer: Ethernet, the neighbour cache, and the frames that wait for the device.
 
 pub(crate) mod ethernet;
+mod layer;
 mod neighbours;
-mod outbox;
+mod queue;
 
 pub(crate) use ethernet::Mac;
-pub(crate) use neighbours::{Claim, Due, Neighbours, NextHop};
-pub(crate) use outbox::{Class, Outbox, Packet};
+pub(crate) use layer::LinkLayer;
+pub(crate) use neighbours::{NeighbourTimeout, NeighbourUpdate};
+pub(crate) use queue::{FrameClass, NextHop, QueuedFrame};

@@ -1,70 +1,68 @@
-//! The neighbour cache, for ARP and for neighbour discovery (RFC 4861 §7.3).
+//! The neighbour cache, for ARP and NDP, with neighbour unreachability detection (RFC 4861 §7.3).
 //!
-//! Each state is a queue with a bound of its own, so a flood evicts only entries like its own:
-//! ARP requests churn `Heard`, and forged SYNs churn `Resolving`. Neighbours that have answered
-//! us, and routers, are in neither. All probes are one interval apart, which keeps each queue in
-//! the order of its deadlines.
+//! Each state has an LRU list with a bound of its own, so a flood evicts only entries in the state
+//! that it creates: `Stale` for ARP requests, and `Incomplete` for forged SYNs. Neighbours that
+//! have answered us, and routers in use, are in neither. All probes are one interval apart, which
+//! keeps each probed list in the order of its deadlines.
 
 use super::ethernet::{self, Mac};
-use super::outbox::Packet;
+use super::queue::{NextHop, QueuedFrame};
 use crate::buffer::Pool;
+use crate::lru::{EntryId, LruMap};
 use crate::quota::{Quota, Share};
 use crate::secret::Secret;
 use crate::statistics::{Counter, Reason, Statistics};
-use crate::table::{Key, Place, Table};
 use crate::time::{Instant, Span};
 use alloc::vec::Vec;
 use core::net::IpAddr;
 
 const REACHABLE_TIME: Span = Span::seconds(30);
 const PROBE_INTERVAL: Span = Span::seconds(1);
-/// The first probes go to the address that we have. The rest ask everyone, in case it changed.
+/// The first probes go to the address that we have. The rest are broadcast, in case it changed.
 const UNICAST_PROBES: u8 = 2;
-const ALL_PROBES: u8 = UNICAST_PROBES + 3;
+const MAX_PROBES: u8 = UNICAST_PROBES + 3;
 /// How long a flood is taken to go on after it last evicted a resolution.
 const FLOOD_TIME: Span = Span::seconds(3);
 /// Enough for the fragments of the longest datagram.
 const MAX_HELD_FRAMES: usize = 128;
 
+/// The states of RFC 4861 §7.3.2. PROBE is split in two, and its first interval serves as DELAY.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
     /// We are asking for its address.
-    Resolving,
+    Incomplete,
     /// It told us its address unasked, and we have not used it.
-    Heard,
-    /// It was heard, is in use, and is being probed.
-    OnTrial,
-    /// It has answered a probe.
-    Proven,
-    /// It was proven or is a router, and is being probed.
-    Rechecking,
+    Stale,
+    /// It is in use and being probed, and has never answered a probe.
+    ProbeUnconfirmed,
+    /// It has answered a probe. Once that answer is too old, its next use has it probed again.
+    Reachable,
+    /// It is being probed, and has answered before or is a router.
+    ProbeConfirmed,
 }
 
 const STATES: usize = 5;
-const PROBED_STATES: [State; 3] = [State::Resolving, State::OnTrial, State::Rechecking];
-
-/// The neighbour that a datagram is handed to.
-#[derive(Clone, Copy)]
-pub(crate) struct NextHop {
-    pub address: IpAddr,
-    pub is_router: bool,
-}
+const PROBED_STATES: [State; 3] = [
+    State::Incomplete,
+    State::ProbeUnconfirmed,
+    State::ProbeConfirmed,
+];
 
 /// What a message says about a neighbour's Ethernet address.
 #[derive(Clone, Copy)]
-pub(crate) struct Claim {
+pub(crate) struct NeighbourUpdate {
     pub mac: Option<Mac>,
     /// It is an answer to a probe.
     pub solicited: bool,
     /// It may replace a different address.
     pub overrides: bool,
-    /// It is worth a new entry.
+    /// It may create an entry.
     pub creates: bool,
 }
 
-impl Claim {
-    /// The neighbour is asking for us, so it is about to need an answer.
-    pub fn of_asker(mac: Mac) -> Self {
+impl NeighbourUpdate {
+    /// From a message that asks for our address, whose sender we are about to need.
+    pub fn from_request(mac: Mac) -> Self {
         Self {
             mac: Some(mac),
             solicited: false,
@@ -75,57 +73,47 @@ impl Claim {
 }
 
 /// What a timer calls for.
-pub(crate) enum Due {
-    /// Ask for the address: this neighbour alone if a MAC is given, or else everyone.
+pub(crate) enum NeighbourTimeout {
+    /// Send a probe: to the MAC if one is given, or else by broadcast or multicast.
     Probe(IpAddr, Option<Mac>),
     /// The neighbour never answered, and these frames were waiting for it.
-    Failed(IpAddr, Vec<Packet>),
+    Failed(IpAddr, Vec<QueuedFrame>),
 }
 
 #[derive(Default)]
 struct Neighbour {
     mac: Option<Mac>,
-    /// When a proof runs out, or the next probe is due.
+    /// When the last answer gets too old, or the next probe is due.
     deadline: Instant,
     probes: u8,
-    held: Vec<Packet>,
+    held: Vec<QueuedFrame>,
 }
 
-/// The last answer of the cache, which spares a run of frames to one hop the hashing.
-struct Recent {
+/// The last answer of the cache, so that a run of frames to one hop needs no hashing.
+struct LastLookup {
     address: IpAddr,
     mac: Mac,
     until: Instant,
 }
 
-pub(crate) struct Neighbours {
-    table: Table<IpAddr, Neighbour, STATES>,
-    queue_limit: usize,
+pub(crate) struct NeighbourCache {
+    entries: LruMap<IpAddr, Neighbour, STATES>,
+    max_per_state: usize,
+    /// For the frames that wait for an address.
     held: Quota,
-    recent: Recent,
+    last_lookup: LastLookup,
     flooded_until: Instant,
     deadline: Instant,
 }
 
-impl Key for IpAddr {
-    fn hash(&self, secret: Secret) -> u64 {
-        match self {
-            Self::V4(address) => secret.hash(&[address.to_bits().into()]),
-            Self::V6(address) => {
-                secret.hash(&[(address.to_bits() >> 64) as u64, address.to_bits() as u64])
-            }
-        }
-    }
-}
-
-impl Neighbours {
+impl NeighbourCache {
     pub fn new(pool: &Pool, secret: Secret) -> Self {
-        let queue_limit: usize = Share::NEIGHBOURS.of(pool);
+        let max_per_state: usize = Share::NEIGHBOURS.of(pool);
         Self {
-            table: Table::new(STATES * queue_limit, secret),
-            queue_limit,
+            entries: LruMap::new(STATES * max_per_state, secret),
+            max_per_state,
             held: Quota::new(Share::UNRESOLVED, pool),
-            recent: Recent {
+            last_lookup: LastLookup {
                 address: IpAddr::from([0; 4]),
                 mac: Mac::default(),
                 until: Instant::ZERO,
@@ -135,7 +123,7 @@ impl Neighbours {
         }
     }
 
-    /// When [`next_due`](Self::next_due) may have something. It can be early.
+    /// When [`next_timeout`](Self::next_timeout) may have something. It can be early.
     #[inline]
     pub fn deadline(&self) -> Instant {
         self.deadline
@@ -150,23 +138,23 @@ impl Neighbours {
     /// The address to send to, if there is one. Using an address that is not fresh has it probed.
     #[inline(always)]
     pub fn lookup(&mut self, hop: NextHop, now: Instant, counts: &mut Statistics) -> Option<Mac> {
-        if self.recent.address == hop.address && now < self.recent.until {
-            return Some(self.recent.mac);
+        if self.last_lookup.address == hop.address && now < self.last_lookup.until {
+            return Some(self.last_lookup.mac);
         }
         self.search(hop, now, counts)
     }
 
     fn search(&mut self, hop: NextHop, now: Instant, counts: &mut Statistics) -> Option<Mac> {
-        let place: Place = self.table.find(&hop.address)?;
-        let mac: Mac = self.table[place].mac?;
+        let id: EntryId = self.entries.find(&hop.address)?;
+        let mac: Mac = self.entries[id].mac?;
         let mut until = Instant::NEVER;
-        if self.is_in(place, State::Proven) && now < self.table[place].deadline {
-            until = self.table[place].deadline;
-        } else if !self.is_probed(place) {
-            self.start_probing(place, hop.is_router, 0, now, counts);
+        if self.is_in(id, State::Reachable) && now < self.entries[id].deadline {
+            until = self.entries[id].deadline;
+        } else if !self.is_probed(id) {
+            self.start_probing(id, hop.is_router, 0, now, counts);
         }
         let address: IpAddr = hop.address;
-        self.recent = Recent {
+        self.last_lookup = LastLookup {
             address,
             mac,
             until,
@@ -178,27 +166,27 @@ impl Neighbours {
     pub fn hold(
         &mut self,
         hop: NextHop,
-        mut packet: Packet,
+        mut frame: QueuedFrame,
         now: Instant,
         counts: &mut Statistics,
     ) -> bool {
-        while !self.held.has_room(packet.cost()) && self.evict(State::Resolving, now, counts) {}
-        let known: Option<Place> = self.table.find(&hop.address);
-        let place: Place = known.unwrap_or_else(|| {
+        while !self.held.has_room(frame.cost()) && self.evict(State::Incomplete, now, counts) {}
+        let known: Option<EntryId> = self.entries.find(&hop.address);
+        let id: EntryId = known.unwrap_or_else(|| {
             let state: State = if hop.is_router {
-                State::Rechecking
+                State::ProbeConfirmed
             } else {
-                State::Resolving
+                State::Incomplete
             };
-            let place: Place = self.insert(hop.address, state, now, counts);
-            self.schedule(place, UNICAST_PROBES + 1, now);
-            place
+            let id: EntryId = self.insert(hop.address, state, now, counts);
+            self.schedule(id, UNICAST_PROBES + 1, now);
+            id
         });
-        let held: &mut Vec<Packet> = &mut self.table[place].held;
-        if held.len() < MAX_HELD_FRAMES && self.held.has_room(packet.cost()) {
-            packet.charge_to(&self.held);
+        let held: &mut Vec<QueuedFrame> = &mut self.entries[id].held;
+        if held.len() < MAX_HELD_FRAMES && self.held.has_room(frame.cost()) {
+            frame.charge_to(&self.held);
             held.reserve_exact(1);
-            held.push(packet);
+            held.push(frame);
         } else {
             counts.drops.count(Reason::NeighbourQueueFull);
         }
@@ -206,129 +194,132 @@ impl Neighbours {
     }
 
     /// RFC 826 and RFC 4861 §7.2.5. Returns the frames that can now be sent.
-    pub fn learn(
+    pub fn update(
         &mut self,
         address: IpAddr,
-        claim: Claim,
+        update: NeighbourUpdate,
         now: Instant,
         counts: &mut Statistics,
-    ) -> Vec<Packet> {
-        let Some(place) = self.table.find(&address) else {
-            if claim.creates && claim.mac.is_some() {
-                let place: Place = self.insert(address, State::Heard, now, counts);
-                self.table[place].mac = claim.mac;
+    ) -> Vec<QueuedFrame> {
+        let Some(id) = self.entries.find(&address) else {
+            if update.creates && update.mac.is_some() {
+                let id: EntryId = self.insert(address, State::Stale, now, counts);
+                self.entries[id].mac = update.mac;
             }
             return Vec::new();
         };
-        let old: Option<Mac> = self.table[place].mac;
-        let Some(mac) = claim.mac.or(old) else {
+        let old: Option<Mac> = self.entries[id].mac;
+        let Some(mac) = update.mac.or(old) else {
             return Vec::new();
         };
         if old != Some(mac) {
-            self.forget_recent(place);
-            if self.is_in(place, State::Proven) {
-                self.table[place].deadline = Instant::ZERO;
+            self.invalidate_last_lookup(id);
+            if self.is_in(id, State::Reachable) {
+                self.entries[id].deadline = Instant::ZERO;
             }
-            if old.is_some() && !claim.overrides {
+            if old.is_some() && !update.overrides {
                 return Vec::new();
             }
         }
-        self.table[place].mac = Some(mac);
-        if claim.solicited && self.is_probed(place) {
-            self.change_state(place, State::Proven, now, counts);
-            self.table[place].deadline = now.after(REACHABLE_TIME);
-        } else if self.is_in(place, State::Resolving) {
-            self.start_probing(place, false, 0, now, counts);
+        self.entries[id].mac = Some(mac);
+        if update.solicited && self.is_probed(id) {
+            self.change_state(id, State::Reachable, now, counts);
+            self.entries[id].deadline = now.after(REACHABLE_TIME);
+        } else if self.is_in(id, State::Incomplete) {
+            self.start_probing(id, false, 0, now, counts);
         }
-        let mut held: Vec<Packet> = core::mem::take(&mut self.table[place].held);
-        for packet in &mut held {
-            ethernet::write_destination(&mut packet.header, mac);
+        let mut held: Vec<QueuedFrame> = core::mem::take(&mut self.entries[id].held);
+        for frame in &mut held {
+            ethernet::write_destination(&mut frame.header, mac);
         }
         held
     }
 
-    /// Doubts the address of `hop`. Returns whether everyone is to be asked for it now.
-    pub fn suspect(&mut self, hop: NextHop, now: Instant, counts: &mut Statistics) -> bool {
-        let Some(place) = self.table.find(&hop.address) else {
+    /// Starts to probe `hop` again. Returns whether the first probe is to be sent now.
+    pub fn reprobe(&mut self, hop: NextHop, now: Instant, counts: &mut Statistics) -> bool {
+        let Some(id) = self.entries.find(&hop.address) else {
             return false;
         };
-        // Many connections stall together, and one question serves them all (RFC 1122 §2.3.2.1).
-        let entry: &Neighbour = &self.table[place];
-        let just_asked: bool = if self.is_probed(place) {
+        // Many connections time out together, and one probe serves them all (RFC 1122 §2.3.2.1).
+        let entry: &Neighbour = &self.entries[id];
+        let just_probed: bool = if self.is_probed(id) {
             entry.probes > UNICAST_PROBES
         } else {
             now.after(REACHABLE_TIME - PROBE_INTERVAL) < entry.deadline
         };
-        if !just_asked {
-            self.start_probing(place, hop.is_router, UNICAST_PROBES + 1, now, counts);
+        if !just_probed {
+            self.start_probing(id, hop.is_router, UNICAST_PROBES + 1, now, counts);
         }
-        !just_asked
+        !just_probed
     }
 
     /// Has every address probed when it is next used, as the network may be another one now.
-    pub fn doubt_all(&mut self, now: Instant) {
-        self.recent.until = Instant::ZERO;
+    pub fn expire_all(&mut self, now: Instant) {
+        self.last_lookup.until = Instant::ZERO;
         self.deadline = self.deadline.min(now);
-        self.table
+        self.entries
             .values_mut()
             .for_each(|entry| entry.deadline = now);
     }
 
     /// The next thing that a timer calls for. Call it until there is nothing.
-    pub fn next_due(&mut self, now: Instant) -> Option<Due> {
+    pub fn next_timeout(&mut self, now: Instant) -> Option<NeighbourTimeout> {
         let fronts = PROBED_STATES
             .iter()
-            .filter_map(|&state| self.table.front(state as usize));
-        let first: Option<Place> = fronts.min_by_key(|&place| self.table[place].deadline);
-        self.deadline = first.map_or(Instant::NEVER, |place| self.table[place].deadline);
-        let place: Place = first.filter(|_| self.deadline <= now)?;
-        let address: IpAddr = self.table.key(place);
-        let Neighbour { mac, probes, .. } = self.table[place];
-        if probes >= ALL_PROBES {
-            return Some(Due::Failed(address, self.remove(place)));
+            .filter_map(|&state| self.entries.front(state as usize));
+        let first: Option<EntryId> = fronts.min_by_key(|&id| self.entries[id].deadline);
+        self.deadline = first.map_or(Instant::NEVER, |id| self.entries[id].deadline);
+        let id: EntryId = first.filter(|_| self.deadline <= now)?;
+        let address: IpAddr = self.entries.key(id);
+        let Neighbour { mac, probes, .. } = self.entries[id];
+        if probes >= MAX_PROBES {
+            return Some(NeighbourTimeout::Failed(address, self.remove(id)));
         }
-        self.table.requeue(place, self.table.queue(place));
-        self.schedule(place, probes + 1, now);
-        Some(Due::Probe(address, mac.filter(|_| probes < UNICAST_PROBES)))
+        self.entries.move_to_back(id, self.entries.list(id));
+        self.schedule(id, probes + 1, now);
+        Some(NeighbourTimeout::Probe(
+            address,
+            mac.filter(|_| probes < UNICAST_PROBES),
+        ))
     }
 
-    fn is_in(&self, place: Place, state: State) -> bool {
-        self.table.queue(place) == state as usize
+    fn is_in(&self, id: EntryId, state: State) -> bool {
+        self.entries.list(id) == state as usize
     }
 
-    fn is_probed(&self, place: Place) -> bool {
-        !self.is_in(place, State::Heard) && !self.is_in(place, State::Proven)
+    fn is_probed(&self, id: EntryId) -> bool {
+        !self.is_in(id, State::Stale) && !self.is_in(id, State::Reachable)
     }
 
     fn start_probing(
         &mut self,
-        place: Place,
+        id: EntryId,
         is_router: bool,
         probes: u8,
         now: Instant,
         counts: &mut Statistics,
     ) {
-        let trusted =
-            is_router || self.is_in(place, State::Proven) || self.is_in(place, State::Rechecking);
-        let state: State = if trusted {
-            State::Rechecking
+        let confirmed =
+            is_router || self.is_in(id, State::Reachable) || self.is_in(id, State::ProbeConfirmed);
+        let state: State = if confirmed {
+            State::ProbeConfirmed
         } else {
-            State::OnTrial
+            State::ProbeUnconfirmed
         };
-        self.change_state(place, state, now, counts);
-        self.schedule(place, probes, now);
+        self.change_state(id, state, now, counts);
+        self.schedule(id, probes, now);
     }
 
-    fn schedule(&mut self, place: Place, probes: u8, now: Instant) {
-        let entry: &mut Neighbour = &mut self.table[place];
+    fn schedule(&mut self, id: EntryId, probes: u8, now: Instant) {
+        let entry: &mut Neighbour = &mut self.entries[id];
         (entry.probes, entry.deadline) = (probes, now.after(PROBE_INTERVAL));
         self.deadline = self.deadline.min(entry.deadline);
     }
 
-    fn change_state(&mut self, place: Place, state: State, now: Instant, counts: &mut Statistics) {
-        self.forget_recent(place);
-        self.table.requeue(place, state as usize);
-        if self.table.length(state as usize) > self.queue_limit {
+    fn change_state(&mut self, id: EntryId, state: State, now: Instant, counts: &mut Statistics) {
+        self.invalidate_last_lookup(id);
+        self.entries.move_to_back(id, state as usize);
+        if self.entries.length(state as usize) > self.max_per_state {
             self.evict(state, now, counts);
         }
     }
@@ -339,19 +330,19 @@ impl Neighbours {
         state: State,
         now: Instant,
         counts: &mut Statistics,
-    ) -> Place {
-        if self.table.length(state as usize) >= self.queue_limit {
+    ) -> EntryId {
+        if self.entries.length(state as usize) >= self.max_per_state {
             self.evict(state, now, counts);
         }
-        self.table.insert(address, state as usize)
+        self.entries.insert(address, state as usize)
     }
 
     /// Removes the oldest entry in `state`, if there is one.
     fn evict(&mut self, state: State, now: Instant, counts: &mut Statistics) -> bool {
-        let Some(oldest) = self.table.front(state as usize) else {
+        let Some(oldest) = self.entries.front(state as usize) else {
             return false;
         };
-        if state == State::Resolving {
+        if state == State::Incomplete {
             self.flooded_until = now.after(FLOOD_TIME);
         }
         counts.counters.count(Counter::NeighbourEvictions);
@@ -359,14 +350,14 @@ impl Neighbours {
         true
     }
 
-    fn remove(&mut self, place: Place) -> Vec<Packet> {
-        self.forget_recent(place);
-        self.table.remove(place).held
+    fn remove(&mut self, id: EntryId) -> Vec<QueuedFrame> {
+        self.invalidate_last_lookup(id);
+        self.entries.remove(id).held
     }
 
-    fn forget_recent(&mut self, place: Place) {
-        if self.recent.address == self.table.key(place) {
-            self.recent.until = Instant::ZERO;
+    fn invalidate_last_lookup(&mut self, id: EntryId) {
+        if self.last_lookup.address == self.entries.key(id) {
+            self.last_lookup.until = Instant::ZERO;
         }
     }
 }

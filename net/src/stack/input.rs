@@ -3,18 +3,23 @@
 //! The way to TCP is inlined into one function, and all that is rare is kept out of it.
 
 use super::Stack;
-use crate::ip::{Datagram, Fragment, ICMP, ICMPV6, Icmp, Joined, Problem, TCP, UDP};
-use crate::ipv6::extensions::{self, Content, Refusal};
+use crate::datagram::{
+    ErrorCause, Fragment, ICMP, ICMPV6, IpDatagram, QuotedPacket, Reassembled, TCP, UDP,
+};
+use crate::icmp::{self, IcmpMessage};
+use crate::ipv4::Ipv4Addressing;
+use crate::ipv6::Ipv6Addressing;
+use crate::ipv6::extensions::{self, Content, Rejection};
 use crate::link::{Mac, ethernet};
 use crate::statistics::{Counter, Reason};
 use crate::transport::{Ecn, Incoming};
-use crate::{IcmpError, Received, SourceRoute, dhcp, ipv4, ipv6, udp};
+use crate::{IcmpError, Instant, Received, SourceRoute, dhcp, ipv4, ipv6, ndp, resolution, udp};
 use alloc::vec::Vec;
 use core::net::IpAddr;
 
-/// How a packet came.
+/// What is known of a packet from outside its IP header.
 #[derive(Clone, Copy)]
-struct Arrival {
+struct FrameInfo {
     sender: Mac,
     /// The frame was a broadcast or a multicast.
     to_group: bool,
@@ -22,7 +27,7 @@ struct Arrival {
     received: Received,
 }
 
-impl Arrival {
+impl FrameInfo {
     /// What the device said of one fragment does not hold for the datagram.
     fn reassembled(self) -> Self {
         Self {
@@ -34,50 +39,61 @@ impl Arrival {
 }
 
 impl Stack {
+    /// Takes in an Ethernet frame, without its check sequence. Any answer waits for the next poll.
+    ///
+    /// A frame that is malformed or unwanted is counted in [`drops`](Self::drops).
+    pub fn receive(&mut self, frame: &[u8], received: Received, now: Instant) {
+        self.ip.now = now;
+        self.ip.counts.counters.count(Counter::FramesReceived);
+        if let Err(reason) = self.on_frame(frame, received) {
+            self.ip.counts.drops.count(reason);
+        }
+    }
+
     #[inline(always)]
-    pub(super) fn on_frame(&mut self, frame: &[u8], received: Received) -> Result<(), Reason> {
-        let header: ethernet::Header<'_> = ethernet::Header::parse(frame, self.interface.mac)?;
-        let arrival = Arrival {
+    fn on_frame(&mut self, frame: &[u8], received: Received) -> Result<(), Reason> {
+        let header: ethernet::Header<'_> = ethernet::Header::parse(frame, self.ip.link.mac)?;
+        let info = FrameInfo {
             sender: header.source,
             to_group: header.to_group,
             fragmented: false,
             received,
         };
         match header.ether_type {
-            ethernet::IPV4 => self.on_ipv4(header.payload, arrival),
-            ethernet::IPV6 => self.on_ipv6(header.payload, arrival),
-            ethernet::ARP => self.interface.on_arp(header.payload),
+            ethernet::IPV4 => self.on_ipv4(header.payload, info),
+            ethernet::IPV6 => self.on_ipv6(header.payload, info),
+            ethernet::ARP => self.control.arp.receive(header.payload, &mut self.ip),
             _ => Err(Reason::UnknownEtherType),
         }
     }
 
     #[inline(always)]
-    fn on_ipv4(&mut self, packet: &[u8], arrival: Arrival) -> Result<(), Reason> {
+    fn on_ipv4(&mut self, packet: &[u8], info: FrameInfo) -> Result<(), Reason> {
         let header: ipv4::Header<'_> = ipv4::Header::parse(packet)?;
         let is_plain = header.options.is_empty() && !header.is_fragment();
         if header.protocol() != TCP || !is_plain {
-            return self.on_other_ipv4(packet, arrival);
+            return self.on_other_ipv4(packet, info);
         }
-        let unicast: bool = self.check_ipv4_addresses(&header, arrival)?;
-        self.on_tcp(&header.datagram(unicast, None), arrival)
+        let unicast: bool = self.check_ipv4_addresses(&header, info)?;
+        self.on_tcp(&header.datagram(unicast, None), info)
     }
 
     /// Everything but plain TCP.
     #[inline(never)]
-    fn on_other_ipv4(&mut self, packet: &[u8], arrival: Arrival) -> Result<(), Reason> {
+    fn on_other_ipv4(&mut self, packet: &[u8], info: FrameInfo) -> Result<(), Reason> {
         let header: ipv4::Header<'_> = ipv4::Header::parse(packet)?;
         if self.is_for_dhcp(&header) {
-            return self.on_dhcp(&header.datagram(false, None), arrival);
+            return self.on_dhcp(&header.datagram(false, None), info);
         }
-        let unicast: bool = self.check_ipv4_addresses(&header, arrival)?;
+        let unicast: bool = self.check_ipv4_addresses(&header, info)?;
         if header.is_fragment() {
-            let Some(joined) = self.reassemble(&header.fragment())? else {
+            let Some(reassembled) = self.reassemble(&header.fragment())? else {
                 return Ok(());
             };
-            return self.on_other_ipv4(&ipv4::header::rebuild(joined)?, arrival.reassembled());
+            return self.on_other_ipv4(&ipv4::header::rebuild(reassembled)?, info.reassembled());
         }
         let route: Option<SourceRoute> = self.check_ipv4_options(&header, unicast)?;
-        self.on_datagram(&header.datagram(unicast, route.as_ref()), arrival)
+        self.on_datagram(&header.datagram(unicast, route.as_ref()), info)
     }
 
     /// RFC 1122 §3.2.1.3 and §3.3.6. Returns whether the packet is for us alone.
@@ -85,14 +101,14 @@ impl Stack {
     fn check_ipv4_addresses(
         &self,
         header: &ipv4::Header<'_>,
-        arrival: Arrival,
+        info: FrameInfo,
     ) -> Result<bool, Reason> {
-        let host: &ipv4::Host = &self.interface.ipv4;
-        let unicast = host.is_ours(header.destination()) && !arrival.to_group;
-        if !unicast && (host.ip().is_none() || !host.is_broadcast(header.destination())) {
+        let ipv4: &Ipv4Addressing = &self.ip.ipv4;
+        let unicast = ipv4.is_ours(header.destination()) && !info.to_group;
+        if !unicast && (ipv4.ip().is_none() || !ipv4.is_broadcast(header.destination())) {
             return Err(Reason::OtherAddress);
         }
-        if !host.is_peer(header.source()) {
+        if !ipv4.is_peer(header.source()) {
             return Err(Reason::ImpossibleSource);
         }
         Ok(unicast)
@@ -106,7 +122,7 @@ impl Stack {
     ) -> Result<Option<SourceRoute>, Reason> {
         match ipv4::options::find_route(header.options) {
             Ok(None) => Ok(None),
-            Ok(Some(route)) if route.complete && self.interface.source_routes => {
+            Ok(Some(route)) if route.complete && self.ip.ipv4.accepts_source_routes() => {
                 Ok(route.reversed(header.source()))
             }
             // An unfinished route asks us to forward, which a host does not do.
@@ -114,26 +130,29 @@ impl Stack {
             Err(offset) => {
                 if unicast {
                     let pointer: usize = ipv4::header::LENGTH + offset;
-                    self.interface
-                        .report(header.packet, Problem::Parameter { code: 0, pointer });
+                    self.control.errors.send(
+                        header.packet,
+                        ErrorCause::Parameter { code: 0, pointer },
+                        &mut self.ip,
+                    );
                 }
                 Err(Reason::BadOption)
             }
         }
     }
 
-    fn on_ipv6(&mut self, packet: &[u8], arrival: Arrival) -> Result<(), Reason> {
+    fn on_ipv6(&mut self, packet: &[u8], info: FrameInfo) -> Result<(), Reason> {
         let header: ipv6::Header<'_> = ipv6::Header::parse(packet)?;
-        let host: &ipv6::Host = &self.interface.ipv6;
-        let unicast = host.addresses.is_ours(header.destination()) && !arrival.to_group;
-        if !unicast && !host.addresses.is_member(header.destination()) {
+        let ipv6: &Ipv6Addressing = &self.ip.ipv6;
+        let unicast = ipv6.addresses.is_ours(header.destination()) && !info.to_group;
+        if !unicast && !ipv6.addresses.is_member(header.destination()) {
             return Err(Reason::OtherAddress);
         }
-        if header.next_header() == TCP && host.is_peer(header.source()) {
+        if header.next_header() == TCP && ipv6.is_peer(header.source()) {
             let payload: &[u8] = &header.packet[ipv6::header::LENGTH..];
-            return self.on_tcp(&header.datagram(unicast, TCP, payload), arrival);
+            return self.on_tcp(&header.datagram(unicast, TCP, payload), info);
         }
-        self.on_other_ipv6(&header, unicast, arrival)
+        self.on_other_ipv6(&header, unicast, info)
     }
 
     #[inline(never)]
@@ -141,78 +160,83 @@ impl Stack {
         &mut self,
         header: &ipv6::Header<'_>,
         unicast: bool,
-        arrival: Arrival,
+        info: FrameInfo,
     ) -> Result<(), Reason> {
-        let is_peer: bool = self.interface.ipv6.is_peer(header.source());
+        let is_peer: bool = self.ip.ipv6.is_peer(header.source());
         match extensions::walk(header, unicast) {
             Ok(Content::Transport {
                 protocol,
                 payload,
                 atomic_fragment,
             }) if is_peer
-                || (protocol == ICMPV6 && ipv6::icmp::is_detection(header.source(), payload)) =>
+                || (protocol == ICMPV6 && ndp::is_dad_message(header.source(), payload)) =>
             {
-                let fragmented = arrival.fragmented || atomic_fragment;
+                let fragmented = info.fragmented || atomic_fragment;
                 self.on_datagram(
                     &header.datagram(unicast, protocol, payload),
-                    Arrival {
-                        fragmented,
-                        ..arrival
-                    },
+                    FrameInfo { fragmented, ..info },
                 )
             }
             _ if !is_peer => Err(Reason::ImpossibleSource),
-            Ok(Content::Fragment(fragment)) if !arrival.fragmented => {
+            Ok(Content::Fragment(fragment)) if !info.fragmented => {
                 let packet: Option<Vec<u8>> = self.reassemble(&fragment)?.map(extensions::rebuild);
-                packet.map_or(Ok(()), |packet| {
-                    self.on_ipv6(&packet, arrival.reassembled())
-                })
+                packet.map_or(Ok(()), |packet| self.on_ipv6(&packet, info.reassembled()))
             }
             Ok(_) => Err(Reason::FragmentInvalid),
-            Err(Refusal { reason, problem }) => {
-                if let Some(problem) = problem {
-                    self.interface.report(header.packet, problem);
+            Err(Rejection { reason, cause }) => {
+                if let Some(cause) = cause {
+                    self.control.errors.send(header.packet, cause, &mut self.ip);
                 }
                 Err(reason)
             }
         }
     }
 
-    fn reassemble(&mut self, fragment: &Fragment<'_>) -> Result<Option<Joined>, Reason> {
-        let joined: Option<Joined> =
-            self.reassembly
-                .add(fragment, self.interface.now, &mut self.interface.counts)?;
-        self.interface.deadline = self.interface.deadline.min(self.reassembly.deadline());
-        Ok(joined)
+    fn reassemble(&mut self, fragment: &Fragment<'_>) -> Result<Option<Reassembled>, Reason> {
+        let reassembled: Option<Reassembled> =
+            self.ip
+                .reassembler
+                .add(fragment, self.ip.now, &mut self.ip.counts)?;
+        self.control.schedule(self.ip.reassembler.deadline());
+        Ok(reassembled)
     }
 
-    fn on_datagram(&mut self, datagram: &Datagram<'_>, arrival: Arrival) -> Result<(), Reason> {
-        self.note_sender(datagram, arrival);
-        let error: Option<Icmp<'_>> = match (datagram.protocol, datagram.source) {
-            (TCP, _) => return self.on_tcp(datagram, arrival),
-            (UDP, _) => return self.on_udp(datagram, arrival),
-            (ICMP, IpAddr::V4(_)) => self.interface.on_icmp(datagram)?,
-            (ICMPV6, IpAddr::V6(_)) => self.interface.on_icmpv6(datagram, arrival.fragmented)?,
+    fn on_datagram(&mut self, datagram: &IpDatagram<'_>, info: FrameInfo) -> Result<(), Reason> {
+        self.note_sender(datagram, info);
+        let message: IcmpMessage<'_> = match (datagram.protocol, datagram.source) {
+            (TCP, _) => return self.on_tcp(datagram, info),
+            (UDP, _) => return self.on_udp(datagram, info),
+            (ICMP, IpAddr::V4(_)) => icmp::v4::parse(datagram)?,
+            (ICMPV6, IpAddr::V6(_)) => icmp::v6::parse(datagram)?,
             _ => {
-                return Err(self.refuse(
+                return Err(self.reject(
                     datagram,
-                    Problem::UnknownProtocol,
+                    ErrorCause::UnknownProtocol,
                     Reason::UnknownProtocol,
                 ));
             }
         };
-        error.map_or(Ok(()), |error| self.on_icmp_error(&error))
+        match message {
+            IcmpMessage::EchoRequest { reply_type } => {
+                icmp::answer_echo(datagram, reply_type, &mut self.ip)
+            }
+            IcmpMessage::Error(error, body) => self.on_icmp_error(error, body),
+            IcmpMessage::Informational(kind) => {
+                self.control
+                    .on_icmpv6(kind, datagram, info.fragmented, &mut self.ip)
+            }
+        }
     }
 
     #[inline(always)]
-    fn on_tcp(&mut self, datagram: &Datagram<'_>, arrival: Arrival) -> Result<(), Reason> {
+    fn on_tcp(&mut self, datagram: &IpDatagram<'_>, info: FrameInfo) -> Result<(), Reason> {
         if !datagram.unicast {
             return Err(Reason::TcpNotUnicast);
         }
-        if !arrival.received.checksum_verified && !datagram.has_valid_checksum() {
+        if !info.received.checksum_verified && !datagram.has_valid_checksum() {
             return Err(Reason::TcpChecksum);
         }
-        self.note_sender(datagram, arrival);
+        self.note_sender(datagram, info);
         let incoming: Incoming<'_> = Incoming {
             source: datagram.source,
             destination: datagram.destination,
@@ -224,58 +248,57 @@ impl Stack {
                 _ => Ecn::CongestionExperienced,
             },
             return_route: datagram.return_route,
-            coalesced: arrival.received.coalesced,
+            coalesced: info.received.coalesced,
             payload: datagram.payload,
         };
-        self.tcp.receive(&incoming, self.interface.now);
+        self.tcp.receive(&incoming, self.ip.now);
         Ok(())
     }
 
-    fn on_udp(&mut self, datagram: &Datagram<'_>, arrival: Arrival) -> Result<(), Reason> {
+    fn on_udp(&mut self, datagram: &IpDatagram<'_>, info: FrameInfo) -> Result<(), Reason> {
         let message: udp::Message<'_> =
-            udp::Message::parse(datagram, arrival.received.checksum_verified)?;
+            udp::Message::parse(datagram, info.received.checksum_verified)?;
         let local: IpAddr = self
-            .interface
+            .ip
             .reply_source(datagram.destination, datagram.source)
             .ok_or(Reason::OtherAddress)?;
         match self.udp.deliver(datagram, &message, local) {
             Err(Reason::UdpNoPort) => {
-                Err(self.refuse(datagram, Problem::ClosedPort, Reason::UdpNoPort))
+                Err(self.reject(datagram, ErrorCause::ClosedPort, Reason::UdpNoPort))
             }
-            result => {
-                result.inspect(|()| self.interface.counts.counters.count(Counter::UdpReceived))
-            }
+            result => result.inspect(|()| self.ip.counts.counters.count(Counter::UdpReceived)),
         }
     }
 
     #[inline(always)]
-    fn note_sender(&mut self, datagram: &Datagram<'_>, arrival: Arrival) {
-        if self.interface.neighbours.is_flooded(self.interface.now) {
-            self.interface.glean(datagram.source, arrival.sender);
+    fn note_sender(&mut self, datagram: &IpDatagram<'_>, info: FrameInfo) {
+        if self.ip.link.neighbours.is_flooded(self.ip.now) {
+            resolution::learn_from_frame(datagram.source, info.sender, &mut self.ip);
         }
     }
 
-    fn refuse(&mut self, datagram: &Datagram<'_>, problem: Problem, reason: Reason) -> Reason {
+    fn reject(&mut self, datagram: &IpDatagram<'_>, cause: ErrorCause, reason: Reason) -> Reason {
         if datagram.unicast {
-            self.interface.report(datagram.packet, problem);
+            self.control
+                .errors
+                .send(datagram.packet, cause, &mut self.ip);
         }
         reason
     }
 
-    fn on_icmp_error(&mut self, Icmp { error, quote }: &Icmp<'_>) -> Result<(), Reason> {
-        match (quote.protocol, *error) {
+    fn on_icmp_error(&mut self, error: IcmpError, body: &[u8]) -> Result<(), Reason> {
+        let quote: QuotedPacket<'_> = icmp::accept_error(body, &mut self.ip)?;
+        match (quote.protocol, error) {
             (TCP, _) => self.tcp.on_icmp(
                 quote.source,
                 quote.destination,
                 quote.transport,
-                *error,
-                self.interface.now,
+                error,
+                self.ip.now,
             ),
             (_, IcmpError::TooBig { mtu }) if quote.destination.is_ipv6() => {
-                self.interface
-                    .path_mtus
-                    .lower(quote.destination, mtu, self.interface.now);
-                self.interface.wake();
+                self.ip.path_mtus.lower(quote.destination, mtu, self.ip.now);
+                self.control.schedule(self.ip.now);
             }
             _ => return Err(Reason::IcmpIgnored),
         }
@@ -285,19 +308,12 @@ impl Stack {
     /// A server writes to the address that it offers, so its replies pass no address check.
     fn is_for_dhcp(&self, header: &ipv4::Header<'_>) -> bool {
         let to_client = header.payload.get(2..4) == Some(&dhcp::CLIENT_PORT.to_be_bytes());
-        self.dhcp.is_some() && header.protocol() == UDP && !header.is_fragment() && to_client
+        self.control.uses_dhcp() && header.protocol() == UDP && !header.is_fragment() && to_client
     }
 
-    fn on_dhcp(&mut self, datagram: &Datagram<'_>, arrival: Arrival) -> Result<(), Reason> {
+    fn on_dhcp(&mut self, datagram: &IpDatagram<'_>, info: FrameInfo) -> Result<(), Reason> {
         let message: udp::Message<'_> =
-            udp::Message::parse(datagram, arrival.received.checksum_verified)?;
-        let (Some(client), dhcp::SERVER_PORT) = (&mut self.dhcp, message.source_port) else {
-            return Err(Reason::DhcpUnexpected);
-        };
-        self.interface
-            .apply(client.receive(message.data, self.interface.now)?);
-        self.interface.wake();
-        self.publish();
-        Ok(())
+            udp::Message::parse(datagram, info.received.checksum_verified)?;
+        self.control.on_dhcp(&message, &mut self.ip, &mut self.tcp)
     }
 }

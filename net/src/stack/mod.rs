@@ -1,20 +1,19 @@
 //! The stack as its caller sees it: frames and time in; frames, events and a deadline out.
 
 mod input;
+mod output;
 mod sockets;
-mod timers;
 
 use crate::buffer::Pool;
-use crate::ip::{Interface, Reassembly, Segments};
+use crate::control::ControlPlane;
+use crate::ip::IpLayer;
 use crate::secret::Random;
-use crate::statistics::Counter;
 use crate::tcp::{self, ListenerId, Ready, SocketId, Tcp};
-use crate::transport::LinkProperties;
 use crate::udp::Udp;
-use crate::{Address, Config, Device, Instant, Ipv4Config, MemoryUse, Received, UdpId, dhcp};
-use alloc::vec::Vec;
+use crate::{Address, Config, Device, Instant, Ipv6Config, MemoryUse, UdpId, ipv4, ipv6};
 use core::net::Ipv4Addr;
 use core::time::Duration;
+use output::{FrameHeaders, SegmentOutput};
 
 /// Something that makes a call worth trying again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,16 +38,12 @@ pub enum Event {
 /// 3. A poll at [`next_deadline`](Self::next_deadline), and when a full device has room again.
 /// 4. Times that never go backwards.
 pub struct Stack {
-    interface: Interface,
+    ip: IpLayer,
+    control: ControlPlane,
     tcp: Tcp,
     udp: Udp,
-    dhcp: Option<dhcp::Client>,
-    reassembly: Reassembly,
     pool: Pool,
-    /// The addresses and links as TCP and the caller last heard of them.
-    published: Vec<Address>,
-    published_links: Option<[LinkProperties; 2]>,
-    addresses_changed: bool,
+    segment_headers: FrameHeaders,
     /// Queued frames took all the device's room in the last poll, so TCP goes first in the next.
     tcp_has_priority: bool,
 }
@@ -57,13 +52,16 @@ impl Stack {
     /// Makes a stack, which is then owed its first [`poll`](Self::poll).
     ///
     /// `seed` must be unpredictable: sequence numbers, ports, cookies and hash keys come from it.
-    pub fn new(config: Config, seed: [u8; 32], now: Instant) -> Self {
+    pub fn new(mut config: Config, seed: [u8; 32], now: Instant) -> Self {
+        config.mtu = config.mtu.max(ipv4::MIN_MTU);
+        if config.mtu < ipv6::MIN_MTU {
+            config.ipv6 = Ipv6Config::Off;
+        }
         let mut random = Random::new(seed);
         let pool = Pool::new(config.memory);
-        let interface = Interface::new(&config, &pool, random.fork(), now);
         let mut stack = Self {
-            dhcp: (config.ipv4 == Ipv4Config::Dhcp)
-                .then(|| dhcp::Client::new(interface.mac, config.mtu, now)),
+            ip: IpLayer::new(&config, &pool, random.fork(), now),
+            control: ControlPlane::new(&config, now),
             tcp: Tcp::new(
                 config.tcp,
                 config.source_routes,
@@ -72,53 +70,36 @@ impl Stack {
                 now,
             ),
             udp: Udp::default(),
-            reassembly: Reassembly::new(&pool, random.secret()),
-            interface,
             pool,
-            published: Vec::new(),
-            published_links: None,
-            addresses_changed: false,
+            segment_headers: FrameHeaders::new(),
             tcp_has_priority: false,
         };
-        stack.publish();
+        stack.control.publish(&stack.ip, &mut stack.tcp);
         stack
-    }
-
-    /// Takes in an Ethernet frame, without its check sequence. Any answer waits for the next poll.
-    ///
-    /// A frame that is malformed or unwanted is counted in [`drops`](Self::drops).
-    pub fn receive(&mut self, frame: &[u8], received: Received, now: Instant) {
-        self.interface.now = now;
-        self.interface
-            .counts
-            .counters
-            .count(Counter::FramesReceived);
-        if let Err(reason) = self.on_frame(frame, received) {
-            self.interface.counts.drops.count(reason);
-        }
     }
 
     /// Runs the timers that are due, and sends all that the device has room for.
     ///
     /// If many timers are due, some are left for the next call, and the next deadline says so.
     pub fn poll(&mut self, now: Instant, device: &mut impl Device) {
-        self.interface.now = now;
-        if now >= self.own_deadline() {
-            self.run_timers();
+        self.ip.now = now;
+        if now >= self.control.deadline(&self.ip) {
+            self.control.run_timers(&mut self.ip, &mut self.tcp);
         }
-        let mut starved = false;
-        if !self.interface.outbox.is_empty() && !self.tcp_has_priority {
-            starved = device.has_room() && !(self.drain(device) && device.has_room());
+        let mut device_filled = false;
+        if !self.ip.link.queue.is_empty() && !self.tcp_has_priority {
+            device_filled = device.has_room() && !(self.drain(device) && device.has_room());
         }
         self.tcp.poll(
             now,
-            &mut Segments {
-                interface: &mut self.interface,
+            &mut SegmentOutput {
+                ip: &mut self.ip,
+                headers: &mut self.segment_headers,
                 device,
             },
         );
-        self.tcp_has_priority = starved;
-        if !self.interface.outbox.is_empty() {
+        self.tcp_has_priority = device_filled;
+        if !self.ip.link.queue.is_empty() {
             self.drain(device);
         }
     }
@@ -128,7 +109,8 @@ impl Stack {
     /// Ask after a poll. The answer may be early, but is never late.
     pub fn next_deadline(&self) -> Option<Instant> {
         let tcp: Instant = self.tcp.next_deadline().unwrap_or(Instant::NEVER);
-        Some(tcp.min(self.own_deadline())).filter(|&deadline| deadline != Instant::NEVER)
+        Some(tcp.min(self.control.deadline(&self.ip)))
+            .filter(|&deadline| deadline != Instant::NEVER)
     }
 
     /// The next event. Both [`receive`](Self::receive) and [`poll`](Self::poll) raise them.
@@ -136,7 +118,7 @@ impl Stack {
     /// Events for one socket are merged while they wait, so leaving them costs no memory.
     #[inline]
     pub fn next_event(&mut self) -> Option<Event> {
-        if core::mem::take(&mut self.addresses_changed) {
+        if self.control.take_address_change() {
             return Some(Event::Addresses);
         }
         (self
@@ -149,17 +131,17 @@ impl Stack {
 
     /// The addresses that can be used now: that of IPv4 first, and IPv6's link-local one too.
     pub fn addresses(&self) -> impl Iterator<Item = Address> {
-        self.interface.addresses()
+        self.ip.addresses()
     }
 
     /// The default IPv4 router.
     pub fn ipv4_gateway(&self) -> Option<Ipv4Addr> {
-        self.interface.ipv4.gateway()
+        self.ip.ipv4.gateway()
     }
 
     /// The link's MTU, as configured or as DHCP gave it.
     pub fn mtu(&self) -> u16 {
-        self.interface.ipv4_link().mtu
+        self.ip.ipv4_link().mtu
     }
 
     /// Says whether the link has a carrier. It is taken to have one at the start.
@@ -167,10 +149,11 @@ impl Stack {
     /// Without one, frames are dropped and connections wait. When it returns, the stack announces
     /// its addresses and checks its lease, routers and neighbours.
     pub fn set_link_up(&mut self, up: bool, now: Instant) {
-        let was_up: bool = core::mem::replace(&mut self.interface.link_up, up);
+        let was_up: bool = core::mem::replace(&mut self.ip.link.is_up, up);
         if up && !was_up {
-            self.interface.ipv6.addresses.detect_again(now);
-            self.reattach(now);
+            self.ip.ipv6.addresses.restart_dad(now);
+            self.ip.now = now;
+            self.control.reattach(&mut self.ip);
         }
     }
 
@@ -180,36 +163,29 @@ impl Stack {
     /// addresses and checks its lease, routers and neighbours, and uses them all meanwhile.
     pub fn resume(&mut self, seed: [u8; 32], now: Instant) {
         let mut random = Random::new(seed);
-        self.interface.random = random.fork();
+        self.ip.random = random.fork();
         self.tcp.resume(random.fork(), now);
-        self.reattach(now);
+        self.ip.now = now;
+        self.control.reattach(&mut self.ip);
     }
 
     /// Counts time that passed while the caller's clock stood still against the DHCP lease.
     ///
     /// Call it before [`resume`](Self::resume), so that an expired address is not announced.
     pub fn note_missed_time(&mut self, missed: Duration, now: Instant) {
-        if let Some(client) = &mut self.dhcp {
-            self.interface.now = now;
-            client.note_missed_time(missed.into());
-            self.interface.apply(client.expire(now));
-            self.interface.wake();
-            self.publish();
-        }
+        self.ip.now = now;
+        self.control
+            .note_missed_time(missed.into(), &mut self.ip, &mut self.tcp);
     }
 
     /// How many frames and segments were dropped, for each reason.
     pub fn drops(&self) -> impl Iterator<Item = (&'static str, u64)> {
-        self.interface.counts.drops.iter().chain(self.tcp.drops())
+        self.ip.counts.drops.iter().chain(self.tcp.drops())
     }
 
     /// How often other things have happened, by name.
     pub fn counters(&self) -> impl Iterator<Item = (&'static str, u64)> {
-        self.interface
-            .counts
-            .counters
-            .iter()
-            .chain(self.tcp.counters())
+        self.ip.counts.counters.iter().chain(self.tcp.counters())
     }
 
     /// How many connections are in each state.
@@ -246,44 +222,13 @@ impl Stack {
         self.pool.release(bytes);
     }
 
-    /// The deadline of everything but TCP.
-    #[inline]
-    fn own_deadline(&self) -> Instant {
-        self.interface
-            .deadline
-            .min(self.interface.neighbours.deadline())
-    }
-
     /// Returns whether every queued frame has gone.
     fn drain(&mut self, device: &mut dyn Device) -> bool {
-        self.interface.drain(device);
-        let emptied: bool = self.interface.outbox.is_empty();
+        output::drain_queue(&mut self.ip, device);
+        let emptied: bool = self.ip.link.queue.is_empty();
         if emptied {
             self.udp.unblock();
         }
         emptied
-    }
-
-    fn reattach(&mut self, now: Instant) {
-        self.interface.now = now;
-        self.interface.reattach();
-        if let Some(client) = &mut self.dhcp {
-            client.recheck(now);
-        }
-    }
-
-    /// Passes changes of the addresses and MTUs on to TCP and to the caller.
-    fn publish(&mut self) {
-        let links: [LinkProperties; 2] = [self.interface.ipv4_link(), self.interface.ipv6_link()];
-        if self.published_links.replace(links) != Some(links) {
-            self.tcp.set_link(links[0], links[1]);
-        }
-        let current: Vec<Address> = self.addresses().collect();
-        self.addresses_changed |= current != self.published;
-        for old in core::mem::replace(&mut self.published, current) {
-            if !self.interface.has_address(old.ip) {
-                self.tcp.address_lost(old.ip);
-            }
-        }
     }
 }

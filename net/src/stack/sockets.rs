@@ -1,8 +1,9 @@
 //! The calls that open and use sockets, with the checks of their addresses.
 
 use super::Stack;
-use crate::ip::{Envelope, UDP};
-use crate::link::Class;
+use crate::datagram::{HeaderFields, UDP};
+use crate::ip::Message;
+use crate::link::FrameClass;
 use crate::statistics::{Counter, Reason};
 use crate::tcp::{self, ListenerId, SocketId};
 use crate::{Datagram, Error, Instant, UdpId, udp};
@@ -63,13 +64,13 @@ impl Stack {
         options: tcp::Options,
         now: Instant,
     ) -> Result<SocketId, Error> {
-        self.interface.now = now;
+        self.ip.now = now;
         let destination: IpAddr = remote.ip().to_canonical();
-        if !self.interface.is_peer(destination) || remote.port() == 0 {
+        if !self.ip.is_peer(destination) || remote.port() == 0 {
             return Err(Error::InvalidAddress);
         }
         let source: IpAddr = self.choose_source(local.map(|local| local.ip()), destination)?;
-        if options.source_route.is_none() && self.interface.next_hop(destination, None).is_none() {
+        if options.source_route.is_none() && self.ip.next_hop(&destination, None).is_none() {
             return Err(Error::Unreachable);
         }
         let local = SocketAddr::new(source, local.map_or(0, |local| local.port()));
@@ -97,7 +98,7 @@ impl Stack {
     /// # Errors
     /// [`Error::AddressNotAvailable`] or [`Error::AddressInUse`].
     pub fn udp_bind(&mut self, address: Option<IpAddr>, port: u16) -> Result<UdpId, Error> {
-        let random: u16 = self.interface.random.next() as u16;
+        let random: u16 = self.ip.random.next() as u16;
         self.udp
             .bind(self.check_local(address)?, port, random, &self.pool)
     }
@@ -128,23 +129,24 @@ impl Stack {
         let socket: &udp::Socket = self.udp.socket(id)?;
         let (bound, port): (Option<IpAddr>, u16) = (socket.address, socket.port());
         let destination: IpAddr = remote.ip().to_canonical();
-        let is_broadcast =
-            matches!(destination, IpAddr::V4(to) if self.interface.ipv4.is_broadcast(to));
-        if !(is_broadcast || self.interface.is_peer(destination)) || remote.port() == 0 {
+        let is_broadcast = matches!(destination, IpAddr::V4(to) if self.ip.ipv4.is_broadcast(to));
+        if !(is_broadcast || self.ip.is_peer(destination)) || remote.port() == 0 {
             return Err(Error::InvalidAddress);
         }
         let source: IpAddr = self.choose_source(source.or(bound), destination)?;
-        let header: [u8; 8] = udp::header(port, remote.port(), bytes);
-        let envelope: Envelope<'_> = Envelope::new(source, destination, UDP);
-        let result: Result<(), Error> =
-            self.interface
-                .send(Class::Udp, &envelope, None, header, bytes);
+        let result: Result<(), Error> = self.ip.send(&Message {
+            class: FrameClass::Udp,
+            fields: HeaderFields::new(source, destination, UDP),
+            mac: None,
+            header: udp::header(port, remote.port(), bytes),
+            body: bytes,
+        });
         match result {
-            Ok(()) => self.interface.counts.counters.count(Counter::UdpSent),
+            Ok(()) => self.ip.counts.counters.count(Counter::UdpSent),
             Err(Error::WouldBlock) => self.udp.block(id),
             // Peers can fill the heap, so this is a loss like any other, and no fault of the app.
             Err(Error::OutOfMemory) => {
-                self.interface.counts.drops.count(Reason::QueueFull);
+                self.ip.counts.drops.count(Reason::QueueFull);
                 return Ok(());
             }
             Err(_) => {}
@@ -167,7 +169,7 @@ impl Stack {
 
     fn check_local(&self, address: Option<IpAddr>) -> Result<Option<IpAddr>, Error> {
         match address.map(|address| address.to_canonical()) {
-            Some(address) if !address.is_unspecified() && !self.interface.has_address(address) => {
+            Some(address) if !address.is_unspecified() && !self.ip.has_address(address) => {
                 Err(Error::AddressNotAvailable)
             }
             address => Ok(address),
@@ -181,10 +183,7 @@ impl Stack {
         {
             Some(source) if source.is_ipv4() == destination.is_ipv4() => Ok(source),
             Some(_) => Err(Error::AddressNotAvailable),
-            None => self
-                .interface
-                .source_for(destination)
-                .ok_or(Error::Unreachable),
+            None => self.ip.source_for(destination).ok_or(Error::Unreachable),
         }
     }
 }

@@ -1,8 +1,6 @@
 //! Our IPv4 address and routes.
 
 use crate::link::NextHop;
-use crate::repeat::Repeat;
-use crate::time::{Instant, Span};
 use crate::{Address, Ipv4Config, SourceRoute};
 use alloc::vec::Vec;
 use core::net::Ipv4Addr;
@@ -38,18 +36,16 @@ impl Route {
     }
 }
 
-pub(crate) struct Host {
+pub(crate) struct Ipv4Addressing {
     address: Option<Ipv4Addr>,
     prefix: u8,
     /// The subnet's broadcast address, or the general one if it has none.
     broadcast: Ipv4Addr,
     /// The longest prefix comes first.
     routes: Vec<Route>,
-    pub mtu: Option<u16>,
-    /// Gratuitous ARP (RFC 5227 §2.3).
-    pub announcements: Repeat,
-    /// When a conflict over the address may next be logged and contested.
-    pub(super) next_defence: Instant,
+    /// What DHCP gave.
+    mtu: Option<u16>,
+    accepts_source_routes: bool,
 }
 
 /// Whether `address` could belong to a single host. Some clouds hand out 240.0.0.0/4.
@@ -58,45 +54,38 @@ pub(crate) fn is_unicast(address: Ipv4Addr) -> bool {
     !matches!(address.octets()[0], 0 | 127 | 224..240) && !address.is_broadcast()
 }
 
-impl Host {
-    pub fn new(config: Ipv4Config, now: Instant) -> Self {
-        let mut host = Self::unbound();
+impl Ipv4Addressing {
+    pub fn new(config: Ipv4Config, accepts_source_routes: bool) -> Self {
+        let mut addressing = Self {
+            address: None,
+            prefix: 0,
+            broadcast: Ipv4Addr::BROADCAST,
+            routes: Vec::new(),
+            mtu: None,
+            accepts_source_routes,
+        };
         if let Ipv4Config::Static {
             address,
             prefix,
             gateway,
         } = config
         {
-            let routes: Vec<Route> = gateway.into_iter().map(Route::default_through).collect();
-            host.bind(
-                Binding {
-                    address,
-                    prefix: prefix.min(32),
-                    routes,
-                    mtu: None,
-                },
-                now,
-            );
+            addressing.bind(Binding {
+                address,
+                prefix: prefix.min(32),
+                routes: gateway.into_iter().map(Route::default_through).collect(),
+                mtu: None,
+            });
         }
-        host
+        addressing
     }
 
-    pub fn unbound() -> Self {
-        Self {
-            address: None,
-            prefix: 0,
-            broadcast: Ipv4Addr::BROADCAST,
-            routes: Vec::new(),
-            mtu: None,
-            announcements: Repeat::new(2, Span::seconds(2)),
-            next_defence: Instant::ZERO,
-        }
+    pub fn unbind(&mut self) {
+        *self = Self::new(Ipv4Config::Off, self.accepts_source_routes);
     }
 
-    pub fn bind(&mut self, binding: Binding, now: Instant) {
-        if self.address.replace(binding.address) != Some(binding.address) {
-            self.announcements.start(now);
-        }
+    pub fn bind(&mut self, binding: Binding) {
+        self.address = Some(binding.address);
         let subnet = Route::new(binding.address, binding.prefix, None);
         self.prefix = binding.prefix;
         self.mtu = binding.mtu;
@@ -123,6 +112,14 @@ impl Host {
 
     pub fn ip(&self) -> Option<Ipv4Addr> {
         self.address
+    }
+
+    pub fn mtu(&self) -> Option<u16> {
+        self.mtu
+    }
+
+    pub fn accepts_source_routes(&self) -> bool {
+        self.accepts_source_routes
     }
 
     pub fn gateway(&self) -> Option<Ipv4Addr> {

@@ -1,28 +1,35 @@
 //! The queue of every outgoing frame but TCP's, which go straight to the device.
 
-use super::NextHop;
 use crate::buffer::Pool;
 use crate::quota::{Charge, Quota, RECORD_OVERHEAD, Share};
 use crate::{ChecksumRequest, Chunk, Frame, SegmentationRequest};
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
+use core::net::IpAddr;
 
-/// The room that an empty queue keeps.
+/// The capacity that an empty queue keeps.
 const IDLE_CAPACITY: usize = 32;
+
+/// The neighbour that a datagram is handed to.
+#[derive(Clone, Copy)]
+pub(crate) struct NextHop {
+    pub address: IpAddr,
+    pub is_router: bool,
+}
 
 /// Which quota a frame draws on.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Class {
+pub(crate) enum FrameClass {
     /// Our own solicitations, announcements and DHCP requests.
     Control,
-    /// Answers to ARP requests and neighbour solicitations.
-    Answer,
+    /// Replies to ARP requests and neighbour solicitations.
+    Reply,
     Icmp,
     Udp,
 }
 
 /// A frame that outlives the call that made it.
-pub(crate) struct Packet {
+pub(crate) struct QueuedFrame {
     pub header: Vec<u8>,
     payload: Vec<Chunk>,
     checksum: Option<ChecksumRequest>,
@@ -32,7 +39,7 @@ pub(crate) struct Packet {
     charge: Option<Charge>,
 }
 
-impl Packet {
+impl QueuedFrame {
     pub fn new(header: Vec<u8>, next_hop: Option<NextHop>) -> Self {
         Self {
             header,
@@ -62,7 +69,7 @@ impl Packet {
         }
     }
 
-    /// The bytes that the packet holds. Its chunks' blocks are already counted by the pool.
+    /// The bytes that the frame holds. Its chunks' blocks are already counted by the pool.
     pub fn cost(&self) -> usize {
         RECORD_OVERHEAD + self.header.len() + size_of_val(self.payload.as_slice())
     }
@@ -72,59 +79,59 @@ impl Packet {
     }
 }
 
-pub(crate) struct Outbox {
-    packets: VecDeque<Packet>,
+pub(crate) struct FrameQueue {
+    frames: VecDeque<QueuedFrame>,
     quotas: [Quota; 4],
 }
 
-impl Outbox {
+impl FrameQueue {
     pub fn new(pool: &Pool) -> Self {
         let shares: [Share; 4] = [Share::CONTROL, Share::CONTROL, Share::ICMP, Share::UDP];
         Self {
-            packets: VecDeque::new(),
+            frames: VecDeque::new(),
             quotas: shares.map(|share| Quota::new(share, pool)),
         }
     }
 
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.packets.is_empty()
+        self.frames.is_empty()
     }
 
-    /// Whether `frames` frames of `bytes` bytes in all may be pushed.
-    pub fn has_room(&mut self, class: Class, frames: usize, bytes: usize) -> bool {
-        self.quotas[class as usize].has_room(frames * RECORD_OVERHEAD + bytes)
-            && self.packets.try_reserve(frames).is_ok()
+    /// Makes room for `count` frames of `bytes` bytes in all. Returns whether they may be pushed.
+    pub fn try_reserve(&mut self, class: FrameClass, count: usize, bytes: usize) -> bool {
+        self.quotas[class as usize].has_room(count * RECORD_OVERHEAD + bytes)
+            && self.frames.try_reserve(count).is_ok()
     }
 
     /// Whether the heap can spare a frame. Only ICMP and UDP have lengths that a peer chooses.
-    pub fn can_allocate(&self, class: Class) -> bool {
-        matches!(class, Class::Control | Class::Answer)
+    pub fn can_allocate(&self, class: FrameClass) -> bool {
+        matches!(class, FrameClass::Control | FrameClass::Reply)
             || !self.quotas[class as usize].heap_is_low()
     }
 
-    pub fn push(&mut self, class: Class, mut packet: Packet) {
-        packet.charge_to(&self.quotas[class as usize]);
-        self.packets.push_back(packet);
+    pub fn push(&mut self, class: FrameClass, mut frame: QueuedFrame) {
+        frame.charge_to(&self.quotas[class as usize]);
+        self.frames.push_back(frame);
     }
 
-    /// Takes back packets that waited for a neighbour. They are older than any that are queued.
+    /// Takes back frames that waited for a neighbour. They are older than any that are queued.
     /// Returns how many found no room.
-    pub fn push_resolved(&mut self, packets: Vec<Packet>) -> u64 {
-        if self.packets.try_reserve(packets.len()).is_err() {
-            return packets.len() as u64;
+    pub fn push_resolved(&mut self, frames: Vec<QueuedFrame>) -> u64 {
+        if self.frames.try_reserve(frames.len()).is_err() {
+            return frames.len() as u64;
         }
-        for packet in packets.into_iter().rev() {
-            self.packets.push_front(packet);
+        for frame in frames.into_iter().rev() {
+            self.frames.push_front(frame);
         }
         0
     }
 
-    pub fn pop(&mut self) -> Option<Packet> {
-        let packet: Option<Packet> = self.packets.pop_front();
-        if self.packets.is_empty() && self.packets.capacity() > IDLE_CAPACITY {
-            self.packets = VecDeque::new();
+    pub fn pop(&mut self) -> Option<QueuedFrame> {
+        let frame: Option<QueuedFrame> = self.frames.pop_front();
+        if self.frames.is_empty() && self.frames.capacity() > IDLE_CAPACITY {
+            self.frames = VecDeque::new();
         }
-        packet
+        frame
     }
 }

@@ -1,4 +1,4 @@
-//! Path MTUs for UDP and ICMPv6 over IPv6, where routers do not fragment (RFC 8201).
+//! Path MTU discovery (PMTUD) for UDP and ICMPv6 over IPv6, where routers do not fragment (RFC 8201).
 //!
 //! TCP keeps its own, which it can check against its sequence numbers.
 
@@ -6,7 +6,7 @@ use crate::ipv6::MIN_MTU;
 use crate::time::{Instant, Span};
 use core::net::IpAddr;
 
-const PATHS: usize = 16;
+const MAX_PATHS: usize = 16;
 const LIFETIME: Span = Span::seconds(600);
 
 #[derive(Clone, Copy)]
@@ -17,12 +17,12 @@ struct Path {
 }
 
 #[derive(Default)]
-pub(crate) struct PathMtus {
-    paths: [Option<Path>; PATHS],
+pub(crate) struct PathMtuCache {
+    paths: [Option<Path>; MAX_PATHS],
     oldest: usize,
 }
 
-impl PathMtus {
+impl PathMtuCache {
     pub fn get(&self, destination: IpAddr) -> u16 {
         let mut paths = self.paths.iter().flatten();
         paths
@@ -50,7 +50,7 @@ impl PathMtus {
         let is_same =
             |path: &Option<Path>| path.is_some_and(|path| path.destination == destination);
         let index: usize = self.paths.iter().position(is_same).unwrap_or_else(|| {
-            self.oldest = (self.oldest + 1) % PATHS;
+            self.oldest = (self.oldest + 1) % MAX_PATHS;
             self.oldest
         });
         let until: Instant = now.after(LIFETIME);

@@ -1,7 +1,8 @@
-//! Datagrams of either IP version: received, to be sent, and quoted in an error.
+//! Datagrams of either IP version: received, to be sent, in fragments, and quoted in an error.
 
 use crate::checksum::Sum;
-use crate::{SourceRoute, ipv4, ipv6};
+use crate::transport::SourceRoute;
+use alloc::vec::Vec;
 use core::net::IpAddr;
 
 pub(crate) const ICMP: u8 = 1;
@@ -11,7 +12,7 @@ pub(crate) const ICMPV6: u8 = 58;
 
 /// A whole datagram for us, from a possible source.
 #[derive(Clone, Copy)]
-pub(crate) struct Datagram<'a> {
+pub(crate) struct IpDatagram<'a> {
     pub source: IpAddr,
     pub destination: IpAddr,
     /// Whether it was for us alone, on the link as well as in IP.
@@ -25,7 +26,7 @@ pub(crate) struct Datagram<'a> {
     pub payload: &'a [u8],
 }
 
-impl Datagram<'_> {
+impl IpDatagram<'_> {
     /// Whether the payload's checksum, which covers a pseudo-header, is right.
     #[inline(always)]
     pub fn has_valid_checksum(&self) -> bool {
@@ -40,9 +41,9 @@ impl Datagram<'_> {
     }
 }
 
-/// The IP header of a datagram to be sent. Both addresses are of one version.
+/// What the sender of a datagram chooses of its IP header. Both addresses are of one version.
 #[derive(Clone, Copy)]
-pub(crate) struct Envelope<'a> {
+pub(crate) struct HeaderFields<'a> {
     pub source: IpAddr,
     pub destination: IpAddr,
     pub protocol: u8,
@@ -53,7 +54,7 @@ pub(crate) struct Envelope<'a> {
     pub router_alert: bool,
 }
 
-impl Envelope<'_> {
+impl HeaderFields<'_> {
     #[inline(always)]
     pub fn new(source: IpAddr, destination: IpAddr, protocol: u8) -> Self {
         Self {
@@ -69,7 +70,7 @@ impl Envelope<'_> {
 }
 
 /// The start of a datagram, as an ICMP error carries it.
-pub(crate) struct Quote<'a> {
+pub(crate) struct QuotedPacket<'a> {
     pub source: IpAddr,
     /// The final destination, if there is a source route.
     pub destination: IpAddr,
@@ -78,15 +79,7 @@ pub(crate) struct Quote<'a> {
     pub transport: &'a [u8],
 }
 
-impl<'a> Quote<'a> {
-    pub fn parse(packet: &'a [u8]) -> Option<Self> {
-        match packet.first()? >> 4 {
-            4 => ipv4::header::quote(packet),
-            6 => ipv6::extensions::quote(packet),
-            _ => None,
-        }
-    }
-
+impl QuotedPacket<'_> {
     /// Whether the datagram is itself an ICMP error, which no error may answer.
     pub fn is_error(&self) -> bool {
         matches!(
@@ -94,4 +87,49 @@ impl<'a> Quote<'a> {
             (ICMP, Some(3..=5 | 11 | 12)) | (ICMPV6, Some(..128 | 137))
         )
     }
+}
+
+/// What was wrong with a datagram that we received, as an ICMP error would report it.
+#[derive(Clone, Copy)]
+pub(crate) enum ErrorCause {
+    ClosedPort,
+    UnknownProtocol,
+    ReassemblyTimeout,
+    Parameter { code: u8, pointer: usize },
+}
+
+/// Which part of its datagram a packet carries.
+#[derive(Clone, Copy)]
+pub(crate) struct FragmentInfo {
+    pub identification: u32,
+    pub offset: usize,
+    pub length: usize,
+    pub more: bool,
+}
+
+impl FragmentInfo {
+    pub fn is_whole(self) -> bool {
+        self.offset == 0 && !self.more
+    }
+}
+
+pub(crate) struct Fragment<'a> {
+    pub source: IpAddr,
+    pub destination: IpAddr,
+    /// Part of an IPv4 datagram's identity. Zero for IPv6.
+    pub protocol: u8,
+    pub info: FragmentInfo,
+    /// Whether a router marked it for congestion.
+    pub marked: bool,
+    /// The whole packet, which ends with the `info.length` bytes of the fragment's data.
+    pub packet: &'a [u8],
+}
+
+/// A datagram whose fragments have all come.
+pub(crate) struct Reassembled {
+    /// The headers of the first fragment, and then all the data.
+    pub bytes: Vec<u8>,
+    pub header_length: usize,
+    /// Whether any fragment was marked for congestion (RFC 3168 §5.3).
+    pub marked: bool,
 }
