@@ -5,7 +5,7 @@
 use eyot_format::settings::Settings;
 use eyot_format::site::Site;
 use eyot_fuzz::{SITE, Script};
-use eyot_http::{Connection, Dropped, Host, Server, Status, Wait};
+use eyot_http::{Clock, Connection, Dropped, Log, Metrics, Server, Status, Transport, Wait};
 use eyot_net::tcp::SendFlags;
 use eyot_net::{Chunk, Error, Instant};
 use std::net::IpAddr;
@@ -19,7 +19,7 @@ struct Client {
     replies: Vec<u8>,
 }
 
-impl Host for Client {
+impl Transport for Client {
     fn receive(&mut self) -> Result<Option<Chunk>, Error> {
         let piece: Chunk = self.requests.slice(0..self.piece);
         self.requests.advance(piece.len());
@@ -52,23 +52,27 @@ impl Host for Client {
     fn peer(&self) -> IpAddr {
         [192, 0, 2, 1].into()
     }
+}
 
-    fn is_stopping(&self) -> bool {
-        false
-    }
+struct Machine;
 
+impl Clock for Machine {
     fn wall_clock(&self) -> Duration {
         Duration::from_secs(1_800_000_000)
     }
+}
 
+impl Log for Machine {
     fn log(&mut self, line: &[u8]) {
         assert!(
             line.iter().all(|byte| (b' '..=b'~').contains(byte)),
             "a client's text stays text"
         );
     }
+}
 
-    fn count_reply(&mut self, _: Status) {}
+impl Metrics for Machine {
+    fn count_response(&mut self, _: Status) {}
 
     fn count_drop(&mut self, _: Dropped) {}
 }
@@ -86,7 +90,7 @@ fn serve(requests: &'static [u8], piece: usize, room: usize) -> Vec<u8> {
         replies: Vec::new(),
     };
     loop {
-        match connection.poll(&mut server, &mut client, Instant::ZERO) {
+        match connection.poll(&mut server, &mut client, &mut Machine, Instant::ZERO) {
             Wait::Room => client.room = room,
             Wait::Finished => return client.replies,
             Wait::Input(_) => panic!("the client never pauses"),

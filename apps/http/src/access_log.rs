@@ -1,42 +1,51 @@
 //! The access log, in the combined format of Apache and nginx.
 
-use crate::Host;
 use crate::buffer::Buffer;
-use crate::fields::{Fields, Name};
-use crate::reply::Reply;
-use crate::request;
+use crate::message::{Fields, Name, Status};
+use crate::services::Log;
+use core::net::IpAddr;
+use eyot_format::site::Date;
 
 /// The most of a request line, referrer or user agent that is logged.
-const LONGEST_TEXT: usize = 512;
+const MAX_TEXT: usize = 512;
+
+/// What is logged of one request and its response.
+pub struct LogEntry<'a> {
+    pub client: IpAddr,
+    pub time: Date,
+    pub request_line: &'a [u8],
+    pub fields: &'a Fields<'a>,
+    pub status: Status,
+    pub body_length: usize,
+}
 
 #[derive(Default)]
 pub struct AccessLog {
     line: Buffer,
+    /// The time of the last entry, and its text.
+    time: Option<Date>,
+    time_text: Buffer,
 }
 
 impl AccessLog {
-    /// Logs the reply to the request that starts with `head`.
-    pub fn record(
-        &mut self,
-        host: &mut impl Host,
-        time: &[u8],
-        head: &[u8],
-        fields: &Fields<'_>,
-        reply: &Reply,
-    ) {
+    pub fn write(&mut self, entry: &LogEntry<'_>, log: &mut impl Log) {
+        if self.time.replace(entry.time) != Some(entry.time) {
+            self.time_text.clear();
+            (self.time_text).print(format_args!("{}", entry.time.log_form()));
+        }
         self.line.clear();
-        self.line.print(format_args!("{} - - [", host.peer()));
-        self.line.push(time);
+        self.line.print(format_args!("{} - - [", entry.client));
+        self.line.push(self.time_text.text());
         self.line.push("]");
-        self.quote(request::first_line(head));
+        self.quote(entry.request_line);
         (self.line).print(format_args!(
             " {} {}",
-            reply.status.code(),
-            reply.body_length
+            entry.status.code(),
+            entry.body_length
         ));
-        self.quote(fields.only(Name::Referer).unwrap_or_default());
-        self.quote(fields.only(Name::UserAgent).unwrap_or_default());
-        host.log(self.line.text());
+        self.quote(entry.fields.only(Name::Referer).unwrap_or_default());
+        self.quote(entry.fields.only(Name::UserAgent).unwrap_or_default());
+        log.log(self.line.text());
     }
 
     /// A client's text can neither end its field nor reach the terminal as a control sequence.
@@ -44,7 +53,7 @@ impl AccessLog {
         let is_safe = |byte: u8| matches!(byte, b' '..=b'~') && !matches!(byte, b'"' | b'\\');
         let text: &[u8] = match text.len() {
             0 => b"-",
-            length => &text[..length.min(LONGEST_TEXT)],
+            length => &text[..length.min(MAX_TEXT)],
         };
         self.line.push(" \"");
         self.line.push_escaped(text, "\\x", is_safe);

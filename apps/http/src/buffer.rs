@@ -1,6 +1,6 @@
-//! Text that the server has composed or collected, with runs of the image spliced into it.
+//! Bytes that the server has composed or collected, with runs of the image spliced into them.
 
-use crate::Host;
+use crate::transport::Transport;
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 use core::fmt::{self, Write};
@@ -9,24 +9,26 @@ use eyot_net::{Chunk, Error};
 
 const MIN_CAPACITY: usize = 128;
 
+/// Copied text, and static bytes that are spliced into it without a copy.
+///
 /// Buffers are cleared and used again, so once they have grown they allocate nothing.
 #[derive(Default)]
 pub struct Buffer {
     text: Vec<u8>,
     /// How much of the text has been sent.
     sent: usize,
-    /// The parts of a multipart reply, each with its place in the text.
+    /// Each with its offset in the text.
     splices: VecDeque<(usize, Chunk)>,
 }
 
 impl Buffer {
     #[inline]
-    pub fn text(&self) -> &[u8] {
+    pub(crate) fn text(&self) -> &[u8] {
         &self.text
     }
 
     #[inline]
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.text.clear();
         self.sent = 0;
         if !self.splices.is_empty() {
@@ -35,26 +37,33 @@ impl Buffer {
     }
 
     #[inline]
-    pub fn push(&mut self, bytes: impl AsRef<[u8]>) {
+    pub(crate) fn push(&mut self, bytes: impl AsRef<[u8]>) {
         self.text.extend_from_slice(bytes.as_ref());
     }
 
     /// Makes room for `more` bytes, unless the heap has no block that long.
     ///
-    /// The heap spends a slab on each size of block, so a client gets to choose among few.
-    pub fn reserve(&mut self, more: usize) -> bool {
+    /// The heap spends a slab on each size of block, so capacities are powers of two.
+    pub(crate) fn reserve(&mut self, more: usize) -> bool {
         let length: usize = self.text.len();
         let capacity: usize = (length + more).next_power_of_two().max(MIN_CAPACITY);
         self.text.try_reserve_exact(capacity - length).is_ok()
     }
 
-    pub fn print(&mut self, arguments: fmt::Arguments<'_>) {
+    pub(crate) fn push_decimal(&mut self, number: usize) {
+        if number >= 10 {
+            self.push_decimal(number / 10);
+        }
+        self.text.push(b'0' + (number % 10) as u8);
+    }
+
+    pub(crate) fn print(&mut self, arguments: fmt::Arguments<'_>) {
         // Writing to memory cannot fail.
         let _ = self.write_fmt(arguments);
     }
 
     /// Appends `bytes`, writing each that is not `safe` as `escape` and two hexadecimal digits.
-    pub fn push_escaped(&mut self, bytes: &[u8], escape: &str, safe: fn(u8) -> bool) {
+    pub(crate) fn push_escaped(&mut self, bytes: &[u8], escape: &str, safe: fn(u8) -> bool) {
         let digit = |value: u8| -> u8 { b"0123456789ABCDEF"[usize::from(value)] };
         for &byte in bytes {
             if safe(byte) {
@@ -67,32 +76,51 @@ impl Buffer {
     }
 
     /// Appends `bytes` without copying them.
-    pub fn splice(&mut self, bytes: &'static [u8]) {
+    pub(crate) fn splice(&mut self, bytes: &'static [u8]) {
         self.splices.push_back((self.text.len(), bytes.into()));
     }
 
+    /// Appends all of `other`.
+    pub(crate) fn append(&mut self, other: &Self) {
+        let start: usize = self.text.len();
+        self.push(&other.text);
+        for (offset, chunk) in &other.splices {
+            self.splices.push_back((start + offset, chunk.clone()));
+        }
+    }
+
+    /// The length of the text and the splices together.
+    pub(crate) fn length(&self) -> usize {
+        let spliced: usize = self.splices.iter().map(|(_, chunk)| chunk.len()).sum();
+        self.text.len() + spliced
+    }
+
     /// The memory that the buffer holds.
-    pub fn footprint(&self) -> usize {
+    pub(crate) fn footprint(&self) -> usize {
         let splices: usize = self.splices.capacity() * size_of::<(usize, Chunk)>();
         size_of::<Self>() + self.text.capacity() + splices
     }
 
     /// Sends what has not been sent, the end of it with `last`. After an error it can go on.
     #[inline]
-    pub fn send(&mut self, host: &mut impl Host, last: SendFlags) -> Result<(), Error> {
+    pub(crate) fn send(
+        &mut self,
+        transport: &mut impl Transport,
+        last: SendFlags,
+    ) -> Result<(), Error> {
         loop {
             let (end, flags): (usize, SendFlags) = match self.splices.front() {
-                Some((place, _)) => (*place, SendFlags::MORE),
+                Some((offset, _)) => (*offset, SendFlags::MORE),
                 None => (self.text.len(), last),
             };
             while self.sent < end {
-                self.sent += host.send(&self.text[self.sent..end], flags)?;
+                self.sent += transport.send(&self.text[self.sent..end], flags)?;
             }
             let Some((_, chunk)) = self.splices.front_mut() else {
                 return Ok(());
             };
             while !chunk.is_empty() {
-                host.send_chunk(chunk, SendFlags::MORE)?;
+                transport.send_chunk(chunk, SendFlags::MORE)?;
             }
             self.splices.pop_front();
         }

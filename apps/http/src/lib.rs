@@ -1,8 +1,12 @@
-//! HTTP/1.1 (RFC 9110, 9112) for a packed site, with no I/O and no clock of its own.
+//! HTTP (RFC 9110) for a packed site, with no I/O and no clock of its own.
 //!
-//! One [`Server`] holds what is shared. Each [`Connection`] is a small state machine, polled with
-//! the time and with a [`Host`] that stands for its socket. Where the RFCs leave room, it does
-//! what nginx does.
+//! | Module | Job |
+//! |---|---|
+//! | `message` | A [`Request`] and a [`Response`] as values, whichever protocol carries them |
+//! | `route` | The [`Router`], a function from the one to the other |
+//! | `http1` | HTTP/1.0 and 1.1 (RFC 9112): a [`Connection`] reads and writes them on a [`Transport`] |
+//!
+//! Where the RFCs leave room, it does what nginx does.
 //!
 //! This library is internal to the appliance, and may change in any release.
 
@@ -13,24 +17,16 @@
 extern crate alloc;
 
 mod access_log;
-mod body;
 mod buffer;
-mod conditions;
-mod connection;
-mod fields;
-mod host;
-mod negotiate;
-mod preamble;
-mod range;
-mod reply;
-mod request;
+mod http1;
+mod message;
 mod route;
-mod server;
-mod stash;
-mod status;
-mod target;
+mod services;
+mod transport;
 
-pub use connection::{Connection, Wait};
-pub use host::{Dropped, Host};
-pub use server::{NoFallback, Server};
-pub use status::Status;
+pub use buffer::Buffer;
+pub use http1::{Connection, Server, Wait};
+pub use message::{Body, FieldList, Fields, Method, Request, Response, Status};
+pub use route::{NoFallback, Router, Scratch};
+pub use services::{Clock, Dropped, Log, Metrics, Services};
+pub use transport::Transport;

@@ -13,7 +13,7 @@ use core::net::IpAddr;
 use core::pin::Pin;
 use core::task::{Context, Poll};
 use eyot_format::site::Site;
-use eyot_http::{Connection, Dropped, Host, Server, Status, Wait};
+use eyot_http::{Clock, Connection, Dropped, Log, Metrics, Server, Status, Transport, Wait};
 use eyot_kernel::metrics::{self, Counter};
 use eyot_kernel::net::{self, NetworkError, Options};
 use eyot_kernel::time::{self, Duration, Instant, Sleep};
@@ -25,7 +25,7 @@ const DEFAULT_PORT: u16 = 80;
 const HEAP_SHARE: usize = 32;
 const MIN_BUDGET: usize = 128 << 10;
 
-static REPLIES: [Counter; Status::ALL.len()] = [const { Counter::new() }; _];
+static RESPONSES: [Counter; Status::ALL.len()] = [const { Counter::new() }; _];
 static DROPS: [Counter; Dropped::ALL.len()] = [const { Counter::new() }; _];
 
 eyot_kernel::main!(main);
@@ -51,18 +51,23 @@ async fn main() -> Result<(), Box<dyn core::error::Error>> {
 /// Not an `async fn`, whose future would be twice the size: there is one for each idle client.
 fn serve(stream: TcpStream, server: &'static RefCell<Server>) -> impl Future<Output = ()> {
     let mut connection = Connection::new(&server.borrow(), time::recent());
-    let mut alarm: Sleep = time::sleep_until(Instant::ZERO);
+    let mut timeout: Sleep = time::sleep_until(Instant::ZERO);
     poll_fn(move |context| {
-        let mut socket: Socket<'_, '_> = Socket {
+        let mut socket = Socket {
             stream: &stream,
             context,
         };
-        match connection.poll(&mut server.borrow_mut(), &mut socket, time::recent()) {
+        let server: &mut Server = &mut server.borrow_mut();
+        // The kernel wakes every connection when a stop begins.
+        if stop::is_stopping() {
+            server.stop();
+        }
+        match connection.poll(server, &mut socket, &mut Kernel, time::recent()) {
             Wait::Finished => return Poll::Ready(()),
             Wait::Room => {}
             Wait::Input(deadline) => {
-                alarm.reset(deadline);
-                if Pin::new(&mut alarm).poll(context).is_ready() {
+                timeout.reset(deadline);
+                if Pin::new(&mut timeout).poll(context).is_ready() {
                     context.waker().wake_by_ref();
                 }
             }
@@ -77,7 +82,7 @@ fn register_metrics() {
             "eyot_http_requests_total",
             "HTTP requests, by the status of their reply.",
             Box::leak(Box::new([("status", status.code())])),
-            &REPLIES[status as usize],
+            &RESPONSES[status as usize],
         );
     }
     for &reason in Dropped::ALL {
@@ -96,7 +101,7 @@ struct Socket<'a, 'b> {
     context: &'a mut Context<'b>,
 }
 
-impl Host for Socket<'_, '_> {
+impl Transport for Socket<'_, '_> {
     #[inline]
     fn receive(&mut self) -> Result<Option<Chunk>, NetworkError> {
         outcome(self.stream.poll_read_chunk(self.context))
@@ -128,24 +133,28 @@ impl Host for Socket<'_, '_> {
     fn peer(&self) -> IpAddr {
         self.stream.peer_addr().ip()
     }
+}
 
-    #[inline]
-    fn is_stopping(&self) -> bool {
-        stop::is_stopping()
-    }
+/// The kernel's clock, console and metrics.
+struct Kernel;
 
+impl Clock for Kernel {
     fn wall_clock(&self) -> Duration {
         time::wall_clock()
     }
+}
 
+impl Log for Kernel {
     fn log(&mut self, line: &[u8]) {
         // The console counts the lines that it has no room for.
         console::try_write_line(line);
     }
+}
 
+impl Metrics for Kernel {
     #[inline]
-    fn count_reply(&mut self, status: Status) {
-        REPLIES[status as usize].increment();
+    fn count_response(&mut self, status: Status) {
+        RESPONSES[status as usize].increment();
     }
 
     fn count_drop(&mut self, reason: Dropped) {

@@ -25,7 +25,7 @@ fn status_for(text: String) -> &'static str {
         .input
         .extend(pieces.map(eyot_net::Chunk::from));
     while_fragmented(|| client.poll(server));
-    client.socket.replies[0].code()
+    client.machine.replies[0].code()
 }
 
 #[test]
@@ -55,7 +55,7 @@ fn many_short_heads_displace_each_other() {
         .input
         .push_back(b"ET / HTTP/1.1\r\nHost: x\r\n\r\n"[..].into());
     last.poll(server);
-    assert_eq!(last.socket.replies[0].code(), "200");
+    assert_eq!(last.machine.replies[0].code(), "200");
     while_fragmented(|| {
         for client in &mut clients {
             client.socket.input_ended = true;

@@ -1,6 +1,6 @@
 //! The paths by which files are found: their own, their folder's, and other Unicode spellings.
 
-use super::Source;
+use super::listing::Listing;
 use eyot_format::site::{Record, Sink, Writer};
 use std::collections::HashMap;
 use unicode_normalization::UnicodeNormalization;
@@ -14,13 +14,13 @@ pub fn index_page_of(path: &[u8]) -> Option<(&[u8], usize)> {
         .find_map(|(rank, name)| Some((path.strip_suffix(*name)?, rank)))
 }
 
-/// Adds every path of `source`, whose files were stored as `records`.
+/// Adds every path of `listing`, whose files were stored as `records`.
 ///
 /// macOS saves `é` as two characters and links spell it as one, or the other way about. Both
 /// spellings are put in the index here, so that the guest needs no Unicode tables. The names on
 /// disk go first, and so win when a folder holds both.
-pub fn add_all<S: Sink>(writer: &mut Writer<S>, source: &Source, records: &[Record]) {
-    let files = || source.files.iter().map(|file| &file.path).zip(records);
+pub fn add_all<S: Sink>(writer: &mut Writer<S>, listing: &Listing, records: &[Record]) {
+    let files = || listing.files.iter().map(|file| &file.path).zip(records);
     let index_pages: HashMap<(&[u8], usize), &Record> = files()
         .filter_map(|(path, record)| Some((index_page_of(path)?, record)))
         .collect();
@@ -33,7 +33,7 @@ pub fn add_all<S: Sink>(writer: &mut Writer<S>, source: &Source, records: &[Reco
                 writer.add_file(&spelling, record);
             }
         }
-        for folder in &source.folders {
+        for folder in &listing.folders {
             for spelling in spellings(folder) {
                 writer.add_folder(&spelling, index_page(folder));
             }

@@ -1,9 +1,11 @@
 //! Writes the files of a site into an archive, in order.
 
 use super::compress::Effort;
+use super::limits::MAX_COMPRESSED_BYTES;
+use super::listing::{Listing, SourceFile};
 use super::prepare::{self, Prepared};
 use super::progress::Progress;
-use super::{File, MAX_COMPRESSED_BYTES, Source, media, names};
+use super::{media, names};
 use anyhow::{Context, Result, ensure};
 use eyot_format::site::{Date, Description, Encoding, Record, Sink, Writer};
 use std::io::{BufWriter, Write};
@@ -11,24 +13,27 @@ use xxhash_rust::xxh3::{Xxh3Default, xxh3_128};
 
 const CANNOT_WRITE: &str = "cannot write the site into the image";
 
-pub fn pack(source: &Source, out: &mut dyn Write) -> Result<u64> {
+pub fn pack(listing: &Listing, out: &mut dyn Write) -> Result<u64> {
     let mut out: BufWriter<&mut dyn Write> = BufWriter::with_capacity(128 << 10, out);
-    let compressible = source.files.iter().filter(|file| file.is_compressible());
+    let compressible = listing
+        .files
+        .iter()
+        .filter(|file| prepare::is_compressible(file));
     let mut packer: Packer<'_> = Packer {
         writer: Writer::new(Output(&mut out))?,
-        records: Vec::with_capacity(source.files.len()),
+        records: Vec::with_capacity(listing.files.len()),
         effort: Effort::for_total(compressible.map(|file| file.length).sum()),
         room_for_compressed: MAX_COMPRESSED_BYTES,
-        progress: Progress::new(&source.files),
+        progress: Progress::new(&listing.files),
     };
-    while packer.records.len() < source.files.len() {
-        let rest: &[File] = &source.files[packer.records.len()..];
+    while packer.records.len() < listing.files.len() {
+        let rest: &[SourceFile] = &listing.files[packer.records.len()..];
         match prepare::batch_length(rest) {
             0 => packer.stream(&rest[0])?,
             count => packer.batch(&rest[..count])?,
         }
     }
-    names::add_all(&mut packer.writer, source, &packer.records);
+    names::add_all(&mut packer.writer, listing, &packer.records);
     let length: u64 = packer.writer.finish()?;
     out.flush().context(CANNOT_WRITE)?;
     Ok(length)
@@ -54,13 +59,13 @@ struct Packer<'a> {
 }
 
 impl Packer<'_> {
-    fn batch(&mut self, files: &[File]) -> Result<()> {
-        let done = |file: &File| self.progress.advance(1, file.length);
+    fn batch(&mut self, files: &[SourceFile]) -> Result<()> {
+        let done = |file: &SourceFile| self.progress.advance(1, file.length);
         let batch: Vec<Prepared> = prepare::prepare(files, self.effort, &done)?;
         (files.iter().zip(batch)).try_for_each(|(file, prepared)| self.store(file, prepared))
     }
 
-    fn store(&mut self, file: &File, prepared: Prepared) -> Result<()> {
+    fn store(&mut self, file: &SourceFile, prepared: Prepared) -> Result<()> {
         let mut bodies: Vec<(Encoding, Vec<u8>)> = prepared.compressed;
         let added: u64 = bodies.iter().map(|(_, body)| body.len() as u64).sum();
         match self.room_for_compressed.checked_sub(added) {
@@ -82,7 +87,7 @@ impl Packer<'_> {
     }
 
     /// Reads the file twice, because its entity tag comes before it.
-    fn stream(&mut self, file: &File) -> Result<()> {
+    fn stream(&mut self, file: &SourceFile) -> Result<()> {
         let digest: u128 = read_and_hash(file, &self.progress, &mut |_| Ok(()))?;
         let about: Description<'_> =
             Description::new(media::media_type(&file.path), file.length, digest);
@@ -103,7 +108,7 @@ impl Packer<'_> {
 
 /// One of the two passes over a streamed file, each of which counts for half.
 fn read_and_hash(
-    file: &File,
+    file: &SourceFile,
     progress: &Progress,
     take: &mut dyn FnMut(&[u8]) -> Result<()>,
 ) -> Result<u128> {

@@ -1,14 +1,13 @@
 //! Reads and compresses files, a batch at a time on all cores.
 
 use super::compress::Effort;
-use super::{Content, File, media};
-use anyhow::{Context, Result, ensure};
+use super::listing::SourceFile;
+use super::media;
+use anyhow::Result;
 use eyot_format::site::Encoding;
-use std::io::{self, Read};
-use std::path::Path;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::{fs, thread};
+use std::thread;
 
 /// The most that is held at once. A larger file is streamed, and so not compressed.
 const BATCH_BYTES: u64 = 32 << 20;
@@ -22,65 +21,31 @@ pub struct Prepared {
     pub compressed: Vec<(Encoding, Vec<u8>)>,
 }
 
-impl File {
-    /// Whether the file is too large to hold.
-    pub fn is_streamed(&self) -> bool {
-        self.length > BATCH_BYTES
-    }
-
-    pub fn is_compressible(&self) -> bool {
-        !self.is_streamed() && media::is_compressible(media::media_type(&self.path))
-    }
-
-    /// Passes the content to `take`, a piece at a time.
-    pub fn read(&self, take: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        match &self.content {
-            Content::BuiltIn(content) => take(content),
-            Content::Disk(path) => read_exactly(path, self.length, take),
-        }
-    }
-
-    fn prepare(&self, effort: Effort) -> Result<Prepared> {
-        let mut content: Vec<u8> = Vec::with_capacity(self.length as usize);
-        self.read(&mut |piece| {
-            content.extend_from_slice(piece);
-            Ok(())
-        })?;
-        Ok(Prepared {
-            content_type: media::content_type(media::media_type(&self.path), &content),
-            compressed: match self.is_compressible() {
-                true => effort.compress(&content)?,
-                false => Vec::new(),
-            },
-            content,
-        })
-    }
+/// Whether `file` is of a type that shrinks, and small enough to hold.
+pub fn is_compressible(file: &SourceFile) -> bool {
+    file.length <= BATCH_BYTES && media::is_compressible(media::media_type(&file.path))
 }
 
-fn read_exactly(path: &Path, length: u64, take: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
-    let cannot_read = || -> String { format!("cannot read {path:?}") };
-    // One byte more than expected shows that the file has grown.
-    let mut file: io::Take<fs::File> = fs::File::open(path)
-        .with_context(cannot_read)?
-        .take(length + 1);
-    let mut piece: Vec<u8> = vec![0; (length + 1).min(256 << 10) as usize];
-    loop {
-        match file.read(&mut piece).with_context(cannot_read)? {
-            0 => break,
-            count => take(&piece[..count])?,
-        }
-    }
-    ensure!(
-        file.limit() == 1,
-        "{path:?} changed while it was being packed; try again"
-    );
-    Ok(())
+fn prepare_one(file: &SourceFile, effort: Effort) -> Result<Prepared> {
+    let mut content: Vec<u8> = Vec::with_capacity(file.length as usize);
+    file.read(&mut |piece| {
+        content.extend_from_slice(piece);
+        Ok(())
+    })?;
+    Ok(Prepared {
+        content_type: media::content_type(media::media_type(&file.path), &content),
+        compressed: match is_compressible(file) {
+            true => effort.compress(&content)?,
+            false => Vec::new(),
+        },
+        content,
+    })
 }
 
 /// How many of the first of `files` can be held together: none, if the first is streamed.
-pub fn batch_length(files: &[File]) -> usize {
+pub fn batch_length(files: &[SourceFile]) -> usize {
     let mut bytes: u64 = 0;
-    let fits = |file: &&File| -> bool {
+    let fits = |file: &&SourceFile| -> bool {
         bytes += file.length;
         bytes <= BATCH_BYTES
     };
@@ -89,9 +54,9 @@ pub fn batch_length(files: &[File]) -> usize {
 
 /// Prepares each of `files`, telling `done` as it goes. The results are in the same order.
 pub fn prepare(
-    files: &[File],
+    files: &[SourceFile],
     effort: Effort,
-    done: &(dyn Fn(&File) + Sync),
+    done: &(dyn Fn(&SourceFile) + Sync),
 ) -> Result<Vec<Prepared>> {
     let results: Vec<OnceLock<Result<Prepared>>> = files.iter().map(|_| OnceLock::new()).collect();
     let next = AtomicUsize::new(0);
@@ -99,7 +64,7 @@ pub fn prepare(
         loop {
             let index: usize = next.fetch_add(1, Ordering::Relaxed);
             let Some(file) = files.get(index) else { break };
-            results[index].get_or_init(|| file.prepare(effort));
+            results[index].get_or_init(|| prepare_one(file, effort));
             done(file);
         }
     };

@@ -1,6 +1,6 @@
 //! Shows how far packing has got: one line redrawn on a terminal, an occasional line in a log.
 
-use super::File;
+use super::listing::SourceFile;
 use std::io::{self, IsTerminal, Write};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
@@ -26,7 +26,7 @@ struct Done {
 }
 
 impl Progress {
-    pub fn new(files: &[File]) -> Self {
+    pub fn new(files: &[SourceFile]) -> Self {
         Self {
             files: files.len(),
             bytes: files.iter().map(|file| file.length).sum(),

@@ -1,6 +1,8 @@
 //! Walks a folder, and decides what belongs to the site.
 
-use super::{Content, File, MAX_BYTES, MAX_ENTRIES, Source, names};
+use super::limits::{MAX_BYTES, MAX_ENTRIES, MAX_PATH};
+use super::listing::{Content, Listing, SourceFile};
+use super::names;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use std::ffi::OsString;
 use std::fs::{self, Metadata};
@@ -9,10 +11,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-/// The longest path in a site. Percent-encoded, it still fits the server's limit on a target.
-const LONGEST_PATH: usize = 2048;
-
-pub fn scan(folder: &Path) -> Result<Source> {
+pub fn scan(folder: &Path) -> Result<Listing> {
     let root: PathBuf = folder.canonicalize().map_err(|error| match error.kind() {
         ErrorKind::NotFound => anyhow!("the folder {folder:?} does not exist; check its name"),
         _ => anyhow!("cannot open the folder {folder:?}: {error}"),
@@ -33,7 +32,7 @@ pub fn scan(folder: &Path) -> Result<Source> {
         special: Vec::new(),
     };
     walk.folder(root.clone(), Vec::new())?;
-    Ok(Source {
+    Ok(Listing {
         notes: walk.notes(),
         files: walk.files,
         folders: walk.folders,
@@ -58,7 +57,7 @@ struct Walk<'a> {
     /// The real paths of the folders being walked. A link to one of them is a loop.
     ancestors: Vec<PathBuf>,
     bytes: u64,
-    files: Vec<File>,
+    files: Vec<SourceFile>,
     folders: Vec<Vec<u8>>,
     hidden: Vec<Vec<u8>>,
     special: Vec<Vec<u8>>,
@@ -110,8 +109,8 @@ impl Walk<'_> {
             self.named
         );
         ensure!(
-            path.len() <= LONGEST_PATH,
-            "the path {:?} is longer than {LONGEST_PATH} bytes, the limit in a site; shorten it",
+            path.len() <= MAX_PATH,
+            "the path {:?} is longer than {MAX_PATH} bytes, the limit in a site; shorten it",
             self.shown(path)
         );
         Ok(())
@@ -127,7 +126,7 @@ impl Walk<'_> {
             self.shown(&path)
         );
         let modified: Option<u64> = metadata.mtime().try_into().ok();
-        self.files.push(File {
+        self.files.push(SourceFile {
             path,
             content: Content::Disk(real),
             length: metadata.len(),

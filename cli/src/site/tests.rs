@@ -242,8 +242,11 @@ fn a_bad_link_is_named() {
 #[test]
 fn a_site_past_the_limit_is_refused_before_it_is_read() {
     let folder = Folder::new("huge", &[]);
-    folder.write("film", b"").set_len(super::MAX_BYTES).unwrap();
-    assert_eq!(folder.source().files.len(), 1);
+    folder
+        .write("film", b"")
+        .set_len(super::limits::MAX_BYTES)
+        .unwrap();
+    assert_eq!(folder.source().0.files.len(), 1);
     folder.write("last straw", b"x");
     let message = folder.refusal();
     assert!(message.contains("1536 MiB") && message.contains("last straw"));

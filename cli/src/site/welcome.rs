@@ -1,6 +1,6 @@
 //! The site that is built into the command.
 
-use super::{Content, File, Source};
+use super::listing::{Content, Listing, SourceFile};
 
 const FILES: [(&str, &[u8]); 4] = [
     ("/404.html", include_bytes!("welcome/404.html")),
@@ -9,15 +9,15 @@ const FILES: [(&str, &[u8]); 4] = [
     ("/welcome.css", include_bytes!("welcome/welcome.css")),
 ];
 
-pub fn source() -> Source {
-    let file = |(path, content): (&str, &'static [u8])| File {
+pub fn listing() -> Listing {
+    let file = |(path, content): (&str, &'static [u8])| SourceFile {
         path: path.into(),
         content: Content::BuiltIn(content),
         length: content.len() as u64,
         // Given an old date, a browser would go on showing this page in place of the user's own.
         modified: None,
     };
-    Source {
+    Listing {
         files: FILES.map(file).into(),
         folders: vec![Vec::new()],
         notes: Vec::new(),

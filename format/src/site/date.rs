@@ -8,7 +8,7 @@ const MONTHS: [&str; 12] = [
 ];
 const DAY: u64 = 24 * 60 * 60;
 /// The last second of the year 9999.
-const LATEST: u64 = 253_402_300_799;
+const MAX_SECONDS: u64 = 253_402_300_799;
 
 /// A second between 1970 and 9999. It displays as `Sun, 06 Nov 1994 08:49:37 GMT`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,7 +18,7 @@ impl Date {
     /// The date `seconds` after 1970 began, or the latest date if that is sooner.
     #[inline]
     pub fn from_unix(seconds: u64) -> Self {
-        Self(seconds.min(LATEST))
+        Self(seconds.min(MAX_SECONDS))
     }
 
     /// Seconds since 1970 began.
@@ -108,13 +108,13 @@ fn days_in(month: usize, year: u64) -> u64 {
     }
 }
 
-fn number(digits: &[u8], most: u64) -> Option<u64> {
+fn number(digits: &[u8], max: u64) -> Option<u64> {
     let well_formed = matches!(digits.len(), 1..=4) && digits.iter().all(u8::is_ascii_digit);
     let value = || -> u64 {
         let append = |value: u64, digit: &u8| -> u64 { value * 10 + u64::from(digit - b'0') };
         digits.iter().fold(0, append)
     };
-    well_formed.then(value).filter(|&value| value <= most)
+    well_formed.then(value).filter(|&value| value <= max)
 }
 
 #[cfg(test)]
@@ -148,7 +148,7 @@ mod tests {
 
     #[test]
     fn what_is_written_is_read_back() {
-        for seconds in (0..LATEST).step_by(9_999_991) {
+        for seconds in (0..MAX_SECONDS).step_by(9_999_991) {
             let text = Date(seconds).to_string();
             assert_eq!(Date::parse(text.as_bytes()), Some(Date(seconds)), "{text}");
         }

@@ -1,8 +1,9 @@
 //! Looks paths up in an archive. No offset is trusted: a damaged entry is simply not found.
 
-use super::{
-    Date, Encoding, HEADER_LENGTH, KIND_FILE, KIND_FOLDER, KIND_NO_INDEX, MAGIC, RECORD_LENGTH,
-    TRAILER_LENGTH, VERSION, hash,
+use super::date::Date;
+use super::layout::{
+    Encoding, HEADER_LENGTH, KIND_FILE, KIND_FOLDER, KIND_NO_INDEX, MAGIC, RECORD_LENGTH,
+    TRAILER_LENGTH, VERSION, hash, split_entry,
 };
 use core::fmt;
 
@@ -106,13 +107,6 @@ impl<'a> Site<'a> {
             _ => None,
         }
     }
-}
-
-/// The path of the entry at `offset`, and what follows it.
-#[inline]
-pub(super) fn split_entry(entries: &[u8], offset: usize) -> Option<(&[u8], &[u8])> {
-    let (length, rest): (&[u8; 2], &[u8]) = entries.get(offset..)?.split_first_chunk()?;
-    rest.split_at_checked(u16::from_le_bytes(*length).into())
 }
 
 /// A file, in one encoding or several.

@@ -1,8 +1,9 @@
 //! Writes an archive in one pass, holding only its index.
 
-use super::read::split_entry;
-use super::{
-    Date, Encoding, KIND_FILE, KIND_FOLDER, KIND_NO_INDEX, MAGIC, RECORD_LENGTH, VERSION, hash,
+use super::date::Date;
+use super::layout::{
+    Encoding, KIND_FILE, KIND_FOLDER, KIND_NO_INDEX, MAGIC, RECORD_LENGTH, VERSION, hash,
+    split_entry,
 };
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -98,7 +99,7 @@ impl Record {
 ///
 /// For each file, call [`begin`](Self::begin) and [`write`](Self::write) for each of its
 /// encodings, then [`add_file`](Self::add_file) for each of its paths. If a path is added twice,
-/// the first one stands.
+/// the first one is found.
 ///
 /// # Panics
 ///
@@ -203,7 +204,7 @@ mod tests {
 
     /// A miss walks to the end of its run of full slots, so the longest run bounds every lookup.
     #[test]
-    fn names_that_are_much_alike_do_not_crowd_the_table() {
+    fn names_that_are_much_alike_do_not_cluster() {
         let mut archive = Vec::new();
         let Ok(mut writer) = Writer::new(&mut archive);
         for number in 0..65_536 {

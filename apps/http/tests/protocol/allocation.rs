@@ -27,8 +27,8 @@ fn no_kind_of_request_allocates_in_steady_state() {
         let mut client = Client::new(server);
         let mut round = || {
             client.socket.output.clear();
-            client.socket.log.clear();
-            client.socket.replies.clear();
+            client.machine.log.clear();
+            client.machine.replies.clear();
             client.sleep(server, 1.0);
             client
                 .socket
@@ -38,7 +38,7 @@ fn no_kind_of_request_allocates_in_steady_state() {
             while client.poll(server) == Wait::Room {
                 client.socket.room = room;
             }
-            assert_eq!(client.socket.replies.len(), requests.len());
+            assert_eq!(client.machine.replies.len(), requests.len());
         };
         (0..5).for_each(|_| round());
         let counted = allocation_counter::measure(|| (0..20).for_each(|_| round()));
@@ -61,7 +61,7 @@ fn unfinished_heads_take_blocks_of_few_sizes() {
 }
 
 #[test]
-fn memory_returns_when_dripping_clients_leave() {
+fn memory_returns_when_slow_clients_leave() {
     let server = &mut server(&[]);
     let start = format!("GET /{}", "x".repeat(100)).leak().as_bytes();
     let counted = allocation_counter::measure(|| {

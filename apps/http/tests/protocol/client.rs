@@ -1,8 +1,8 @@
-//! A pretend socket, and a client at the other end of it.
+//! A mock socket, and a client at the other end of it.
 
 use crate::response::Response;
 use crate::site::server;
-use eyot_http::{Connection, Dropped, Host, Server, Status, Wait};
+use eyot_http::{Clock, Connection, Dropped, Log, Metrics, Server, Status, Transport, Wait};
 use eyot_net::tcp::SendFlags;
 use eyot_net::{Chunk, Error, Instant};
 use std::collections::VecDeque;
@@ -14,7 +14,6 @@ const START: Duration = Duration::from_secs(1_234_567_890);
 
 #[derive(Default)]
 pub struct Socket {
-    pub now: Instant,
     pub input: VecDeque<Chunk>,
     pub input_ended: bool,
     pub output: Vec<u8>,
@@ -26,9 +25,14 @@ pub struct Socket {
     pub room: Option<usize>,
     pub failure: Option<Error>,
     pub unacknowledged: bool,
-    pub stopping: bool,
     pub shut_down: bool,
     pub aborted: bool,
+}
+
+/// The clock, the log and the metrics.
+#[derive(Default)]
+pub struct Machine {
+    pub now: Instant,
     pub log: Vec<u8>,
     pub replies: Vec<Status>,
     pub drops: Vec<Dropped>,
@@ -52,7 +56,7 @@ impl Socket {
     }
 }
 
-impl Host for Socket {
+impl Transport for Socket {
     fn receive(&mut self) -> Result<Option<Chunk>, Error> {
         self.failure.map_or(Ok(()), Err)?;
         match self.input.pop_front() {
@@ -86,21 +90,23 @@ impl Host for Socket {
     fn peer(&self) -> IpAddr {
         [192, 0, 2, 1].into()
     }
+}
 
-    fn is_stopping(&self) -> bool {
-        self.stopping
-    }
-
+impl Clock for Machine {
     fn wall_clock(&self) -> Duration {
         START + (self.now - Instant::ZERO)
     }
+}
 
+impl Log for Machine {
     fn log(&mut self, line: &[u8]) {
         self.log.extend_from_slice(line);
         self.log.push(b'\n');
     }
+}
 
-    fn count_reply(&mut self, status: Status) {
+impl Metrics for Machine {
+    fn count_response(&mut self, status: Status) {
         self.replies.push(status);
     }
 
@@ -111,6 +117,7 @@ impl Host for Socket {
 
 pub struct Client {
     pub socket: Socket,
+    pub machine: Machine,
     connection: Connection,
     pub wait: Wait,
 }
@@ -119,6 +126,7 @@ impl Client {
     pub fn new(server: &mut Server) -> Self {
         let mut client = Self {
             socket: Socket::default(),
+            machine: Machine::default(),
             connection: Connection::new(server, Instant::ZERO),
             wait: Wait::Room,
         };
@@ -128,8 +136,10 @@ impl Client {
 
     pub fn poll(&mut self, server: &mut Server) -> Wait {
         if self.wait != Wait::Finished {
-            let now = self.socket.now;
-            self.wait = self.connection.poll(server, &mut self.socket, now);
+            let now = self.machine.now;
+            self.wait = self
+                .connection
+                .poll(server, &mut self.socket, &mut self.machine, now);
         }
         self.wait
     }
@@ -140,17 +150,17 @@ impl Client {
         self.poll(server)
     }
 
-    /// Lets time pass, polling at each deadline as a host would.
+    /// Lets time pass, polling at each deadline as the kernel would.
     pub fn sleep(&mut self, server: &mut Server, seconds: f64) -> Wait {
-        let end = self.socket.now + Duration::from_secs_f64(seconds);
+        let end = self.machine.now + Duration::from_secs_f64(seconds);
         while let Wait::Input(deadline) = self.wait
             && deadline <= end
         {
-            assert!(deadline > self.socket.now);
-            self.socket.now = deadline;
+            assert!(deadline > self.machine.now);
+            self.machine.now = deadline;
             self.poll(server);
         }
-        self.socket.now = end;
+        self.machine.now = end;
         self.wait
     }
 

@@ -80,7 +80,7 @@ fn a_bad_chunk_ends_the_connection() {
         let mut client = Client::new(server);
         client.send(server, request("POST /", &[CHUNKED]) + chunks + NEXT);
         assert_eq!((client.statuses(), client.is_open()), (vec![405], false));
-        assert_eq!(client.socket.drops, [Dropped::BadBody]);
+        assert_eq!(client.machine.drops, [Dropped::BadBody]);
     }
 }
 

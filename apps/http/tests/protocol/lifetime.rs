@@ -19,7 +19,7 @@ fn a_silent_client_is_closed_without_a_reply() {
     assert_ne!(client.sleep(server, 9.9), Wait::Finished);
     assert_eq!(client.sleep(server, 0.1), Wait::Finished);
     assert_eq!(client.statuses(), []);
-    assert_eq!(client.socket.drops, [Dropped::Idle]);
+    assert_eq!(client.machine.drops, [Dropped::Idle]);
 }
 
 #[test]
@@ -47,7 +47,7 @@ fn a_client_is_not_idle_while_it_downloads() {
 }
 
 #[test]
-fn dripping_does_not_put_off_the_header_timeout() {
+fn sending_slowly_does_not_put_off_the_header_timeout() {
     let server = &mut server(&TIMEOUTS);
     let mut client = Client::new(server);
     client.send(server, "GET / HTTP/1.1\r\nX: ");
@@ -57,11 +57,11 @@ fn dripping_does_not_put_off_the_header_timeout() {
         client.sleep(server, 1.0);
     }
     assert_eq!((client.statuses(), client.is_open()), (vec![408], false));
-    assert_eq!(client.socket.drops, [Dropped::SlowRequest]);
+    assert_eq!(client.machine.drops, [Dropped::SlowRequest]);
 }
 
 #[test]
-fn dripping_a_body_is_timed_out_too() {
+fn a_slow_body_is_timed_out_too() {
     let server = &mut server(&TIMEOUTS);
     let mut client = Client::new(server);
     client.send(server, request("GET /", &["Content-Length: 100"]));
@@ -112,29 +112,29 @@ fn requests_are_not_read_while_their_replies_are_not() {
         assert_eq!(client.send(server, request("GET /", &[])), Wait::Room);
     }
     assert_eq!(
-        (client.socket.input.len(), client.socket.replies.len()),
+        (client.socket.input.len(), client.machine.replies.len()),
         (99, 1)
     );
     client.socket.failure = Some(Error::TimedOut);
     assert_eq!(client.poll(server), Wait::Finished);
-    assert_eq!(client.socket.drops, [Dropped::Stalled]);
+    assert_eq!(client.machine.drops, [Dropped::Unresponsive]);
 }
 
 #[test]
-fn a_client_that_vanished_is_stalled_also_if_a_router_said_so() {
+fn a_client_that_vanished_is_unresponsive_also_if_a_router_said_so() {
     let server = &mut server(&[]);
     let mut client = Client::new(server);
     client.socket.failure = Some(Error::Unreachable);
     assert_eq!(client.poll(server), Wait::Finished);
-    assert_eq!(client.socket.drops, [Dropped::Stalled]);
+    assert_eq!(client.machine.drops, [Dropped::Unresponsive]);
 }
 
 #[test]
-fn dripping_clients_cannot_shut_out_one_whose_request_is_split() {
+fn slow_clients_cannot_shut_out_one_whose_request_is_split() {
     let server = &mut server(&[]);
     let start = format!("GET / HTTP/1.1\r\nHost: x\r\nX: {}", "x".repeat(4000));
-    let mut dripping: Vec<Client> = (0..1000).map(|_| Client::new(server)).collect();
-    for client in &mut dripping {
+    let mut slow: Vec<Client> = (0..1000).map(|_| Client::new(server)).collect();
+    for client in &mut slow {
         client.send(server, &start);
         let mut good = Client::new(server);
         good.send(server, &start);
@@ -142,11 +142,11 @@ fn dripping_clients_cannot_shut_out_one_whose_request_is_split() {
         assert_eq!(good.statuses(), [200]);
     }
     let mut kept = 0;
-    for client in &mut dripping {
+    for client in &mut slow {
         client.send(server, "\r\n\r\n");
         match client.statuses()[..] {
             [200] => kept += 1,
-            [503] => assert_eq!(client.socket.drops, [Dropped::Memory]),
+            [503] => assert_eq!(client.machine.drops, [Dropped::Memory]),
             ref other => panic!("{other:?}"),
         }
     }
@@ -175,7 +175,7 @@ fn a_reply_that_was_discarded_half_sent_ends_in_a_reset() {
 fn a_request_that_crosses_a_stop_is_answered_and_told_to_close() {
     let server = &mut server(&[]);
     let mut client = Client::new(server);
-    client.socket.stopping = true;
+    server.stop();
     client.poll(server);
     client.sleep(server, 0.9);
     client.send(server, "GET / HTTP/1.1\r\n");
@@ -196,7 +196,7 @@ fn a_stop_closes_idle_connections_and_lets_downloads_finish() {
     busy.socket.room = Some(1000);
     busy.send(server, request("GET /large", &[]));
     for client in [&mut idle, &mut busy] {
-        client.socket.stopping = true;
+        server.stop();
         client.poll(server);
         client.sleep(server, 1.0);
     }

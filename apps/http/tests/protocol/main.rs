@@ -1,4 +1,4 @@
-//! The server, driven through a pretend socket in virtual time.
+//! The server, driven through a mock socket in virtual time.
 
 mod allocation;
 mod client;
@@ -9,3 +9,4 @@ mod representations;
 mod response;
 mod routes;
 mod site;
+mod values;

@@ -105,7 +105,7 @@ fn damaged_requests_get_well_formed_replies_and_then_a_close() {
         client.socket.room = None;
         assert_eq!(client.sleep(server, 100.0), Wait::Finished, "seed {seed}");
         let replies = client.responses().len();
-        let log = &client.socket.log;
+        let log = &client.machine.log;
         let count = |wanted| log.iter().filter(|&&byte| byte == wanted).count();
         assert_eq!(
             (count(b'\n'), count(b'"')),
@@ -141,7 +141,7 @@ fn a_damaged_archive_cannot_stop_the_server() {
         let server = &mut Server::new(site, &settings(&[]), BUDGET).unwrap();
         let (bytes, count) = conversation(random);
         assert_eq!(
-            converse(server, &bytes, random).socket.replies.len(),
+            converse(server, &bytes, random).machine.replies.len(),
             count,
             "seed {seed}"
         );

@@ -220,5 +220,5 @@ fn the_log_is_in_combined_format_and_a_clients_text_stays_text() {
         r#""\x1B[2J\x22 200" 400 72 "-" "-""#,
     ];
     let expected = expected.map(|line| format!("{start} {line}\n")).concat();
-    assert_eq!(String::from_utf8(client.socket.log).unwrap(), expected);
+    assert_eq!(String::from_utf8(client.machine.log).unwrap(), expected);
 }

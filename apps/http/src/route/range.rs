@@ -1,6 +1,6 @@
 //! Byte ranges (RFC 9110 §14).
 
-use crate::fields::{after_prefix, decimal, members, split_once};
+use crate::message::syntax::{after_prefix, decimal, members, split_once};
 use core::ops::Range;
 
 /// The most parts in one reply. A request for more gets the whole file, as §14.2 allows.

@@ -1,5 +1,6 @@
 //! The header fields of a request.
 
+use super::syntax::members;
 use httparse::Header;
 
 /// A field that the server acts on.
@@ -51,7 +52,7 @@ impl Name {
     }
 }
 
-/// The fields, with a note of where each known one is, so that asking for one costs little.
+/// A request's fields, with an index of the known ones.
 #[derive(Default)]
 pub struct Fields<'a> {
     all: &'a [Header<'a>],
@@ -82,25 +83,25 @@ impl<'a> Fields<'a> {
     }
 
     #[inline]
-    pub fn has(&self, name: Name) -> bool {
+    pub(crate) fn has(&self, name: Name) -> bool {
         self.present & name.bit() != 0
     }
 
     #[inline]
-    pub fn has_any<const N: usize>(&self, names: [Name; N]) -> bool {
+    pub(crate) fn has_any<const N: usize>(&self, names: [Name; N]) -> bool {
         self.present & names.iter().fold(0, |bits, name| bits | name.bit()) != 0
     }
 
     /// The value of a field that may be given only once; `None` if it is absent or repeated.
     #[inline]
-    pub fn only(&self, name: Name) -> Option<&'a [u8]> {
+    pub(crate) fn only(&self, name: Name) -> Option<&'a [u8]> {
         let once = self.present & !self.repeated & name.bit() != 0;
         once.then(|| self.all[usize::from(self.first[name as usize])].value)
     }
 
     /// Calls `visit` with each member of a comma-separated list, which may be spread over several
     /// lines (RFC 9110 §5.3, §5.6.1).
-    pub fn each_member(&self, name: Name, mut visit: impl FnMut(&'a [u8])) {
+    pub(crate) fn each_member(&self, name: Name, mut visit: impl FnMut(&'a [u8])) {
         let mut visit_line = |value: &'a [u8]| members(value).for_each(&mut visit);
         if let Some(value) = self.only(name) {
             visit_line(value);
@@ -111,40 +112,9 @@ impl<'a> Fields<'a> {
     }
 
     /// Whether some member of a list passes `test`.
-    pub fn any_member(&self, name: Name, test: impl Fn(&[u8]) -> bool) -> bool {
+    pub(crate) fn any_member(&self, name: Name, test: impl Fn(&[u8]) -> bool) -> bool {
         let mut found = false;
         self.each_member(name, |member| found |= test(member));
         found
     }
-}
-
-/// The members of a comma-separated list, trimmed, without the empty ones.
-pub fn members(list: &[u8]) -> impl Iterator<Item = &[u8]> {
-    list.split(|&byte| byte == b',')
-        .map(<[u8]>::trim_ascii)
-        .filter(|member| !member.is_empty())
-}
-
-/// Reads digits and nothing else. A number too large to hold becomes the largest.
-pub fn decimal(digits: &[u8]) -> Option<u64> {
-    let append = |value: u64, &digit: &u8| -> Option<u64> {
-        let digit: u32 = char::from(digit).to_digit(10)?;
-        Some(value.saturating_mul(10).saturating_add(digit.into()))
-    };
-    (digits.iter().try_fold(0, append)).filter(|_| !digits.is_empty())
-}
-
-/// What comes before and after the first `separator`, if there is one.
-#[inline]
-pub fn split_once(bytes: &[u8], separator: u8) -> Option<(&[u8], &[u8])> {
-    let place: usize = bytes.iter().position(|&byte| byte == separator)?;
-    Some((&bytes[..place], &bytes[place + 1..]))
-}
-
-/// What follows `prefix`, which is compared without regard to case.
-pub fn after_prefix<'a>(bytes: &'a [u8], prefix: &str) -> Option<&'a [u8]> {
-    let (start, rest): (&[u8], &[u8]) = bytes.split_at_checked(prefix.len())?;
-    start
-        .eq_ignore_ascii_case(prefix.as_bytes())
-        .then_some(rest)
 }

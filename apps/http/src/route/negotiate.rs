@@ -1,6 +1,7 @@
 //! Chooses an encoding by Accept-Encoding (RFC 9110 §12.5.3).
 
-use crate::fields::{Fields, Name, after_prefix, decimal, split_once};
+use crate::message::syntax::{after_prefix, decimal, split_once};
+use crate::message::{Fields, Name};
 use eyot_format::site::{Encoding, File, Representation};
 
 /// The weight that a client gives each coding that it names, in thousandths.
@@ -28,7 +29,7 @@ fn choose_encoded(file: &File<'static>, fields: &Fields<'_>) -> Option<Represent
     let brotli: Option<Representation<'static>> = file.encoded(Encoding::Brotli);
     gzip.or(brotli)?;
     let mut weights = Weights::default();
-    fields.each_member(Name::AcceptEncoding, |member| weights.note(member));
+    fields.each_member(Name::AcceptEncoding, |member| weights.add(member));
     let weight = |named: Option<u16>| -> u16 { named.or(weights.others).unwrap_or(0) };
     // Few clients can decode a part of a compressed stream, whatever they say of a whole one.
     if fields.has(Name::Range) && weights.identity.or(weights.others) != Some(0) {
@@ -47,7 +48,7 @@ fn choose_encoded(file: &File<'static>, fields: &Fields<'_>) -> Option<Represent
 }
 
 impl Weights {
-    fn note(&mut self, member: &[u8]) {
+    fn add(&mut self, member: &[u8]) {
         let (coding, weight): (&[u8], u16) = match split_once(member, b';') {
             Some((coding, parameter)) => (coding.trim_ascii(), quality(parameter).unwrap_or(0)),
             None => (member, 1000),

@@ -1,4 +1,4 @@
-//! The status codes that the server sends, with their lines and pages.
+//! The status codes that the server sends, with their reason phrases and pages.
 
 macro_rules! statuses {
     ($($variant:ident = $code:literal $reason:literal,)*) => {
@@ -20,10 +20,11 @@ macro_rules! statuses {
                 }
             }
 
+            /// The code and its reason phrase.
             #[inline]
-            pub(crate) fn line(self) -> &'static str {
+            pub(crate) fn title(self) -> &'static str {
                 match self {
-                    $(Self::$variant => concat!("HTTP/1.1 ", $code, " ", $reason, "\r\n"),)*
+                    $(Self::$variant => concat!($code, " ", $reason),)*
                 }
             }
 

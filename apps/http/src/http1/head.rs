@@ -1,28 +1,17 @@
 //! Parses and checks the head of a request (RFC 9112 §2-6).
 
-use crate::Status;
-use crate::body::{Body, LONGEST_BODY};
-use crate::fields::{self, Fields, Name};
-use crate::target;
+use super::body::{BodySkipper, MAX_BODY};
+use crate::message::{Fields, Method, Name, Request, Status, syntax, target};
 use core::mem::MaybeUninit;
 use httparse::{Header, ParserConfig};
 
 /// The longest request line and header fields together.
-pub const LONGEST_HEAD: usize = 32 << 10;
-const LONGEST_TARGET: usize = 8 << 10;
+pub const MAX_HEAD: usize = 32 << 10;
+const MAX_TARGET: usize = 8 << 10;
 pub const MAX_FIELDS: usize = 100;
 
 /// Room for the fields of one request. It is left uninitialised, as most of it is never used.
 pub type FieldSpace<'a> = [MaybeUninit<Header<'a>>; MAX_FIELDS];
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Method {
-    Get,
-    Head,
-    Options,
-    Post,
-    Other,
-}
 
 /// What becomes of the connection after a reply (RFC 9112 §9.3, §9.6).
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -36,35 +25,35 @@ pub enum Persistence {
     Linger,
 }
 
-pub struct Request<'a> {
-    /// The length of the head.
+/// A request line and header fields.
+pub struct Head<'a> {
     pub length: usize,
-    pub method: Method,
-    pub target: &'a [u8],
-    pub fields: Fields<'a>,
+    pub request: Request<'a>,
     is_version_1_0: bool,
 }
 
-impl<'a> Request<'a> {
+impl<'a> Head<'a> {
     /// Parses the head at the start of `bytes`; `None` if it is not all there yet.
     #[inline]
     pub fn parse(bytes: &'a [u8], space: &'a mut FieldSpace<'a>) -> Result<Option<Self>, Status> {
-        let bytes: &[u8] = &bytes[..bytes.len().min(LONGEST_HEAD)];
+        let bytes: &[u8] = &bytes[..bytes.len().min(MAX_HEAD)];
         let mut parsed: httparse::Request<'a, 'a> = httparse::Request::new(&mut []);
         let outcome: httparse::Result<usize> = ParserConfig::default()
             .allow_multiple_spaces_in_request_line_delimiters(true)
             .parse_request_with_uninit_headers(&mut parsed, bytes, space);
         let target: &[u8] = parsed.path.unwrap_or_default().as_bytes();
         match outcome {
-            _ if target.len() > LONGEST_TARGET => Err(Status::UriTooLong),
+            _ if target.len() > MAX_TARGET => Err(Status::UriTooLong),
             Ok(httparse::Status::Complete(length)) => Ok(Some(Self {
                 length,
-                method: Method::of(parsed.method.unwrap_or_default()),
-                target,
-                fields: Fields::new(parsed.headers),
+                request: Request {
+                    method: Method::of(parsed.method.unwrap_or_default()),
+                    target,
+                    fields: Fields::new(parsed.headers),
+                },
                 is_version_1_0: parsed.version == Some(0),
             })),
-            Ok(httparse::Status::Partial) if bytes.len() < LONGEST_HEAD => Ok(None),
+            Ok(httparse::Status::Partial) if bytes.len() < MAX_HEAD => Ok(None),
             Ok(httparse::Status::Partial) if parsed.version.is_none() => Err(Status::UriTooLong),
             Ok(httparse::Status::Partial) | Err(httparse::Error::TooManyHeaders) => {
                 Err(Status::FieldsTooLarge)
@@ -79,51 +68,51 @@ impl<'a> Request<'a> {
     /// RFC 9112 §3.2: one valid Host, which only HTTP/1.0 may leave out.
     #[inline]
     pub fn check_host(&self) -> Result<(), Status> {
-        match self.fields.only(Name::Host) {
+        match self.request.fields.only(Name::Host) {
             Some(host) if target::is_authority(host) => Ok(()),
-            None if self.is_version_1_0 && !self.fields.has(Name::Host) => Ok(()),
+            None if self.is_version_1_0 && !self.request.fields.has(Name::Host) => Ok(()),
             _ => Err(Status::BadRequest),
         }
     }
 
     /// RFC 9112 §6.3: where the body ends. Anything that a proxy might read otherwise is refused.
     #[inline]
-    pub fn body(&self) -> Result<Body, Status> {
-        if self.fields.has(Name::TransferEncoding) {
+    pub fn body(&self) -> Result<BodySkipper, Status> {
+        if self.request.fields.has(Name::TransferEncoding) {
             self.chunked_body()
-        } else if self.fields.has(Name::ContentLength) {
-            match (self.fields.only(Name::ContentLength)).and_then(fields::decimal) {
-                Some(length @ ..=LONGEST_BODY) => Ok(Body::sized(length as u32)),
+        } else if self.request.fields.has(Name::ContentLength) {
+            match (self.request.fields.only(Name::ContentLength)).and_then(syntax::decimal) {
+                Some(length @ ..=MAX_BODY) => Ok(BodySkipper::sized(length as u32)),
                 Some(_) => Err(Status::ContentTooLarge),
                 None => Err(Status::BadRequest),
             }
         } else {
-            Ok(Body::NONE)
+            Ok(BodySkipper::NONE)
         }
     }
 
-    fn chunked_body(&self) -> Result<Body, Status> {
-        match self.fields.only(Name::TransferEncoding) {
-            _ if self.is_version_1_0 || self.fields.has(Name::ContentLength) => {
+    fn chunked_body(&self) -> Result<BodySkipper, Status> {
+        match self.request.fields.only(Name::TransferEncoding) {
+            _ if self.is_version_1_0 || self.request.fields.has(Name::ContentLength) => {
                 Err(Status::BadRequest)
             }
-            Some(coding) if coding.eq_ignore_ascii_case(b"chunked") => Ok(Body::CHUNKED),
+            Some(coding) if coding.eq_ignore_ascii_case(b"chunked") => Ok(BodySkipper::CHUNKED),
             Some(_) => Err(Status::NotImplemented),
             None => Err(Status::BadRequest),
         }
     }
 
     #[inline]
-    pub fn persistence(&self, body: &Body) -> Persistence {
+    pub fn persistence(&self, body: &BodySkipper) -> Persistence {
         let asks = |option: &[u8]| -> bool {
-            self.fields.has(Name::Connection)
-                && (self.fields).any_member(Name::Connection, |member| {
+            self.request.fields.has(Name::Connection)
+                && (self.request.fields).any_member(Name::Connection, |member| {
                     member.eq_ignore_ascii_case(option)
                 })
         };
         let closes = asks(b"close") || (self.is_version_1_0 && !asks(b"keep-alive"));
         // A client that awaits 100 Continue and gets a final reply may or may not send its body.
-        if !body.is_done() && (closes || self.fields.has(Name::Expect)) {
+        if !body.is_done() && (closes || self.request.fields.has(Name::Expect)) {
             Persistence::Linger
         } else if closes {
             Persistence::Close
@@ -131,19 +120,6 @@ impl<'a> Request<'a> {
             Persistence::KeepAliveAnnounced
         } else {
             Persistence::KeepAlive
-        }
-    }
-}
-
-impl Method {
-    #[inline]
-    fn of(name: &str) -> Self {
-        match name {
-            "GET" => Self::Get,
-            "HEAD" => Self::Head,
-            "OPTIONS" => Self::Options,
-            "POST" => Self::Post,
-            _ => Self::Other,
         }
     }
 }
@@ -173,5 +149,5 @@ pub fn may_have_ended(bytes: &[u8], seen: usize) -> bool {
             [.., b'\n', b'\n'] | [.., b'\n', b'\r', b'\n']
         )
     };
-    bytes.len() >= LONGEST_HEAD || (seen..bytes.len()).any(ends_at)
+    bytes.len() >= MAX_HEAD || (seen..bytes.len()).any(ends_at)
 }

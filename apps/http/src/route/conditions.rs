@@ -1,7 +1,6 @@
 //! Conditional requests (RFC 9110 §13).
 
-use crate::Status;
-use crate::fields::{Fields, Name};
+use crate::message::{Fields, Name, Status};
 use eyot_format::site::{Date, File, Representation};
 
 /// The fields that [`Validators::check`] acts on.

@@ -1,7 +1,7 @@
 //! The target of a request (RFC 9112 §3.2), and the path in the site that it names.
 
-use crate::Status;
-use crate::fields::{after_prefix, split_once};
+use super::status::Status;
+use super::syntax::{after_prefix, split_once};
 use alloc::vec::Vec;
 
 pub struct Target<'a> {

@@ -1,7 +1,7 @@
 //! Holds half-received requests and half-sent replies, within one budget for all connections.
 //!
-//! When the budget is spent an older buffer is discarded, rather than the new one refused.
-//! Otherwise clients that drip their requests could fill it, and shut out every client whose
+//! When the budget is spent an older buffer is evicted, rather than the new one refused.
+//! Otherwise clients that send slowly (Slowloris) could fill it, and shut out every client whose
 //! request merely spans two segments.
 
 use crate::buffer::Buffer;
@@ -13,34 +13,34 @@ const SPARE_BYTES: usize = 16 << 10;
 /// There is a slot for each of these in the budget, however short the buffers are.
 const BYTES_PER_SLOT: usize = 256;
 
-/// The claim to a stashed buffer.
-pub struct Ticket {
+/// Finds a buffer again, unless it has been evicted.
+pub struct Key {
     slot: u32,
     serial: u32,
 }
 
-pub struct Stash {
-    /// Each buffer, with the serial number of its ticket.
+pub struct PendingBuffers {
+    /// Each buffer, with the serial number of its key.
     slots: Slab<(u32, Buffer)>,
     /// No slot from this one on is taken.
     end: usize,
     next_serial: u32,
-    /// The slot that was last considered for discarding; it goes round like a clock's hand.
-    hand: usize,
+    /// The slot that was last considered for eviction, which is round-robin.
+    cursor: usize,
     bytes: usize,
     budget: usize,
     spares: Vec<Buffer>,
     spare_bytes: usize,
 }
 
-impl Stash {
+impl PendingBuffers {
     pub fn new(budget: usize) -> Self {
         Self {
             // To grow, the table would need one large block, which a full heap may not have.
             slots: Slab::with_capacity((budget / BYTES_PER_SLOT).max(1)),
             end: 0,
             next_serial: 0,
-            hand: 0,
+            cursor: 0,
             bytes: 0,
             budget,
             spares: Vec::new(),
@@ -48,11 +48,11 @@ impl Stash {
         }
     }
 
-    pub fn put(&mut self, buffer: Buffer) -> Ticket {
+    pub fn put(&mut self, buffer: Buffer) -> Key {
         self.bytes += buffer.footprint();
-        while self.is_overfull() && !self.slots.is_empty() {
-            self.hand = (self.hand + 1) % self.end;
-            if let Some((_, victim)) = self.slots.try_remove(self.hand) {
+        while self.is_over_budget() && !self.slots.is_empty() {
+            self.cursor = (self.cursor + 1) % self.end;
+            if let Some((_, victim)) = self.slots.try_remove(self.cursor) {
                 self.bytes -= victim.footprint();
             }
         }
@@ -60,17 +60,17 @@ impl Stash {
         self.next_serial = serial.wrapping_add(1);
         let slot: u32 = self.slots.insert((serial, buffer)) as u32;
         self.end = self.end.max(slot as usize + 1);
-        Ticket { slot, serial }
+        Key { slot, serial }
     }
 
-    fn is_overfull(&self) -> bool {
+    fn is_over_budget(&self) -> bool {
         self.bytes > self.budget || self.slots.len() == self.slots.capacity()
     }
 
-    /// `None` if the buffer was discarded.
-    pub fn take(&mut self, ticket: Ticket) -> Option<Buffer> {
-        let slot: usize = ticket.slot as usize;
-        if self.slots.get(slot)?.0 != ticket.serial {
+    /// `None` if the buffer was evicted.
+    pub fn take(&mut self, key: Key) -> Option<Buffer> {
+        let slot: usize = key.slot as usize;
+        if self.slots.get(slot)?.0 != key.serial {
             return None;
         }
         let (_, buffer): (u32, Buffer) = self.slots.remove(slot);

@@ -1,0 +1,11 @@
+//! HTTP/1.0 and 1.1 (RFC 9112).
+
+mod body;
+mod connection;
+mod encode;
+mod head;
+mod pending;
+mod server;
+
+pub use connection::{Connection, Wait};
+pub use server::Server;

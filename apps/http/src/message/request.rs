@@ -1,0 +1,38 @@
+//! A request, apart from the protocol that brought it.
+
+use super::fields::Fields;
+
+/// A request method (RFC 9110 §9).
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[expect(missing_docs, reason = "the names are the RFC's")]
+pub enum Method {
+    Get,
+    Head,
+    Options,
+    Post,
+    Other,
+}
+
+impl Method {
+    /// Names are case-sensitive.
+    #[inline]
+    pub fn of(name: &str) -> Self {
+        match name {
+            "GET" => Self::Get,
+            "HEAD" => Self::Head,
+            "OPTIONS" => Self::Options,
+            "POST" => Self::Post,
+            _ => Self::Other,
+        }
+    }
+}
+
+/// What routing knows of a request. No route reads a body.
+pub struct Request<'a> {
+    /// The method.
+    pub method: Method,
+    /// The path and query, or a whole URI, as the client spelt it.
+    pub target: &'a [u8],
+    /// The header fields.
+    pub fields: Fields<'a>,
+}
