@@ -1,6 +1,6 @@
 //! The values of `ip`, `ip6` and their gateways.
 
-use super::kinds::{is_any, parse_switch};
+use super::keyword::{is_any, parse_switch};
 use alloc::vec::Vec;
 use core::net::{Ipv4Addr, Ipv6Addr};
 
@@ -78,7 +78,7 @@ fn parse_linux_form(text: &str) -> Option<Ipv4Setting> {
         parse_ipv4_host(gateway)?;
     }
     let Some(client) = field(CLIENT) else {
-        // `ip=::1` is an IPv6 address under the wrong key, not a wish for DHCP.
+        // `ip=::1` is an IPv6 address under the wrong key, not a request for DHCP.
         return text.parse::<Ipv6Addr>().is_err().then_some(method);
     };
     let address: Ipv4Addr = parse_ipv4_host(client)?;

@@ -1,6 +1,5 @@
 //! What is wrong with a setting, in one line.
 
-use super::spelling;
 use alloc::string::String;
 use core::fmt;
 
@@ -13,7 +12,9 @@ pub struct Error {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Problem {
-    UnknownKey,
+    UnknownKey {
+        nearest: &'static str,
+    },
     NoValue,
     OpenQuote,
     WrongValue {
@@ -30,9 +31,9 @@ impl Error {
 }
 
 /// Shows what the user typed, except for characters that would break the line.
-struct Typed<'a>(&'a str);
+struct OneLine<'a>(&'a str);
 
-impl fmt::Display for Typed<'_> {
+impl fmt::Display for OneLine<'_> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.chars().try_for_each(|character| {
             let shown: char = if character.is_control() {
@@ -47,19 +48,18 @@ impl fmt::Display for Typed<'_> {
 
 impl fmt::Display for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let key: Typed<'_> = Typed(&self.key);
+        let key: OneLine<'_> = OneLine(&self.key);
         match &self.problem {
-            Problem::UnknownKey => write!(
+            Problem::UnknownKey { nearest } => write!(
                 formatter,
-                "unknown setting `{key}`; the nearest is `{}`",
-                spelling::nearest(&self.key)
+                "unknown setting `{key}`; the nearest is `{nearest}`"
             ),
             Problem::NoValue => write!(formatter, "setting `{key}` has no value; write KEY=VALUE"),
             Problem::OpenQuote => write!(formatter, "setting `{key}` lacks a closing quote"),
             Problem::WrongValue { value, expects } => write!(
                 formatter,
                 "setting `{key}` cannot be `{}`; it takes {expects}",
-                Typed(value)
+                OneLine(value)
             ),
         }
     }

@@ -1,6 +1,7 @@
 //! The types that a setting can have: how each is read, and how it is described.
 
 use super::address::{self, Ipv4Setting, Ipv6Setting};
+use super::keyword::{OFF, ON, choose, is_any, parse_switch};
 use super::quantity::{parse_duration, parse_size};
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -16,7 +17,7 @@ pub enum LogLevel {
     Off,
     /// Failures.
     Error,
-    /// Trouble that the guest gets past.
+    /// Faults that the guest recovers from.
     Warn,
     /// Boot, addresses and stopping.
     Info,
@@ -147,12 +148,12 @@ pub(super) const CONGESTION: Kind<Congestion> = kind("cubic or newreno", |text| 
 });
 
 pub(super) const NEGOTIATION: Kind<Negotiation> = kind("on, off or require", |text| {
-    let wishes: [(&str, Negotiation); 3] = [
+    let choices: [(&str, Negotiation); 3] = [
         (OFF, Negotiation::Off),
         (ON, Negotiation::On),
         ("require required", Negotiation::Require),
     ];
-    choose(text, &wishes)
+    choose(text, &choices)
 });
 
 pub(super) const FIELD_VALUE: Kind<Option<String>> = kind("text on one line, or off", |text| {
@@ -175,27 +176,6 @@ pub(super) const HEADERS: Kind<Vec<String>> = Kind {
         headers.extend(later);
     },
 };
-
-const ON: &str = "on true yes enabled 1";
-const OFF: &str = "off false no none disabled 0";
-
-/// Whether `text` is one of the space-separated `spellings`, in any case.
-pub(super) fn is_any(text: &str, spellings: &str) -> bool {
-    spellings
-        .split(' ')
-        .any(|spelling| spelling.eq_ignore_ascii_case(text))
-}
-
-pub(super) fn parse_switch(text: &str) -> Option<bool> {
-    choose(text, &[(ON, true), (OFF, false)])
-}
-
-fn choose<T: Copy>(text: &str, choices: &[(&str, T)]) -> Option<T> {
-    let (_, choice) = choices
-        .iter()
-        .find(|(spellings, _)| is_any(text, spellings))?;
-    Some(*choice)
-}
 
 /// Reads a value that may be absent: empty, or spelt as in `absent`.
 fn optional<T>(text: &str, absent: &str, parse: fn(&str) -> Option<T>) -> Option<Option<T>> {

@@ -13,6 +13,7 @@ mod address;
 mod error;
 #[doc(hidden)]
 pub mod exhaustive;
+mod keyword;
 mod kinds;
 mod quantity;
 mod spelling;
@@ -43,7 +44,10 @@ impl Settings {
             self.app.push((name.into(), value.into()));
             return Ok(());
         }
-        self.set_from_table(key, value)?;
+        self.set_from_table(key, value).unwrap_or_else(|| {
+            let nearest: &str = spelling::nearest(key);
+            Err(Error::new(key, Problem::UnknownKey { nearest }))
+        })?;
         if key == "ip" {
             self.gateway = address::linux_gateway(value).or(self.gateway);
         }
@@ -81,7 +85,7 @@ impl Settings {
             if spelling::is_for_linux(key) {
                 continue;
             }
-            if key.starts_with(APP_PREFIX) || spelling::is_meant_for_us(key) {
+            if key.starts_with(APP_PREFIX) || spelling::resembles_setting(key) {
                 self.set_word(&word)?;
             } else {
                 unknown(&word);

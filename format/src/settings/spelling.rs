@@ -11,39 +11,39 @@ const LINUX_KEYS: &str = "-- 8250 BOOT_IMAGE acpi apic clocksource console crypt
     tsc_early_khz virtio_mmio";
 
 /// Longer keys are compared by their start alone, which bounds the work.
-const LONGEST_COMPARED: usize = 64;
+const MAX_COMPARED: usize = 64;
 
 pub(super) fn is_for_linux(key: &str) -> bool {
     // Linux's own `ipv6` keys all have a dot; without one it is a guess at `ip6`.
     key != "ipv6" && LINUX_KEYS.split(' ').any(|known| known == family(key))
 }
 
-/// Whether `key` is a setting, is in a family of ours such as `tcp.`, or is a slip away from one.
-pub(super) fn is_meant_for_us(key: &str) -> bool {
+/// Whether `key` is a setting, is in a family of ours such as `tcp.`, or is a typo away from one.
+pub(super) fn resembles_setting(key: &str) -> bool {
     KEYS.iter().any(|known| known.name == key)
         || KEYS.iter().any(|known| {
-            let slips: usize = 1 + known.name.len() / 8;
-            family(known.name) == family(key) || distance(key, known.name) <= slips
+            let typos: usize = 1 + known.name.len() / 8;
+            family(known.name) == family(key) || distance(key, known.name) <= typos
         })
 }
 
 /// The setting that `key` most resembles, with or without its family.
 pub(super) fn nearest(key: &str) -> &'static str {
     let names = KEYS.iter().map(|known| known.name);
-    let likeness = |name: &&str| {
+    let score = |name: &&str| {
         let short: &str = name.rsplit('.').next().unwrap_or(name);
         (2 * distance(key, name)).min(2 * distance(key, short) + 1)
     };
-    names.min_by_key(likeness).unwrap_or_default()
+    names.min_by_key(score).unwrap_or_default()
 }
 
 fn family(key: &str) -> &str {
     key.split_once('.').map_or(key, |(family, _)| family)
 }
 
-/// The insertions, deletions, replacements and swaps of neighbours that turn one into the other.
+/// Edit distance: the insertions, deletions, replacements and swaps of neighbours.
 fn distance(typed: &str, known: &str) -> usize {
-    let typed: &[u8] = &typed.as_bytes()[..typed.len().min(LONGEST_COMPARED)];
+    let typed: &[u8] = &typed.as_bytes()[..typed.len().min(MAX_COMPARED)];
     let known: &[u8] = known.as_bytes();
     let same = |row: usize, column: usize| typed[row].eq_ignore_ascii_case(&known[column]);
     let mut older: Vec<usize> = Vec::new();

@@ -51,10 +51,11 @@ macro_rules! table {
         }
 
         impl Settings {
-            pub(super) fn set_from_table(&mut self, key: &str, value: &str) -> Result<(), Error> {
+            /// `None` if `key` is not in the table.
+            pub(super) fn set_from_table(&mut self, key: &str, value: &str) -> Option<Result<(), Error>> {
                 match key {
-                    $($name => assign(&mut self.$field, &kinds::$kind, key, value),)*
-                    _ => Err(Error::new(key, Problem::UnknownKey)),
+                    $($name => Some(assign(&mut self.$field, &kinds::$kind, key, value)),)*
+                    _ => None,
                 }
             }
         }
