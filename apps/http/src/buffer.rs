@@ -102,7 +102,7 @@ impl Buffer {
     }
 
     /// Sends what has not been sent, the end of it with `last`. After an error it can go on.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn send(
         &mut self,
         transport: &mut impl Transport,

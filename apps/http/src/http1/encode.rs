@@ -26,7 +26,7 @@ impl Encoder<'_> {
     }
 
     /// Appends the start of `response` to `out`, and returns the rest, which needs no copy.
-    #[inline]
+    #[inline(always)]
     pub fn encode(&self, response: &Response<'_>, out: &mut Buffer) -> &'static [u8] {
         match response.status {
             Status::Ok => out.push("HTTP/1.1 200 OK\r\n"),

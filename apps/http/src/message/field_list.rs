@@ -72,7 +72,11 @@ impl FieldBuffer {
     /// Adds the prepared fields of `stored`, but for those whose names start with one of `except`.
     pub fn add_stored(&mut self, stored: &Representation<'_>, except: &[&str]) {
         for line in stored.lines() {
-            if !except.iter().any(|name| line.starts_with(name.as_bytes())) {
+            // The first byte rules most names out without a call.
+            let is_named = |name: &&str| -> bool {
+                line.first() == name.as_bytes().first() && line.starts_with(name.as_bytes())
+            };
+            if !except.iter().any(is_named) {
                 self.0.push(line);
             }
         }
