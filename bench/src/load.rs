@@ -97,19 +97,19 @@ impl Reply {
     }
 }
 
-/// What one stretch of load achieved.
+/// What one period of load achieved.
 #[derive(Default)]
-pub struct Tally {
+pub struct Measurement {
     elapsed: Duration,
     replies: usize,
     body_bytes: usize,
     /// In order. A request that is still waiting counts with its age, so that stalls show.
     latencies: Vec<Duration>,
     /// The connections on which nothing came.
-    pub stalled: usize,
+    pub unanswered: usize,
 }
 
-impl Tally {
+impl Measurement {
     pub fn per_second(&self) -> f64 {
         self.replies as f64 / self.elapsed.as_secs_f64()
     }
@@ -128,7 +128,7 @@ struct Connection {
     sent: usize,
     reply: Reply,
     asked: Instant,
-    heard: bool,
+    answered: bool,
 }
 
 pub struct Load<'a> {
@@ -137,7 +137,7 @@ pub struct Load<'a> {
     poll: Poll,
     connections: Vec<Connection>,
     buffer: Vec<u8>,
-    tally: Tally,
+    measurement: Measurement,
 }
 
 impl<'a> Load<'a> {
@@ -148,7 +148,7 @@ impl<'a> Load<'a> {
             poll: Poll::new()?,
             connections: Vec::new(),
             buffer: vec![0; 256 << 10],
-            tally: Tally::default(),
+            measurement: Measurement::default(),
         };
         load.connections = (0..connections)
             .map(|index| load.connect(index))
@@ -157,7 +157,7 @@ impl<'a> Load<'a> {
     }
 
     /// Keeps the connections busy for `length`. Any error or wrong byte ends it.
-    pub fn run(&mut self, length: Duration) -> Result<Tally> {
+    pub fn run(&mut self, length: Duration) -> Result<Measurement> {
         let mut events = Events::with_capacity(self.connections.len());
         let start = Instant::now();
         while let Some(left) = length.checked_sub(start.elapsed()) {
@@ -173,14 +173,14 @@ impl<'a> Load<'a> {
                 self.write(index)?;
             }
         }
-        let mut tally: Tally = std::mem::take(&mut self.tally);
-        tally.elapsed = start.elapsed();
+        let mut measurement: Measurement = std::mem::take(&mut self.measurement);
+        measurement.elapsed = start.elapsed();
         for connection in &mut self.connections {
-            tally.latencies.push(connection.asked.elapsed());
-            tally.stalled += usize::from(!std::mem::take(&mut connection.heard));
+            measurement.latencies.push(connection.asked.elapsed());
+            measurement.unanswered += usize::from(!std::mem::take(&mut connection.answered));
         }
-        tally.latencies.sort_unstable();
-        Ok(tally)
+        measurement.latencies.sort_unstable();
+        Ok(measurement)
     }
 
     fn connect(&self, index: usize) -> Result<Connection> {
@@ -199,7 +199,7 @@ impl<'a> Load<'a> {
             sent: 0,
             reply: Reply::default(),
             asked,
-            heard: false,
+            answered: false,
         })
     }
 
@@ -232,8 +232,8 @@ impl<'a> Load<'a> {
             connection
                 .reply
                 .accept(&self.buffer[..length], self.exchange)?;
-            connection.heard = true;
-            self.tally.body_bytes += connection.reply.checked - before;
+            connection.answered = true;
+            self.measurement.body_bytes += connection.reply.checked - before;
             if length < self.buffer.len() && !ended {
                 break;
             }
@@ -250,7 +250,7 @@ impl<'a> Load<'a> {
         ensure!(expected, "the server closed a connection");
         self.finish(index);
         self.connections[index] = Connection {
-            heard: true,
+            answered: true,
             ..self.connect(index)?
         };
         Ok(())
@@ -259,8 +259,8 @@ impl<'a> Load<'a> {
     fn finish(&mut self, index: usize) {
         let (connection, now): (&mut Connection, Instant) =
             (&mut self.connections[index], Instant::now());
-        self.tally.replies += 1;
-        self.tally.latencies.push(now - connection.asked);
+        self.measurement.replies += 1;
+        self.measurement.latencies.push(now - connection.asked);
         (connection.sent, connection.reply, connection.asked) = (0, Reply::default(), now);
     }
 }

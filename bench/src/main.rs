@@ -5,14 +5,15 @@
 mod guests;
 mod load;
 mod options;
+mod peer;
 mod profile;
 mod report;
 mod rows;
 
 use anyhow::{Context, Result, ensure};
-use guests::Lab;
 use options::Options;
 use report::{Figure, Report};
+use rows::ROWS;
 use std::env;
 use std::os::unix::process::CommandExt;
 use std::process::{Command, ExitCode};
@@ -22,7 +23,9 @@ use std::time::Instant;
 const NESTED: &str = "EYOT_BENCH_UNSHARED";
 
 fn main() -> ExitCode {
-    match run(Options::parse()) {
+    match run(&Options::parse(
+        &ROWS.each_ref().map(|row| (row.name, row.help)),
+    )) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {error:#}");
@@ -31,9 +34,9 @@ fn main() -> ExitCode {
     }
 }
 
-fn run(options: Options) -> Result<()> {
+fn run(options: &Options) -> Result<()> {
     if env::var_os(NESTED).is_none() {
-        guests::build(&options)?;
+        guests::build(options)?;
         if !nix::unistd::geteuid().is_root() {
             let mut command = Command::new("unshare");
             command
@@ -43,21 +46,20 @@ fn run(options: Options) -> Result<()> {
             return Err(command.env(NESTED, "1").exec()).context("cannot run unshare");
         }
     }
-    let lab = Lab::new(options)?;
-    let mut report = Report::new(&lab);
+    let mut report = Report::new(options);
     let start = Instant::now();
-    for row in &lab.options.rows {
+    for row in ROWS.iter().filter(|row| options.rows.contains(&row.name)) {
         eprintln!("[{:>4} s] {}", start.elapsed().as_secs(), row.name);
         let figures: Vec<Figure> =
-            (row.measure)(&lab).with_context(|| format!("row {}", row.name))?;
+            (row.measure)(options).with_context(|| format!("row {}", row.name))?;
         report.add(row.name, figures);
         // A run that is interrupted keeps the rows that it has finished.
-        report.save(&lab.options.output)?;
+        report::save(&report, &options.output)?;
     }
-    println!("{}", report.table());
+    println!("{}", report::table(&report));
     println!(
         "The table, JSON and chart are in {}",
-        lab.options.output.display()
+        options.output.display()
     );
     ensure!(
         report.is_complete(),

@@ -1,7 +1,6 @@
 //! The command line.
 
-use crate::guests::Peer;
-use crate::rows::{ROWS, Row};
+use crate::peer::Peer;
 use clap::builder::{PossibleValue, PossibleValuesParser};
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 use std::fs;
@@ -12,7 +11,8 @@ use std::time::Duration;
 const EMULATED_PROCESSOR: &str = "qemu64,+rdrand";
 
 pub struct Options {
-    pub rows: Vec<&'static Row>,
+    /// By name.
+    pub rows: Vec<&'static str>,
     pub peers: Vec<Peer>,
     pub rounds: u32,
     pub length: Duration,
@@ -23,7 +23,7 @@ pub struct Options {
     pub output: PathBuf,
 }
 
-fn command() -> Command {
+fn command(rows: &[(&'static str, &'static str)]) -> Command {
     let option = |name: &'static str, value: &'static str, help: &'static str| -> Arg {
         Arg::new(name).long(name).value_name(value).help(help)
     };
@@ -32,9 +32,9 @@ fn command() -> Command {
             .default_value(default)
             .value_parser(value_parser!(u32).range(1..=600))
     };
-    let rows = ROWS
+    let rows = rows
         .iter()
-        .map(|row| PossibleValue::new(row.name).help(row.help));
+        .map(|&(name, help)| PossibleValue::new(name).help(help));
     Command::new("./run.sh bench")
         .bin_name("./run.sh bench")
         .about("Measures Eyot side by side with Linux and smoltcp guests")
@@ -77,9 +77,9 @@ fn command() -> Command {
 }
 
 impl Options {
-    /// Ends the program with a message if the command line is wrong.
-    pub fn parse() -> Self {
-        let matches: ArgMatches = command().get_matches();
+    /// Ends the program with a message if the command line is wrong. Each row is a name and its help.
+    pub fn parse(rows: &[(&'static str, &'static str)]) -> Self {
+        let matches: ArgMatches = command(rows).get_matches();
         let chosen = |list: &str, name: &str| -> bool {
             matches
                 .get_many::<String>(list)
@@ -92,7 +92,11 @@ impl Options {
         };
         let usual: &str = if kvm { "host" } else { EMULATED_PROCESSOR };
         Self {
-            rows: ROWS.iter().filter(|row| chosen("rows", row.name)).collect(),
+            rows: rows
+                .iter()
+                .map(|&(name, _)| name)
+                .filter(|name| chosen("rows", name))
+                .collect(),
             peers: Peer::ALL
                 .into_iter()
                 .filter(|peer| chosen("only", peer.name()))
@@ -111,6 +115,15 @@ impl Options {
                 .cloned()
                 .unwrap_or_else(|| eyot_tests::target().join("bench")),
         }
+    }
+
+    /// Those of `peers` that the user has not left out.
+    pub fn chosen(&self, peers: &[Peer]) -> Vec<Peer> {
+        peers
+            .iter()
+            .copied()
+            .filter(|peer| self.peers.contains(peer))
+            .collect()
     }
 }
 

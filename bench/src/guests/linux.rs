@@ -1,6 +1,7 @@
 //! The Linux guest: Debian's cloud kernel, and an initramfs with busybox, nginx and an echo server.
 
-use super::{built, copy, needed, peer_program};
+use super::files::{built, copy, required};
+use super::programs::peer_program;
 use anyhow::{Context, Result};
 use eyot_tests::{Unpacked, run, unpack};
 use std::fs;
@@ -29,8 +30,8 @@ const MODULES: [&str; 6] = [
 pub fn build(site: &Path) -> Result<()> {
     let package: String = kernel_package()?;
     let version: &str = package.trim_start_matches("linux-image-");
-    let kernel: Unpacked = needed(unpack(&[&package]))?;
-    let programs: Unpacked = needed(unpack(&["busybox-static", "nginx"]))?;
+    let kernel: Unpacked = required(unpack(&[&package]))?;
+    let programs: Unpacked = required(unpack(&["busybox-static", "nginx"]))?;
     copy(
         &kernel.path(&format!("boot/vmlinuz-{version}")),
         &built(KERNEL),
@@ -112,7 +113,7 @@ fn add_configuration(root: &Path) -> Result<()> {
 /// The guest's nginx, run on the host.
 pub fn host_nginx() -> Result<Command> {
     let mut command: Command =
-        needed(unpack(&["busybox-static", "nginx"]))?.command("usr/sbin/nginx");
+        required(unpack(&["busybox-static", "nginx"]))?.command("usr/sbin/nginx");
     command
         .args(["-e", "stderr", "-c", "nginx.conf", "-p"])
         .arg(built(ROOT));

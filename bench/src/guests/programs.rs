@@ -1,6 +1,6 @@
 //! Compiling Eyot and the peers that are written in Rust.
 
-use super::{App, built, copy};
+use super::files::{built, copy};
 use anyhow::{Context, Result, ensure};
 use eyot_tests::{cargo, target, workspace};
 use std::env;
@@ -8,6 +8,12 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 const TARGET: &str = "x86_64-unknown-linux-gnu";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum App {
+    Http,
+    Echo,
+}
 
 fn succeed(command: &mut Command) -> Result<()> {
     let status = command

@@ -1,7 +1,11 @@
 //! One running server. Every guest gets the same QEMU, but for its kernel and command line.
 
-use super::{Lab, Peer, built, files, linux, needed};
+use super::files::{built, required};
+use super::linux;
+use super::programs::App;
 use crate::load::Exchange;
+use crate::options::Options;
+use crate::peer::Peer;
 use anyhow::{Context, Result, ensure};
 use eyot_bench_peers::canned::PAGE;
 use eyot_tests::{GUEST4, HOST4, Network, Process, Vm, VmBuilder, sh};
@@ -9,19 +13,24 @@ use mio::{Events, Interest, Poll, Token};
 use std::net::{SocketAddr, TcpStream};
 use std::path::PathBuf;
 use std::process::Command;
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 const MAC: &str = "52:54:00:12:34:56";
 const NO_SEGMENTATION: &str = "gso=off,host_tso4=off,host_tso6=off,host_ecn=off,host_ufo=off,\
     guest_tso4=off,guest_tso6=off,guest_ecn=off,guest_ufo=off";
-const BOOT_PATIENCE: Duration = Duration::from_secs(60);
+const BOOT_TIMEOUT: Duration = Duration::from_secs(60);
 const LIFETIME: Duration = Duration::from_secs(3600);
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum App {
-    Http,
-    Echo,
-}
+/// The rate of the time stamp counter. Linux is told it, as under emulation its own calibration may
+/// hang.
+static TSC_KHZ: LazyLock<u64> = LazyLock::new(|| {
+    let sample = || (Instant::now(), eyot_bench_peers::ticks());
+    let (start, first): (Instant, u64) = sample();
+    std::thread::sleep(Duration::from_millis(300));
+    let (end, last): (Instant, u64) = sample();
+    (last - first) * 1000 / (end - start).as_micros() as u64
+});
 
 #[derive(Clone, Copy)]
 pub struct Setup {
@@ -63,20 +72,20 @@ pub struct Server {
 
 impl Server {
     /// Moves this thread to a new namespace, starts the server there, and waits for it to answer.
-    pub fn start(lab: &Lab, peer: Peer, setup: Setup) -> Result<Self> {
-        let network: Network = needed(Network::new())?;
+    pub fn start(options: &Options, peer: Peer, setup: Setup) -> Result<Self> {
+        let network: Network = required(Network::new())?;
         // Otherwise the host's ARP would retry only once a second while the guest boots.
         sh(&format!(
             "ip neighbour add {GUEST4} lladdr {MAC} dev {} nud permanent",
             network.tap()
         ));
         let dhcp: Option<Process> = setup.dhcp.then(|| start_dhcp(&network));
-        let (port, greeting): (u16, Exchange) = match setup.app {
+        let (port, first_request): (u16, Exchange) = match setup.app {
             App::Http => (80, Exchange::get(PAGE, false)),
             App::Echo => (7, Exchange::echo(1)),
         };
         let guest: Option<VmBuilder> =
-            (peer != Peer::Host).then(|| describe(lab, peer, setup, &network));
+            (peer != Peer::Host).then(|| describe(options, peer, setup, &network));
         let start = Instant::now();
         let (running, address): (Running, SocketAddr) = match guest {
             Some(guest) => (Running::Guest(guest.start()), (GUEST4, port).into()),
@@ -93,10 +102,10 @@ impl Server {
             first_reply: Duration::ZERO,
         };
         let answered: Result<()> = server.first_connection(start).and_then(|stream| {
-            greeting.make(&stream)?;
+            first_request.make(&stream)?;
             server.first_reply = start.elapsed();
             // A few round trips give the other attempts time to close.
-            (0..5).try_for_each(|_| greeting.make(&stream))
+            (0..5).try_for_each(|_| first_request.make(&stream))
         });
         answered.with_context(|| {
             format!(
@@ -150,7 +159,7 @@ impl Server {
         let mut due: Instant = start;
         loop {
             ensure!(
-                self.process().is_running() && start.elapsed() < BOOT_PATIENCE,
+                self.process().is_running() && start.elapsed() < BOOT_TIMEOUT,
                 "it did not listen"
             );
             if Instant::now() >= due {
@@ -174,28 +183,39 @@ impl Server {
             {
                 let stream: TcpStream = attempts.swap_remove(event.token().0).into();
                 stream.set_nonblocking(false)?;
-                stream.set_read_timeout(Some(BOOT_PATIENCE))?;
+                stream.set_read_timeout(Some(BOOT_TIMEOUT))?;
                 return Ok(stream);
             }
         }
     }
 }
 
-fn describe(lab: &Lab, peer: Peer, setup: Setup, network: &Network) -> VmBuilder {
-    let files: Vec<PathBuf> = files(peer, setup.app);
+/// The files that make up a peer's guest.
+pub fn boot_files(peer: Peer, app: App) -> Vec<PathBuf> {
+    match (peer, app) {
+        (Peer::Eyot, App::Http) => vec![built("http.elf")],
+        (Peer::Eyot, App::Echo) => vec![built("echo.elf")],
+        (Peer::Linux, _) => vec![built(linux::KERNEL), built(linux::INITRAMFS)],
+        (Peer::Smoltcp, _) => vec![built("smoltcp.elf")],
+        (Peer::Host, _) => Vec::new(),
+    }
+}
+
+fn describe(options: &Options, peer: Peer, setup: Setup, network: &Network) -> VmBuilder {
+    let files: Vec<PathBuf> = boot_files(peer, setup.app);
     let mut guest: VmBuilder = Vm::new(&files[0])
         .memory(&format!("{}M", setup.mebibytes))
         .tap(network.tap())
         .mac(MAC)
         .timeout(LIFETIME);
-    guest = guest.cpu(&lab.options.processor);
-    if lab.options.kvm {
+    guest = guest.cpu(&options.processor);
+    if options.kvm {
         guest = guest.kvm();
     }
     if !setup.segmentation {
         guest = guest.device_option(NO_SEGMENTATION);
     }
-    let rate: String = format!("tsc_early_khz={}", lab.tsc_khz);
+    let rate: String = format!("tsc_early_khz={}", *TSC_KHZ);
     match peer {
         Peer::Linux => guest
             .args(["-initrd".as_ref(), built(linux::INITRAMFS).as_os_str()])

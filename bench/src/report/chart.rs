@@ -1,7 +1,8 @@
 //! The results as an SVG chart: a panel for each comparison, with a bar for each median and a line
 //! for each range.
 
-use super::{EMULATION, Figure, Report, Series, number};
+use super::figure::{Figure, Series};
+use super::results::{EMULATION, Report, number};
 
 const COLUMNS: usize = 2;
 const PANEL_WIDTH: usize = 500;

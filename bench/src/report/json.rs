@@ -1,6 +1,7 @@
 //! The results as JSON, with every sample.
 
-use super::{Figure, Report, Series, Target};
+use super::figure::{Figure, Series, Target};
+use super::results::Report;
 use serde_json::{Value, json};
 
 const VERSION: u32 = 1;

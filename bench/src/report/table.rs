@@ -1,6 +1,7 @@
 //! The results as a Markdown table that is also aligned for a terminal.
 
-use super::{EMULATION, Figure, Report, Series, number};
+use super::figure::{Figure, Series};
+use super::results::{EMULATION, Report, number};
 
 const HEADINGS: [&str; 6] = ["Work", "Server", "Median", "Range", "Eyot is", "Target"];
 

@@ -1,9 +1,10 @@
 //! What a guest costs: time to boot, size, memory, and processor time when idle.
 
-use super::alternate;
-use super::work::Work;
-use crate::guests::Peer::{self, Eyot, Linux, Smoltcp};
-use crate::guests::{self, App, Lab, Server, Setup};
+use super::rounds::alternate;
+use super::workload::Workload;
+use crate::guests::{self, App, Server, Setup};
+use crate::options::Options;
+use crate::peer::Peer::{self, Eyot, Linux, Smoltcp};
 use crate::report::Target::{AtMost, Times};
 use crate::report::{Figure, Series};
 use anyhow::{Context, Result};
@@ -18,23 +19,23 @@ const IDLE_LENGTH: Duration = Duration::from_secs(5);
 /// Boot times vary little, and Linux takes seconds.
 const MAX_BOOTS: u32 = 5;
 
-pub fn boot(lab: &Lab) -> Result<Vec<Figure>> {
+pub fn boot(options: &Options) -> Result<Vec<Figure>> {
     let milliseconds = |server: &Server| -> f64 { server.first_reply.as_secs_f64() * 1e3 };
-    let mut own_share: Vec<f64> = Vec::new();
+    let mut kernel_times: Vec<f64> = Vec::new();
     let [fixed] = alternate(
-        &lab.chosen(&[Eyot, Linux, Smoltcp]),
-        lab.options.rounds.min(MAX_BOOTS),
+        &options.chosen(&[Eyot, Linux, Smoltcp]),
+        options.rounds.min(MAX_BOOTS),
         |peer| {
-            let server = Server::start(lab, peer, Setup::HTTP)?;
+            let server = Server::start(options, peer, Setup::HTTP)?;
             if peer == Eyot {
-                own_share.push(logged_start(&server)?);
+                kernel_times.push(logged_start(&server)?);
             }
             Ok([milliseconds(&server)])
         },
     );
-    let [leased] = alternate(&lab.chosen(&[Eyot]), lab.options.rounds, |peer| {
+    let [leased] = alternate(&options.chosen(&[Eyot]), options.rounds, |peer| {
         Ok([milliseconds(&Server::start(
-            lab,
+            options,
             peer,
             Setup {
                 dhcp: true,
@@ -47,7 +48,7 @@ pub fn boot(lab: &Lab) -> Result<Vec<Figure>> {
         Figure::less(
             "Of which, from the kernel's entry to listening",
             "ms",
-            vec![Series::new("eyot", own_share)],
+            vec![Series::new("eyot", kernel_times)],
         ),
         Figure::less("VM start to first reply, with DHCP", "ms", leased),
     ])
@@ -59,17 +60,20 @@ fn logged_start(server: &Server) -> Result<f64> {
     Ok(microseconds.with_context(|| format!("no time in {line:?}"))? / 1e3)
 }
 
-pub fn size(lab: &Lab) -> Result<Vec<Figure>> {
+pub fn size(options: &Options) -> Result<Vec<Figure>> {
     let folder = Scratch::new();
     folder.write("site/index.html", "");
-    let [series] = alternate(&lab.chosen(&[Eyot, Linux, Smoltcp]), 1, |peer| {
+    let [series] = alternate(&options.chosen(&[Eyot, Linux, Smoltcp]), 1, |peer| {
         let (files, site): (Vec<PathBuf>, usize) = match peer {
             Eyot => {
                 guests::eyot_image("http", Some(&folder.join("site")), &folder.join("image"))?;
                 (vec![folder.join("image")], 0)
             }
-            Linux => (guests::files(peer, App::Http), PAGE.length + LARGE.length),
-            _ => (guests::files(peer, App::Http), 0),
+            Linux => (
+                guests::boot_files(peer, App::Http),
+                PAGE.length + LARGE.length,
+            ),
+            _ => (guests::boot_files(peer, App::Http), 0),
         };
         let bytes: u64 = files
             .iter()
@@ -82,15 +86,15 @@ pub fn size(lab: &Lab) -> Result<Vec<Figure>> {
     ])
 }
 
-pub fn memory(lab: &Lab) -> Result<Vec<Figure>> {
-    let [series] = alternate(&lab.chosen(&[Eyot, Linux]), 1, |peer| {
+pub fn memory(options: &Options) -> Result<Vec<Figure>> {
+    let [series] = alternate(&options.chosen(&[Eyot, Linux]), 1, |peer| {
         let sizes: &[u32] = match peer {
             Eyot => &[16, 12, 8, 7, 6, 5, 4, 3],
             _ => &[256, 128, 96, 80, 64, 48],
         };
         let least: Option<&u32> = sizes
             .iter()
-            .take_while(|&&size| serves_in(lab, peer, size))
+            .take_while(|&&size| serves_in(options, peer, size))
             .last();
         Ok([f64::from(*least.context("it did not serve in any size")?)])
     });
@@ -99,22 +103,22 @@ pub fn memory(lab: &Lab) -> Result<Vec<Figure>> {
     ])
 }
 
-fn serves_in(lab: &Lab, peer: Peer, mebibytes: u32) -> bool {
-    let mut work = Work::page();
-    work.setup.mebibytes = mebibytes;
-    let result =
-        Server::start(lab, peer, work.setup).and_then(|server| work.round(lab, peer, &server));
+fn serves_in(options: &Options, peer: Peer, mebibytes: u32) -> bool {
+    let mut workload = Workload::page();
+    workload.setup.mebibytes = mebibytes;
+    let result = Server::start(options, peer, workload.setup)
+        .and_then(|server| workload.round(options, peer, &server));
     result
         .inspect_err(|error| eprintln!("{:>16} in {mebibytes} MiB: {error:#}", peer.name()))
         .is_ok()
 }
 
-pub fn idle(lab: &Lab) -> Result<Vec<Figure>> {
-    let [series] = alternate(&lab.chosen(&[Eyot, Linux]), 1, |peer| {
-        let server = Server::start(lab, peer, Setup::HTTP)?;
+pub fn idle(options: &Options) -> Result<Vec<Figure>> {
+    let [series] = alternate(&options.chosen(&[Eyot, Linux]), 1, |peer| {
+        let server = Server::start(options, peer, Setup::HTTP)?;
         thread::sleep(Duration::from_secs(1));
         let (start, before): (Instant, Duration) = (Instant::now(), server.process().cpu_time());
-        thread::sleep(IDLE_LENGTH.max(lab.options.length));
+        thread::sleep(IDLE_LENGTH.max(options.length));
         Ok([100.0 * (server.process().cpu_time() - before).div_duration_f64(start.elapsed())])
     });
     Ok(vec![

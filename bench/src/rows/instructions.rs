@@ -1,7 +1,9 @@
 //! Host instructions for the same in-process work: a figure that no VMM has a part in.
 
-use super::alternate;
-use crate::guests::{Lab, Peer, built, needed, peer_program};
+use super::rounds::alternate;
+use crate::guests::{built, peer_program, required};
+use crate::options::Options;
+use crate::peer::Peer;
 use crate::report::{Figure, Target};
 use anyhow::{Context, Result, ensure};
 use eyot_tests::{output, tool};
@@ -12,7 +14,7 @@ use std::process::{Command, Output};
 const REQUESTS: u32 = 200;
 const MEBIBYTES: u32 = 1;
 
-pub fn instructions(lab: &Lab) -> Result<Vec<Figure>> {
+pub fn instructions(options: &Options) -> Result<Vec<Figure>> {
     let (mut pages, mut files): (Vec<Figure>, Vec<Figure>) = Default::default();
     for (connections, words) in [
         (1, "one connection"),
@@ -20,12 +22,12 @@ pub fn instructions(lab: &Lab) -> Result<Vec<Figure>> {
         (10_000, "10,000 connections"),
     ] {
         // The count is the same every time, so one round is enough.
-        let [page, file] = alternate(&lab.chosen(&[Peer::Eyot, Peer::Smoltcp]), 1, |peer| {
+        let [page, file] = alternate(&options.chosen(&[Peer::Eyot, Peer::Smoltcp]), 1, |peer| {
             count(peer, connections)
         });
-        for (figures, series, work) in [(&mut pages, page, "request"), (&mut files, file, "MiB")] {
+        for (figures, series, unit) in [(&mut pages, page, "request"), (&mut files, file, "MiB")] {
             let figure = Figure::less(
-                &format!("In process, per {work}, {words}"),
+                &format!("In process, per {unit}, {words}"),
                 "instructions",
                 series,
             );
@@ -43,7 +45,7 @@ pub fn instructions(lab: &Lab) -> Result<Vec<Figure>> {
 fn count(peer: Peer, connections: u32) -> Result<[f64; 2]> {
     let last: PathBuf = built(&format!("callgrind.{}.{connections}", peer.name()));
     let mut command = Command::new("timeout");
-    command.arg("600").arg(needed(tool("valgrind"))?);
+    command.arg("600").arg(required(tool("valgrind"))?);
     command.args([
         "--quiet",
         "--tool=callgrind",

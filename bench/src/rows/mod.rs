@@ -1,25 +1,26 @@
 //! What is measured, and the targets.
 
-mod crowd;
 mod footprint;
+mod idle_connections;
 mod instructions;
+mod rounds;
 mod traffic;
-mod work;
+mod workload;
 
-use crate::guests::{Lab, Peer};
-use crate::report::{Figure, Series};
+use crate::options::Options;
+use crate::report::Figure;
 use anyhow::Result;
 
 pub struct Row {
     pub name: &'static str,
     pub help: &'static str,
-    pub measure: fn(&Lab) -> Result<Vec<Figure>>,
+    pub measure: fn(&Options) -> Result<Vec<Figure>>,
 }
 
 const fn row(
     name: &'static str,
     help: &'static str,
-    measure: fn(&Lab) -> Result<Vec<Figure>>,
+    measure: fn(&Options) -> Result<Vec<Figure>>,
 ) -> Row {
     Row {
         name,
@@ -65,7 +66,11 @@ pub static ROWS: [Row; 15] = [
         "The least memory that serves 64 connections",
         footprint::memory,
     ),
-    row("crowd", "100,000 idle connections in 128 MiB", crowd::crowd),
+    row(
+        "crowd",
+        "100,000 idle connections in 128 MiB",
+        idle_connections::idle_connections,
+    ),
     row(
         "idle",
         "An idle guest's share of a host core",
@@ -77,54 +82,3 @@ pub static ROWS: [Row; 15] = [
         instructions::instructions,
     ),
 ];
-
-/// Gives each peer a turn in every round, so that a drift in the machine's speed falls on all
-/// alike. A turn yields a value for each of `N` figures; one that fails yields nothing.
-fn alternate<const N: usize>(
-    peers: &[Peer],
-    rounds: u32,
-    mut turn: impl FnMut(Peer) -> Result<[f64; N]>,
-) -> [Vec<Series>; N] {
-    let mut figures: [Vec<Series>; N] = std::array::from_fn(|_| {
-        peers
-            .iter()
-            .map(|peer| Series::new(peer.name(), []))
-            .collect()
-    });
-    for _ in 0..rounds {
-        for (place, &peer) in peers.iter().enumerate() {
-            let result: Result<[f64; N]> = turn(peer);
-            match &result {
-                Ok(values) => eprintln!("{:>16} {values:.1?}", peer.name()),
-                Err(error) => eprintln!("{:>16} not counted: {error:#}", peer.name()),
-            }
-            for (index, figure) in figures.iter_mut().enumerate() {
-                match &result {
-                    Ok(values) => figure[place].samples.push(values[index]),
-                    Err(error) => figure[place].errors.push(format!("{error:#}")),
-                }
-            }
-        }
-    }
-    figures
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn peers_take_turns_and_a_failed_round_does_not_count() {
-        let mut turn = 0.0;
-        let [series] = alternate(&[Peer::Eyot, Peer::Linux], 3, |_| {
-            turn += 1.0;
-            anyhow::ensure!(turn != 3.0, "a wrong byte");
-            Ok([turn])
-        });
-        assert_eq!(
-            (&series[0].samples, &series[0].errors),
-            (&vec![1.0, 5.0], &vec!["a wrong byte".to_owned()])
-        );
-        assert_eq!(series[1].samples, [2.0, 4.0, 6.0]);
-    }
-}

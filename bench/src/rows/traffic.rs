@@ -1,10 +1,11 @@
 //! The rows that put a server under load.
 
-use super::alternate;
-use super::work::Work;
-use crate::guests::Peer::{self, Eyot, Linux, Smoltcp};
-use crate::guests::{Lab, Server};
-use crate::load::{Exchange, Load, Tally};
+use super::rounds::alternate;
+use super::workload::Workload;
+use crate::guests::Server;
+use crate::load::{Exchange, Load, Measurement};
+use crate::options::Options;
+use crate::peer::Peer::{self, Eyot, Linux, Smoltcp};
 use crate::report::Target::{AtLeast, Times};
 use crate::report::{Figure, Series};
 use anyhow::Result;
@@ -13,21 +14,22 @@ use std::time::Duration;
 
 const LOSSES: [f64; 3] = [0.5, 2.0, 5.0];
 
-pub fn page(lab: &Lab) -> Result<Vec<Figure>> {
-    let series: Vec<Series> = Work::page().compare(lab, &Peer::ALL, Tally::per_second);
+pub fn page(options: &Options) -> Result<Vec<Figure>> {
+    let series: Vec<Series> =
+        Workload::page().compare(options, &Peer::ALL, Measurement::per_second);
     let figure = Figure::more("612-byte page, 64 connections", "requests/s", series);
     Ok(vec![
         figure.aim(Times(12.0, "linux")).aim(Times(1.0, "smoltcp")),
     ])
 }
 
-pub fn single(lab: &Lab) -> Result<Vec<Figure>> {
-    let work = Work::new(Exchange::get(PAGE, false), 1);
-    let [rate, median, mut tail] = work.contest(lab, &Peer::ALL, |tally| {
+pub fn single(options: &Options) -> Result<Vec<Figure>> {
+    let workload = Workload::new(Exchange::get(PAGE, false), 1);
+    let [rate, median, mut tail] = workload.run_rounds(options, &Peer::ALL, |measurement| {
         [
-            tally.per_second(),
-            tally.latency_microseconds(50),
-            tally.latency_microseconds(99),
+            measurement.per_second(),
+            measurement.latency_microseconds(50),
+            measurement.latency_microseconds(99),
         ]
     });
     let linux = median.iter().filter(|series| series.name == Linux.name());
@@ -39,19 +41,20 @@ pub fn single(lab: &Lab) -> Result<Vec<Figure>> {
     ])
 }
 
-pub fn connect(lab: &Lab) -> Result<Vec<Figure>> {
-    let series: Vec<Series> = Work::connect().compare(lab, &Peer::ALL, Tally::per_second);
+pub fn connect(options: &Options) -> Result<Vec<Figure>> {
+    let series: Vec<Series> =
+        Workload::connect().compare(options, &Peer::ALL, Measurement::per_second);
     Ok(vec![
         Figure::more("A new connection per request", "requests/s", series).aim(Times(8.0, "linux")),
     ])
 }
 
-pub fn steady(lab: &Lab) -> Result<Vec<Figure>> {
-    let (work, length): (Work, Duration) = (Work::connect(), lab.options.steady_length);
-    let server = Server::start(lab, Eyot, work.setup)?;
-    let mut load: Load<'_> = work.warm_up(&server)?;
+pub fn steady(options: &Options) -> Result<Vec<Figure>> {
+    let (workload, length): (Workload, Duration) = (Workload::connect(), options.steady_length);
+    let server = Server::start(options, Eyot, workload.setup)?;
+    let mut load: Load<'_> = workload.warm_up(&server)?;
     let [runs] = alternate(&[Eyot], 4, |_| {
-        Ok([work.measure(&mut load, length)?.per_second()])
+        Ok([workload.measure(&mut load, length)?.per_second()])
     });
     let slowest: Option<f64> = runs[0]
         .range()
@@ -72,34 +75,39 @@ pub fn steady(lab: &Lab) -> Result<Vec<Figure>> {
     ])
 }
 
-pub fn file(lab: &Lab) -> Result<Vec<Figure>> {
-    let series: Vec<Series> = Work::file().compare(lab, &Peer::ALL, Tally::mebibytes_per_second);
+pub fn file(options: &Options) -> Result<Vec<Figure>> {
+    let series: Vec<Series> =
+        Workload::file().compare(options, &Peer::ALL, Measurement::mebibytes_per_second);
     Ok(vec![
         Figure::more("1 MiB file, 4 connections", "MiB/s", series).aim(Times(2.0, "linux")),
     ])
 }
 
-pub fn echo_bulk(lab: &Lab) -> Result<Vec<Figure>> {
-    let series: Vec<Series> =
-        Work::echo(16 << 20).compare(lab, &[Eyot, Linux], Tally::mebibytes_per_second);
+pub fn echo_bulk(options: &Options) -> Result<Vec<Figure>> {
+    let series: Vec<Series> = Workload::echo(16 << 20).compare(
+        options,
+        &[Eyot, Linux],
+        Measurement::mebibytes_per_second,
+    );
     Ok(vec![
         Figure::more("Bulk echo", "MiB/s", series).aim(Times(2.0, "linux")),
     ])
 }
 
-pub fn echo_trip(lab: &Lab) -> Result<Vec<Figure>> {
-    let series: Vec<Series> = Work::echo(64).compare(lab, &[Eyot, Linux], Tally::per_second);
+pub fn echo_trip(options: &Options) -> Result<Vec<Figure>> {
+    let series: Vec<Series> =
+        Workload::echo(64).compare(options, &[Eyot, Linux], Measurement::per_second);
     Ok(vec![
         Figure::more("64-byte echo", "round trips/s", series).aim(Times(5.0, "linux")),
     ])
 }
 
-pub fn loss_file(lab: &Lab) -> Result<Vec<Figure>> {
+pub fn loss_file(options: &Options) -> Result<Vec<Figure>> {
     let figure = |loss: f64| -> Figure {
-        let series: Vec<Series> = Work::file().lossy(loss).compare(
-            lab,
+        let series: Vec<Series> = Workload::file().lossy(loss).compare(
+            options,
             &[Eyot, Linux, Smoltcp],
-            Tally::mebibytes_per_second,
+            Measurement::mebibytes_per_second,
         );
         Figure::more(
             &format!("1 MiB file at {loss}% loss each way"),
@@ -111,10 +119,13 @@ pub fn loss_file(lab: &Lab) -> Result<Vec<Figure>> {
     Ok(LOSSES.map(figure).into())
 }
 
-pub fn loss_page(lab: &Lab) -> Result<Vec<Figure>> {
-    let tail = |tally: &Tally| -> f64 { tally.latency_microseconds(99) / 1e3 };
+pub fn loss_page(options: &Options) -> Result<Vec<Figure>> {
+    let tail = |measurement: &Measurement| -> f64 { measurement.latency_microseconds(99) / 1e3 };
     let figure = |loss: f64| -> Figure {
-        let series: Vec<Series> = Work::page().lossy(loss).compare(lab, &[Eyot, Linux], tail);
+        let series: Vec<Series> =
+            Workload::page()
+                .lossy(loss)
+                .compare(options, &[Eyot, Linux], tail);
         Figure::less(
             &format!("612-byte page at {loss}% loss each way: p99 latency"),
             "ms",

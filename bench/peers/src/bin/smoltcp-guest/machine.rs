@@ -85,7 +85,7 @@ extern "C" fn start(line: *const c_char) -> ! {
     // SAFETY: The benchmark's VMs have RAM there, and the image and its stack lie below it.
     unsafe { HEAP.lock().init(HEAP_START as *mut u8, HEAP_BYTES) };
     // SAFETY: PVH's command line is a C string.
-    unsafe { crate::serve(line) }
+    unsafe { crate::serve::serve(line) }
 }
 
 pub mod cpu {

@@ -57,7 +57,7 @@ impl Client {
         self.send(self.current, TcpControl::Psh, request);
     }
 
-    pub fn is_content(&self) -> bool {
+    pub fn is_idle(&self) -> bool {
         self.opening == 0 && self.awaited.is_empty() && self.frames.is_empty()
     }
 

@@ -1,6 +1,6 @@
 //! eyot-net on the in-process wire, with its default features.
 
-use crate::{Outbound, Server, Wire};
+use crate::wire::{Outbound, Server, Wire};
 use eyot_bench_peers::canned::Replies;
 use eyot_bench_peers::server::{ADDRESS, MAC, PORT};
 use eyot_net::tcp::{ListenerId, Options, SendFlags, SocketId};

@@ -13,12 +13,13 @@ mod callgrind;
 mod client;
 mod eyot;
 mod smol;
+mod wire;
 
 use client::Client;
 use eyot_bench_peers::canned::{File, LARGE, PAGE};
-use eyot_bench_peers::server::FRAME_BYTES;
 use std::hint::black_box;
 use std::time::Duration;
+use wire::{Server, Wire};
 
 /// The time between turns, and between those in which the server had nothing to send.
 const BUSY_STEP: Duration = Duration::from_micros(20);
@@ -26,43 +27,6 @@ const IDLE_STEP: Duration = Duration::from_millis(1);
 const MAX_TURNS: usize = 100_000;
 /// How many connections are opened at once; it is within any listener's backlog.
 const OPENING: usize = 500;
-
-/// Frames on their way to the server and from it.
-#[derive(Default)]
-struct Wire {
-    inbound: Vec<Vec<u8>>,
-    outbound: Outbound,
-}
-
-/// Buffers that are reused, as a card's are.
-#[derive(Default)]
-struct Outbound {
-    buffers: Vec<([u8; FRAME_BYTES], usize)>,
-    used: usize,
-}
-
-impl Outbound {
-    fn push(&mut self, length: usize) -> &mut [u8] {
-        if self.used == self.buffers.len() {
-            self.buffers.push(([0; FRAME_BYTES], 0));
-        }
-        let (buffer, filled) = &mut self.buffers[self.used];
-        (*filled, self.used) = (length, self.used + 1);
-        &mut buffer[..length]
-    }
-
-    fn drain(&mut self) -> impl Iterator<Item = &[u8]> {
-        let used: usize = std::mem::take(&mut self.used);
-        self.buffers[..used]
-            .iter()
-            .map(|(buffer, length)| &buffer[..*length])
-    }
-}
-
-trait Server {
-    /// Takes all inbound frames, answers requests, and sends what it can.
-    fn turn(&mut self, now: Duration, wire: &mut Wire);
-}
 
 struct Work {
     server: Box<dyn Server>,
@@ -80,7 +44,7 @@ fn counted_turn(server: &mut dyn Server, now: Duration, wire: &mut Wire) {
 
 impl Work {
     /// Takes turns until the client waits for nothing.
-    fn settle(&mut self) {
+    fn run_until_idle(&mut self) {
         for _ in 0..MAX_TURNS {
             self.wire.inbound = self.client.take_frames();
             counted_turn(&mut *self.server, self.now, &mut self.wire);
@@ -90,7 +54,7 @@ impl Work {
                 BUSY_STEP
             };
             self.client.receive(self.wire.outbound.drain(), self.now);
-            if self.client.is_content() {
+            if self.client.is_idle() {
                 return;
             }
         }
@@ -101,7 +65,7 @@ impl Work {
         let (request, reply): (Vec<u8>, &'static [u8]) = (file.request(false), file.reply().leak());
         for _ in 0..count {
             self.client.request(&request, reply);
-            self.settle();
+            self.run_until_idle();
         }
     }
 }
@@ -133,7 +97,7 @@ fn main() {
     };
     for first in (0..connections).step_by(OPENING) {
         work.client.open(OPENING.min(connections - first));
-        work.settle();
+        work.run_until_idle();
     }
     // This takes the last handshakes, and fills the pools.
     work.fetch(LARGE, 1);

@@ -1,6 +1,6 @@
 //! smoltcp on the in-process wire.
 
-use crate::{Outbound, Wire};
+use crate::wire::{Outbound, Wire};
 use eyot_bench_peers::server::{Server, capabilities};
 use smoltcp::phy::{Device, DeviceCapabilities, RxToken, TxToken};
 use smoltcp::time::Instant;
@@ -22,7 +22,7 @@ pub fn new(connections: usize) -> Server {
     )
 }
 
-impl crate::Server for Server {
+impl crate::wire::Server for Server {
     fn turn(&mut self, now: Duration, wire: &mut Wire) {
         let mut link: Link<'_> = Link {
             inbound: wire.inbound.iter(),

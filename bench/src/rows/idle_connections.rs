@@ -1,9 +1,11 @@
 //! Many idle connections, and what they cost the busy ones.
 
-use super::alternate;
-use super::work::Work;
-use crate::guests::{Lab, Peer, Server, Setup};
+use super::rounds::alternate;
+use super::workload::Workload;
+use crate::guests::{Server, Setup};
 use crate::load::Exchange;
+use crate::options::Options;
+use crate::peer::Peer;
 use crate::report::Target::{AtLeast, Times};
 use crate::report::{Figure, Series};
 use anyhow::{Context, Error, Result};
@@ -18,15 +20,15 @@ use std::sync::Barrier;
 use std::thread;
 use std::time::{Duration, Instant};
 
-const CROWD: usize = 100_000;
+const CONNECTIONS: usize = 100_000;
 /// Each holder is a thread with its own address and its own table of files, so that neither the
 /// number of ports nor the limit on open files is in the way.
 const HOLDERS: usize = 32;
 const FIRST_PORT: u16 = 2000;
 const ALONE: &str = "eyot, with none";
-const PATIENCE: Duration = Duration::from_secs(20);
+const TIMEOUT: Duration = Duration::from_secs(20);
 
-pub fn crowd(lab: &Lab) -> Result<Vec<Figure>> {
+pub fn idle_connections(options: &Options) -> Result<Vec<Figure>> {
     let (_, most_files) = getrlimit(Resource::RLIMIT_NOFILE)?;
     setrlimit(Resource::RLIMIT_NOFILE, most_files, most_files)?;
     let setup = Setup {
@@ -34,7 +36,7 @@ pub fn crowd(lab: &Lab) -> Result<Vec<Figure>> {
         settings: "http.idle_timeout=30min",
         ..Setup::HTTP
     };
-    let server = Server::start(lab, Peer::Eyot, setup)?;
+    let server = Server::start(options, Peer::Eyot, setup)?;
     for holder in 0..HOLDERS {
         eyot_tests::sh(&format!("ip address add {}/32 dev lo", own_address(holder)));
     }
@@ -45,7 +47,7 @@ pub fn crowd(lab: &Lab) -> Result<Vec<Figure>> {
             .map(|holder| scope.spawn(move || hold(holder, address, step)))
             .collect();
         step.wait();
-        let rates: Result<Vec<Series>> = rates(lab, &server, setup);
+        let rates: Result<Vec<Series>> = rates(options, &server, setup);
         step.wait();
         (
             rates,
@@ -61,20 +63,21 @@ pub fn crowd(lab: &Lab) -> Result<Vec<Figure>> {
             "connections",
             vec![Series::new("eyot", [held as f64])],
         )
-        .aim(AtLeast(CROWD as f64)),
+        .aim(AtLeast(CONNECTIONS as f64)),
         Figure::more("64 busy connections among them", "requests/s", rates?).aim(Times(0.9, ALONE)),
     ])
 }
 
-/// The crowded guest takes turns with another that has no idle connections.
-fn rates(lab: &Lab, crowded: &Server, setup: Setup) -> Result<Vec<Series>> {
-    let (work, alone): (Work, Server) = (Work::page(), Server::start(lab, Peer::Eyot, setup)?);
+/// The guest that holds the idle connections takes turns with another that has none.
+fn rates(options: &Options, loaded: &Server, setup: Setup) -> Result<Vec<Series>> {
+    let (workload, alone): (Workload, Server) =
+        (Workload::page(), Server::start(options, Peer::Eyot, setup)?);
     let rate = |server: &Server| -> Result<f64> {
         server.network.enter();
-        Ok(work.round(lab, Peer::Eyot, server)?.per_second())
+        Ok(workload.round(options, Peer::Eyot, server)?.per_second())
     };
-    let [mut among, mut without] = alternate(&[Peer::Eyot], lab.options.rounds, |_| {
-        Ok([rate(crowded)?, rate(&alone)?])
+    let [mut among, mut without] = alternate(&[Peer::Eyot], options.rounds, |_| {
+        Ok([rate(loaded)?, rate(&alone)?])
     });
     without[0].name = ALONE;
     among.append(&mut without);
@@ -92,13 +95,15 @@ fn hold(holder: usize, server: SocketAddr, step: &Barrier) -> usize {
     let opened: Result<()> = unshare(CloneFlags::CLONE_FILES)
         .context("unshare")
         .and_then(|()| {
-            (FIRST_PORT..).take(CROWD / HOLDERS).try_for_each(|port| {
-                let stream: TcpStream =
-                    connect(SocketAddrV4::new(own_address(holder), port), server)?;
-                exchange.make(&stream)?;
-                streams.push(stream);
-                Ok(())
-            })
+            (FIRST_PORT..)
+                .take(CONNECTIONS / HOLDERS)
+                .try_for_each(|port| {
+                    let stream: TcpStream =
+                        connect(SocketAddrV4::new(own_address(holder), port), server)?;
+                    exchange.make(&stream)?;
+                    streams.push(stream);
+                    Ok(())
+                })
         });
     if let Err(error) = opened {
         eprintln!(
@@ -115,7 +120,7 @@ fn hold(holder: usize, server: SocketAddr, step: &Barrier) -> usize {
             Ok(()) => held += 1,
             Err(error) => failure = Some(error),
         }
-        if asked.elapsed() >= PATIENCE {
+        if asked.elapsed() >= TIMEOUT {
             break;
         }
     }
@@ -133,8 +138,8 @@ fn connect(from: SocketAddrV4, to: SocketAddr) -> Result<TcpStream> {
         None,
     )?
     .into();
-    stream.set_read_timeout(Some(PATIENCE))?;
-    stream.set_write_timeout(Some(PATIENCE))?;
+    stream.set_read_timeout(Some(TIMEOUT))?;
+    stream.set_write_timeout(Some(TIMEOUT))?;
     // A reset leaves the host nothing to finish once the guest has gone.
     socket::setsockopt(
         &stream,

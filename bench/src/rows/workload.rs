@@ -1,9 +1,10 @@
 //! A load, and the rounds in which servers take turns under it.
 
-use super::alternate;
-use crate::guests::Peer::{self, Eyot, Linux};
-use crate::guests::{App, Lab, Server, Setup};
-use crate::load::{Exchange, Load, Tally};
+use super::rounds::alternate;
+use crate::guests::{App, Server, Setup};
+use crate::load::{Exchange, Load, Measurement};
+use crate::options::Options;
+use crate::peer::Peer::{self, Eyot, Linux};
 use crate::profile;
 use crate::report::Series;
 use anyhow::{Result, ensure};
@@ -12,11 +13,11 @@ use std::time::Duration;
 
 /// Under loss a round is this many times as long, to take in several timeouts, and there are as
 /// many times fewer.
-const LOSSY_STRETCH: u32 = 3;
+const LOSSY_ROUND_FACTOR: u32 = 3;
 /// Long enough for an emulator to translate the code, and for the first requests to be forgotten.
 const WARM_UP: Duration = Duration::from_millis(500);
 
-pub struct Work {
+pub struct Workload {
     pub exchange: Exchange,
     pub connections: usize,
     pub setup: Setup,
@@ -24,7 +25,7 @@ pub struct Work {
     pub loss: f64,
 }
 
-impl Work {
+impl Workload {
     pub fn new(exchange: Exchange, connections: usize) -> Self {
         // A few sockets are still closing from the wait for the boot.
         Self {
@@ -43,10 +44,10 @@ impl Work {
     }
 
     pub fn connect() -> Self {
-        let mut work = Self::new(Exchange::get(PAGE, true), 64);
+        let mut workload = Self::new(Exchange::get(PAGE, true), 64);
         // smoltcp has no backlog: it resets a new connection if the old ones fill its sockets.
-        work.setup.sockets *= 2;
-        work
+        workload.setup.sockets *= 2;
+        workload
     }
 
     pub fn file() -> Self {
@@ -78,81 +79,90 @@ impl Work {
         let mut load: Load<'_> = Load::new(server.address, &self.exchange, self.connections)?;
         // A SYN that met a full queue comes again after a second.
         for _ in 0..10 {
-            if load.run(WARM_UP)?.stalled == 0 {
+            if load.run(WARM_UP)?.unanswered == 0 {
                 break;
             }
         }
         Ok(load)
     }
 
-    pub fn measure(&self, load: &mut Load<'_>, length: Duration) -> Result<Tally> {
-        let tally: Tally = load.run(length)?;
+    pub fn measure(&self, load: &mut Load<'_>, length: Duration) -> Result<Measurement> {
+        let measurement: Measurement = load.run(length)?;
         ensure!(
-            self.loss > 0.0 || tally.stalled == 0,
+            self.loss > 0.0 || measurement.unanswered == 0,
             "{} connections got no reply",
-            tally.stalled
+            measurement.unanswered
         );
-        Ok(tally)
+        Ok(measurement)
     }
 
     /// One round on a server that is running.
-    pub fn round(&self, lab: &Lab, peer: Peer, server: &Server) -> Result<Tally> {
+    pub fn round(&self, options: &Options, peer: Peer, server: &Server) -> Result<Measurement> {
         let mut load: Load<'_> = self.warm_up(server)?;
         if self.loss > 0.0 {
             server.network.loss(self.loss);
             // This lets congestion windows settle.
             load.run(WARM_UP)?;
         }
-        let mut measure = || self.measure(&mut load, lab.options.length * self.stretch());
-        let tally: Result<Tally> = match server.vm().filter(|_| lab.options.profile && peer == Eyot)
-        {
-            Some(vm) => profile::during(vm, self.setup.app, measure),
-            None => measure(),
-        };
+        let mut measure = || self.measure(&mut load, options.length * self.round_factor());
+        let measurement: Result<Measurement> =
+            match server.vm().filter(|_| options.profile && peer == Eyot) {
+                Some(vm) => profile::during(vm, self.setup.app, measure),
+                None => measure(),
+            };
         if self.loss > 0.0 {
             server.network.end_loss();
         }
-        tally
+        measurement
     }
 
-    fn stretch(&self) -> u32 {
-        if self.loss > 0.0 { LOSSY_STRETCH } else { 1 }
+    fn round_factor(&self) -> u32 {
+        if self.loss > 0.0 {
+            LOSSY_ROUND_FACTOR
+        } else {
+            1
+        }
     }
 
     /// Every round, for the figures that `values` takes from each.
     ///
     /// A turn is on a fresh boot. Linux alone, which is slow to boot and to warm up, is paused
     /// between its turns instead.
-    pub fn contest<const N: usize>(
+    pub fn run_rounds<const N: usize>(
         &self,
-        lab: &Lab,
+        options: &Options,
         peers: &[Peer],
-        values: impl Fn(&Tally) -> [f64; N],
+        values: impl Fn(&Measurement) -> [f64; N],
     ) -> [Vec<Series>; N] {
         let mut paused: Option<Server> = None;
         alternate(
-            &lab.chosen(peers),
-            lab.options.rounds.div_ceil(self.stretch()),
+            &options.chosen(peers),
+            options.rounds.div_ceil(self.round_factor()),
             |peer| {
                 let server: Server = match paused.take_if(|_| peer == Linux) {
                     Some(server) => server,
-                    None => Server::start(lab, peer, self.setup)?,
+                    None => Server::start(options, peer, self.setup)?,
                 };
                 server.resume();
-                let tally: Tally = self.round(lab, peer, &server)?;
+                let measurement: Measurement = self.round(options, peer, &server)?;
                 if peer == Linux {
                     // It has connections to close first.
                     std::thread::sleep(WARM_UP / 2);
                     server.pause();
                     paused = Some(server);
                 }
-                Ok(values(&tally))
+                Ok(values(&measurement))
             },
         )
     }
 
-    pub fn compare(&self, lab: &Lab, peers: &[Peer], value: fn(&Tally) -> f64) -> Vec<Series> {
-        let [series] = self.contest(lab, peers, |tally| [value(tally)]);
+    pub fn compare(
+        &self,
+        options: &Options,
+        peers: &[Peer],
+        value: fn(&Measurement) -> f64,
+    ) -> Vec<Series> {
+        let [series] = self.run_rounds(options, peers, |measurement| [value(measurement)]);
         series
     }
 }
