@@ -14,7 +14,8 @@ use std::time::{Duration, Instant};
 pub struct Exchange {
     request: Vec<u8>,
     body: Vec<u8>,
-    http: bool,
+    /// How an HTTP reply must start.
+    status: Option<&'static str>,
     /// The server closes the connection after the reply.
     closes: bool,
 }
@@ -24,9 +25,22 @@ impl Exchange {
         Self {
             request: file.request(closes),
             body: file.body(),
-            http: true,
+            status: Some("HTTP/1.1 200 "),
             closes,
         }
+    }
+
+    /// Asks for the first `length` bytes of a file.
+    pub fn get_range(file: File, length: usize) -> Self {
+        let mut exchange = Self::get(file, false);
+        let range: String = format!("Range: bytes=0-{}\r\n", length - 1);
+        let blank_line: usize = exchange.request.len() - 2;
+        exchange
+            .request
+            .splice(blank_line..blank_line, range.bytes());
+        exchange.body.truncate(length);
+        exchange.status = Some("HTTP/1.1 206 ");
+        exchange
     }
 
     pub fn echo(length: usize) -> Self {
@@ -34,7 +48,7 @@ impl Exchange {
         Self {
             request: body.clone(),
             body,
-            http: false,
+            status: None,
             closes: false,
         }
     }
@@ -68,13 +82,17 @@ impl Reply {
     }
 
     fn accept(&mut self, mut bytes: &[u8], exchange: &Exchange) -> Result<()> {
-        if exchange.http && !self.in_body {
+        if let Some(status) = exchange.status.filter(|_| !self.in_body) {
             let Some(end) = self.end_of_head(bytes) else {
                 self.head.extend_from_slice(bytes);
                 return Ok(());
             };
-            let status = self.head.iter().chain(bytes).take(13);
-            ensure!(status.eq(b"HTTP/1.1 200 "), "a reply's status was not 200");
+            let start = self.head.iter().chain(bytes).take(status.len());
+            ensure!(
+                start.eq(status.as_bytes()),
+                "a reply's status was not {}",
+                status.trim_end()
+            );
             (bytes, self.in_body) = (&bytes[end..], true);
         }
         ensure!(
@@ -94,6 +112,49 @@ impl Reply {
             last == u32::from_be_bytes(*b"\r\n\r\n")
         });
         Some(end? + 1)
+    }
+}
+
+/// One endless download on a blocking stream. Its requests are pipelined, so that the server never
+/// waits for the next.
+pub struct Download<'a> {
+    stream: std::net::TcpStream,
+    exchange: &'a Exchange,
+    reply: Reply,
+}
+
+impl<'a> Download<'a> {
+    /// Requests outstanding. Their replies must be more than any window.
+    const PIPELINE: usize = 16;
+
+    pub fn start(mut stream: std::net::TcpStream, exchange: &'a Exchange) -> Result<Self> {
+        stream.set_nodelay(true)?;
+        stream.write_all(&exchange.request.repeat(Self::PIPELINE))?;
+        Ok(Self {
+            stream,
+            exchange,
+            reply: Reply::default(),
+        })
+    }
+
+    /// Reads for at least `length`, and returns the goodput in Mbit/s.
+    pub fn run(&mut self, length: Duration) -> Result<f64> {
+        let mut buffer: Vec<u8> = vec![0; self.exchange.body.len()];
+        let (start, mut body_bytes): (Instant, usize) = (Instant::now(), 0);
+        while start.elapsed() < length {
+            // No read goes past the end of this reply.
+            let before: usize = self.reply.checked;
+            let read: usize = self.stream.read(&mut buffer[before..])?;
+            ensure!(read != 0, "the server closed the connection");
+            self.reply
+                .accept(&buffer[before..before + read], self.exchange)?;
+            body_bytes += self.reply.checked - before;
+            if self.reply.is_whole(self.exchange) {
+                self.reply = Reply::default();
+                self.stream.write_all(&self.exchange.request)?;
+            }
+        }
+        Ok(8e-6 * body_bytes as f64 / start.elapsed().as_secs_f64())
     }
 }
 

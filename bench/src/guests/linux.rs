@@ -27,6 +27,9 @@ const MODULES: [&str; 6] = [
     "drivers/net/virtio_net.ko",
 ];
 
+/// Loaded only for a long path, so that they add nothing to the time to boot.
+const LONG_PATH_MODULES: [&str; 2] = ["net/ipv4/tcp_bbr.ko", "net/sched/sch_fq.ko"];
+
 pub fn build(site: &Path) -> Result<()> {
     let package: String = kernel_package()?;
     let version: &str = package.trim_start_matches("linux-image-");
@@ -39,9 +42,11 @@ pub fn build(site: &Path) -> Result<()> {
 
     let root: PathBuf = built(ROOT);
     let _ = fs::remove_dir_all(&root);
-    for (order, module) in MODULES.iter().enumerate() {
-        let module: PathBuf = kernel.path(&format!("lib/modules/{version}/kernel/{module}"));
-        copy(&module, &root.join(format!("modules/{order}.ko")))?;
+    for (folder, modules) in [("modules", &MODULES[..]), ("long-path", &LONG_PATH_MODULES)] {
+        for (order, module) in modules.iter().enumerate() {
+            let module: PathBuf = kernel.path(&format!("lib/modules/{version}/kernel/{module}"));
+            copy(&module, &root.join(format!("{folder}/{order}.ko")))?;
+        }
     }
     copy(&programs.path("bin/busybox"), &root.join("busybox"))?;
     add_program(&programs.path("usr/sbin/nginx"), &programs, &root)?;

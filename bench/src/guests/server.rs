@@ -8,7 +8,7 @@ use crate::options::Options;
 use crate::peer::Peer;
 use anyhow::{Context, Result, ensure};
 use eyot_bench_peers::canned::PAGE;
-use eyot_tests::{GUEST4, HOST4, Network, Process, Vm, VmBuilder, sh};
+use eyot_tests::{GUEST4, HOST4, LongPath, Network, Process, Relay, Vm, VmBuilder, sh};
 use mio::{Events, Interest, Poll, Token};
 use std::net::{SocketAddr, TcpStream};
 use std::path::PathBuf;
@@ -39,6 +39,10 @@ pub struct Setup {
     /// How many sockets the smoltcp guest has; the fewer, the faster it is.
     pub sockets: usize,
     pub segmentation: bool,
+    /// A path to reach the server through, and the seed of its losses.
+    pub path: Option<(LongPath, u64)>,
+    /// The congestion control of Eyot or Linux, if not the default.
+    pub congestion: Option<&'static str>,
     /// These two apply to Eyot alone.
     pub dhcp: bool,
     pub settings: &'static str,
@@ -50,6 +54,8 @@ impl Setup {
         mebibytes: 256,
         sockets: 64,
         segmentation: true,
+        path: None,
+        congestion: None,
         dhcp: false,
         settings: "",
     };
@@ -63,6 +69,7 @@ enum Running {
 pub struct Server {
     running: Running,
     _dhcp: Option<Process>,
+    pub relay: Option<Relay>,
     /// After the processes, so that they end first.
     pub network: Network,
     pub address: SocketAddr,
@@ -74,10 +81,13 @@ impl Server {
     /// Moves this thread to a new namespace, starts the server there, and waits for it to answer.
     pub fn start(options: &Options, peer: Peer, setup: Setup) -> Result<Self> {
         let network: Network = required(Network::new())?;
+        let relay: Option<Relay> = setup
+            .path
+            .map(|(path, seed)| Relay::start(&network, path, seed));
         // Otherwise the host's ARP would retry only once a second while the guest boots.
         sh(&format!(
             "ip neighbour add {GUEST4} lladdr {MAC} dev {} nud permanent",
-            network.tap()
+            relay.as_ref().map_or(network.tap(), Relay::host_device)
         ));
         let dhcp: Option<Process> = setup.dhcp.then(|| start_dhcp(&network));
         let (port, first_request): (u16, Exchange) = match setup.app {
@@ -97,28 +107,20 @@ impl Server {
         let mut server = Self {
             running,
             _dhcp: dhcp,
+            relay,
             network,
             address,
             first_reply: Duration::ZERO,
         };
-        let answered: Result<()> = server.first_connection(start).and_then(|stream| {
-            first_request.make(&stream)?;
-            server.first_reply = start.elapsed();
-            // A few round trips give the other attempts time to close.
-            (0..5).try_for_each(|_| first_request.make(&stream))
-        });
-        answered.with_context(|| {
-            format!(
-                "no reply ({})",
-                server
-                    .process()
-                    .log()
-                    .trim()
-                    .lines()
-                    .last()
-                    .unwrap_or("silent")
-            )
-        })?;
+        server.first_reply = server
+            .await_first_reply(&first_request, start)
+            .with_context(|| {
+                let log: String = server.process().log();
+                format!(
+                    "no reply ({})",
+                    log.trim().lines().last().unwrap_or("silent")
+                )
+            })?;
         Ok(server)
     }
 
@@ -149,6 +151,16 @@ impl Server {
             Running::Guest(vm) => vm,
             Running::Host(process) => process,
         }
+    }
+
+    /// Returns the time from `start` to the whole reply.
+    fn await_first_reply(&self, exchange: &Exchange, start: Instant) -> Result<Duration> {
+        let stream: TcpStream = self.first_connection(start)?;
+        exchange.make(&stream)?;
+        let elapsed: Duration = start.elapsed();
+        // A few round trips give the other attempts time to close.
+        (0..5).try_for_each(|_| exchange.make(&stream))?;
+        Ok(elapsed)
     }
 
     /// TCP would resend a lost SYN only after a second, so this starts attempt after attempt, at
@@ -214,6 +226,10 @@ fn describe(options: &Options, peer: Peer, setup: Setup, network: &Network) -> V
     }
     if !setup.segmentation {
         guest = guest.device_option(NO_SEGMENTATION);
+    }
+    if let Some(name) = setup.congestion {
+        let prefix: &str = if peer == Peer::Eyot { "tcp." } else { "" };
+        guest = guest.set(&format!("{prefix}congestion={name}"));
     }
     let rate: String = format!("tsc_early_khz={}", *TSC_KHZ);
     match peer {

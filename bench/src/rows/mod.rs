@@ -3,6 +3,7 @@
 mod footprint;
 mod idle_connections;
 mod instructions;
+mod long_path;
 mod rounds;
 mod traffic;
 mod workload;
@@ -29,7 +30,7 @@ const fn row(
     }
 }
 
-pub static ROWS: [Row; 15] = [
+pub static ROWS: [Row; 18] = [
     row("page", "A 612-byte page on 64 connections", traffic::page),
     row("single", "The same on one connection", traffic::single),
     row(
@@ -54,6 +55,13 @@ pub static ROWS: [Row; 15] = [
         "loss-page",
         "The page's p99 at those losses",
         traffic::loss_page,
+    ),
+    row("path-lossy", "20 Mbit/s, 60 ms, 1% loss", long_path::lossy),
+    row("path-fast", "100 Mbit/s, 20 ms", long_path::fast),
+    row(
+        "path-deep",
+        "5 Mbit/s, 200 ms, a deep buffer",
+        long_path::deep,
     ),
     row(
         "boot",

@@ -1,8 +1,8 @@
 //! The harness itself: a fault that it only pretended to make would let other tests pass.
 
-use std::net::UdpSocket;
+use std::net::{IpAddr, UdpSocket};
 use std::process::Command;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use eyot_tests::*;
 
@@ -49,4 +49,33 @@ fn a_process_ends_at_its_timeout() {
         Process::spawn_with_timeout(Command::new("sleep").arg("600"), Duration::from_millis(50));
     assert!(!process.wait_exit().success());
     assert!(process.log().contains("timeout"));
+}
+
+#[test]
+fn every_segment_of_a_download_crosses_the_relay() {
+    let network = require!(Network::new());
+    let path = LongPath {
+        megabits_per_second: 8.0,
+        rtt: Duration::from_millis(40),
+        buffer: Duration::from_millis(40),
+        loss: 2.0,
+    };
+    let relay = Relay::start(&network, path, 1);
+    let (site, file) = (Scratch::new(), pattern(500_000));
+    site.write("file.bin", &file);
+    let image = Image::http(site.path());
+    let vm = Vm::new(image).tap(network.tap());
+    let _vm = vm.set(STATIC4).set(STATIC6).boot();
+    for guest in [IpAddr::from(GUEST4), GUEST6.into()] {
+        let start = Instant::now();
+        assert!(get((guest, 80), "/file.bin").body == file);
+        // Half a second at the path's rate, and two round trips. A slow machine only adds to it.
+        assert!(start.elapsed() >= Duration::from_millis(580));
+        let counts = relay.take_counts(Direction::FromGuest);
+        assert!(counts.forwarded >= 500_000 / 1460, "{counts:?}");
+        assert!(
+            counts.lost > 0 && counts.queued > Duration::ZERO,
+            "{counts:?}"
+        );
+    }
 }
