@@ -1,5 +1,6 @@
 //! The memory budget, and the blocks that are drawn from it.
 
+use crate::memory::MemoryUse;
 use crate::time::{Instant, Span};
 use alloc::rc::{Rc, Weak};
 use alloc::vec::Vec;
@@ -9,31 +10,15 @@ use core::cell::{Cell, RefCell};
 const BLOCK_SIZES: [usize; 2] = [2048, 16384];
 /// What a block costs beyond its bytes: its header, and a place in some queue.
 const BLOCK_OVERHEAD: usize = 128;
-/// Free blocks of each size are kept for reuse up to this share of the budget.
-const SPARE_SHARE: usize = 32;
-const MAX_SPARE_BYTES: usize = 4 << 20;
 /// Spares beyond this many bytes of each size are freed after `TRIM_AFTER`.
 const KEPT_SPARE_BYTES: usize = 16 << 10;
 const TRIM_AFTER: Span = Span::seconds(1);
-/// Records that cannot be refused may go beyond the budget by this share of it and these bytes.
-const OVERDRAFT_SHARE: usize = 64;
-const MIN_OVERDRAFT: usize = 32 << 10;
-
-/// How much of the memory budget is taken.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct MemoryUse {
-    /// Bytes held by connections, their buffers and other records.
-    pub used: usize,
-    /// The budget in bytes.
-    pub limit: usize,
-}
 
 /// A handle to the stack's one budget.
 #[derive(Clone)]
-pub(crate) struct Pool(Rc<Shared>);
+pub(crate) struct Pool(Rc<PoolState>);
 
-struct Shared {
+struct PoolState {
     limit: usize,
     /// The limit with its overdraft.
     ceiling: usize,
@@ -51,14 +36,14 @@ struct Shared {
 pub(super) struct Block {
     pub bytes: Vec<u8>,
     class: usize,
-    pool: Weak<Shared>,
+    pool: Weak<PoolState>,
 }
 
 impl Pool {
     pub fn new(limit: usize) -> Self {
-        Self(Rc::new(Shared {
+        Self(Rc::new(PoolState {
             limit,
-            ceiling: limit.saturating_add(limit / OVERDRAFT_SHARE + MIN_OVERDRAFT),
+            ceiling: MemoryUse { used: 0, limit }.overdraft_ceiling(),
             used: Cell::new(0),
             shortage: Cell::new(false),
             heap_is_low: Cell::new(|| false),
@@ -85,25 +70,22 @@ impl Pool {
     }
 
     pub fn available(&self) -> usize {
-        self.0.limit.saturating_sub(self.0.used.get())
-    }
-
-    /// Whether the budget has `bytes` left. A no counts as a refused request.
-    pub fn has_spare(&self, bytes: usize) -> bool {
-        let has_spare = bytes <= self.available();
-        if !has_spare {
-            self.0.shortage.set(true);
-        }
-        has_spare
+        self.usage().available()
     }
 
     /// Takes `bytes` from the budget if it has them.
-    pub fn reserve(&self, bytes: usize) -> bool {
-        let granted: bool = self.has_spare(bytes);
-        if granted {
-            self.charge(bytes);
+    fn reserve(&self, bytes: usize) -> bool {
+        let granted = bytes <= self.available();
+        match granted {
+            true => self.charge(bytes),
+            false => self.note_shortage(),
         }
         granted
+    }
+
+    /// Records that memory was wanted and not there, so that the next poll sheds load.
+    pub fn note_shortage(&self) {
+        self.0.shortage.set(true);
     }
 
     /// Records `bytes` that are already in use, even beyond the limit.
@@ -172,10 +154,10 @@ impl Pool {
         let mut bytes: Vec<u8> = Vec::new();
         if self.heap_is_low() || bytes.try_reserve_exact(BLOCK_SIZES[class]).is_err() {
             self.release(cost(class));
-            self.0.shortage.set(true);
+            self.note_shortage();
             return None;
         }
-        let pool: Weak<Shared> = Rc::downgrade(&self.0);
+        let pool: Weak<PoolState> = Rc::downgrade(&self.0);
         Some(Rc::new(Block { bytes, class, pool }))
     }
 }
@@ -197,13 +179,13 @@ impl Block {
         let class: usize = block.class;
         block.bytes.clear();
         pool.release(cost(class));
-        let most_bytes: usize = (pool.0.limit / SPARE_SHARE).min(MAX_SPARE_BYTES);
+        let max_bytes: usize = pool.usage().max_spare_bytes();
         let mut spare = pool.0.spare[class].borrow_mut();
         let bytes: usize = spare.len() * BLOCK_SIZES[class];
         if bytes >= KEPT_SPARE_BYTES {
             pool.0.has_surplus.set(true);
         }
-        if bytes < most_bytes && spare.try_reserve(1).is_ok() {
+        if bytes < max_bytes && spare.try_reserve(1).is_ok() {
             spare.push(Rc::clone(this));
         }
     }

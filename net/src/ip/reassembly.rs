@@ -3,7 +3,8 @@
 use crate::buffer::{Pool, try_copy};
 use crate::datagram::{Fragment, FragmentInfo, Reassembled};
 use crate::lru::{EntryId, Key, LruMap};
-use crate::quota::{Charge, Quota, RECORD_OVERHEAD, Share};
+use crate::memory::Share;
+use crate::quota::{Charge, Quota, RECORD_OVERHEAD};
 use crate::secret::Secret;
 use crate::statistics::{Counter, Reason, Statistics};
 use crate::time::{Instant, Span};
@@ -59,7 +60,7 @@ pub(crate) struct FragmentReassembler {
 
 impl FragmentReassembler {
     pub fn new(pool: &Pool, secret: Secret) -> Self {
-        let max_datagrams: usize = Share::REASSEMBLIES.of(pool);
+        let max_datagrams: usize = Share::REASSEMBLIES.of(pool.usage());
         Self {
             datagrams: LruMap::new(max_datagrams, secret),
             max_datagrams,

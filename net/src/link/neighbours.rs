@@ -9,7 +9,8 @@ use super::ethernet::{self, Mac};
 use super::queue::{NextHop, QueuedFrame};
 use crate::buffer::Pool;
 use crate::lru::{EntryId, LruMap};
-use crate::quota::{Quota, Share};
+use crate::memory::Share;
+use crate::quota::Quota;
 use crate::secret::Secret;
 use crate::statistics::{Counter, Reason, Statistics};
 use crate::time::{Instant, Span};
@@ -108,7 +109,7 @@ pub(crate) struct NeighbourCache {
 
 impl NeighbourCache {
     pub fn new(pool: &Pool, secret: Secret) -> Self {
-        let max_per_state: usize = Share::NEIGHBOURS.of(pool);
+        let max_per_state: usize = Share::NEIGHBOURS.of(pool.usage());
         Self {
             entries: LruMap::new(STATES * max_per_state, secret),
             max_per_state,

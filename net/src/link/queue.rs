@@ -1,7 +1,8 @@
 //! The queue of every outgoing frame but TCP's, which go straight to the device.
 
 use crate::buffer::Pool;
-use crate::quota::{Charge, Quota, RECORD_OVERHEAD, Share};
+use crate::memory::Share;
+use crate::quota::{Charge, Quota, RECORD_OVERHEAD};
 use crate::{ChecksumRequest, Chunk, Frame, SegmentationRequest};
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;

@@ -203,8 +203,7 @@ impl Stack {
         self.pool.charge(bytes);
         let MemoryUse { used, limit } = self.pool.usage();
         if used > limit {
-            // A refused request is what makes TCP shed load.
-            self.pool.reserve(used - limit);
+            self.pool.note_shortage();
         }
     }
 

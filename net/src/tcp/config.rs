@@ -1,6 +1,6 @@
 //! What can be chosen: once for the whole stack, and for each connection.
 
-use crate::SourceRoute;
+use crate::{Error, SourceRoute};
 use core::time::Duration;
 
 /// Settings that hold for every connection. Start from the default and change fields.
@@ -10,6 +10,7 @@ pub struct Config {
     /// The least retransmission timeout. Default: 200 ms.
     pub rto_min: Duration,
     /// The maximum segment lifetime; TIME-WAIT lasts twice as long. Default: 2 minutes.
+    #[doc(alias = "MSL")]
     pub segment_lifetime: Duration,
     /// How long to stay silent after start-up (RFC 9293 §3.4.3). Default: not at all.
     pub quiet_time: Duration,
@@ -28,6 +29,7 @@ pub struct Config {
     /// Spreads each window over the round trip. Default: on.
     pub pacing: bool,
     /// Starts a connection from what others learnt about its peer (RFC 9040). Default: on.
+    #[doc(alias = "TCB sharing")]
     pub sharing: bool,
     /// Answers with SYN cookies when a backlog is full, rather than not at all. Default: on.
     pub syn_cookies: bool,
@@ -60,6 +62,7 @@ impl Default for Config {
 #[non_exhaustive]
 pub struct Options {
     /// Turns the Nagle algorithm off. Default: false.
+    #[doc(alias = "TCP_NODELAY")]
     pub no_delay: bool,
     /// Probes an idle peer. Default: none.
     pub keep_alive: Option<KeepAlive>,
@@ -91,7 +94,7 @@ pub struct Options {
     pub edo: bool,
     /// 64-bit sequence numbers. Read when the connection opens. Default: off.
     pub seq64: Extension,
-    /// The initial sequence number, for tests. Default: none, for an unpredictable one (RFC 6528).
+    /// The ISN, for tests. Default: none, for an unpredictable one (RFC 6528).
     #[doc(hidden)]
     pub initial_sequence: Option<u32>,
 }
@@ -116,6 +119,26 @@ impl Default for Options {
             seq64: Extension::default(),
             initial_sequence: None,
         }
+    }
+}
+
+impl Options {
+    pub(super) fn check(&self, allows_route: bool) -> Result<(), Error> {
+        let is_good_route = |route: &SourceRoute| {
+            allows_route && (1..=SourceRoute::MAX_HOPS).contains(&route.hops.len())
+        };
+        let is_good_size =
+            |size: Option<usize>| size.is_none_or(|size| (1..=1 << 60).contains(&(size as u64)));
+        let is_good = self.ttl > 0
+            && self.dscp < 64
+            && is_good_size(self.receive_buffer)
+            && is_good_size(self.send_buffer)
+            && self.source_route.as_ref().is_none_or(is_good_route)
+            // MUST-29: one lost answer must not end a connection.
+            && self.keep_alive.is_none_or(|keep_alive| {
+                keep_alive.probes >= 2 && keep_alive.idle.min(keep_alive.interval).as_millis() > 0
+            });
+        is_good.then_some(()).ok_or(Error::InvalidOption)
     }
 }
 

@@ -7,7 +7,7 @@ use crate::transport::Ecn;
 pub(super) struct EcnState {
     /// Both ends take part, or, before the peer's SYN, we have offered to.
     enabled: bool,
-    /// We have sent a SYN that disowned ECN, so our data must not claim it (§6.1.1).
+    /// We have sent a SYN that did not ask for ECN, so our data must not use it (§6.1.1).
     withdrawn: bool,
     /// A mark has arrived, and the peer has not yet said that it slowed down.
     echoing: bool,
@@ -52,9 +52,9 @@ impl EcnState {
         }
         let reduced: bool = flags.has(Flags::CWR);
         let marked = field == Ecn::CongestionExperienced;
-        let is_news = reduced || (marked && !self.echoing);
+        let has_changed = reduced || (marked && !self.echoing);
         self.echoing = marked || (self.echoing && !reduced);
-        is_news
+        has_changed
     }
 
     /// The flag that our acknowledgments carry.

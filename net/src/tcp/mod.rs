@@ -3,26 +3,33 @@
 //! Connections come from [`Stack::accept`](crate::Stack::accept) and
 //! [`Stack::connect`](crate::Stack::connect), and are used through a [`Socket`].
 //!
-//! To read the source, follow a segment: `wire` checks its bytes, `endpoint` finds its connection,
-//! and `connection::input` takes the steps of RFC 9293 §3.10.7.4. Its data goes to `stream` and
-//! its acknowledgment to `recovery`, which drives `congestion`. `connection::output` then decides
-//! what to send.
+//! To read the source, follow a segment: `wire` checks its bytes, `endpoint` finds its TCB, and
+//! `connection::input` takes the steps of RFC 9293 §3.10.7.4. Its data goes to the `receiver`, and
+//! its acknowledgment to the `sender`, whose `recovery` drives `congestion`. `connection::output`
+//! then decides what to send.
 
+mod clock;
 mod config;
 mod congestion;
 mod connection;
 mod counters;
 mod ecn;
 mod endpoint;
+mod events;
 mod extension;
-mod host;
+mod features;
 mod path_mtu;
 mod peers;
 mod position;
 mod ranges;
+mod receiver;
 mod recovery;
+mod replies;
+mod sack;
+mod segment;
+mod sender;
+mod shared;
 mod status;
-mod stream;
 mod timestamps;
 mod tuple;
 mod wire;

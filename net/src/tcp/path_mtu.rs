@@ -1,5 +1,5 @@
-//! The size of the packets that reach the peer: told by ICMP (RFC 1191, 8201), or found by
-//! trial where ICMP is lost (RFC 4821).
+//! The size of the packets that reach the peer: told by ICMP (PMTUD, RFC 1191 and 8201), or
+//! found by probing where ICMP is lost (PLPMTUD, RFC 4821).
 
 use super::position::Position;
 use super::ranges::Extent;
@@ -15,7 +15,7 @@ const SEARCH_PRECISION: u16 = 16;
 /// Common MTUs, for routers that do not report theirs (RFC 1191 §7).
 const PLATEAUS: [u16; 7] = [8166, 4352, 2002, 1492, 1006, 508, 296];
 /// A peer cannot make us spend a packet on every few bytes.
-const SMALLEST_MSS: u16 = 88;
+const MIN_MSS: u16 = 88;
 
 /// The sizes that depend on the IP version.
 pub(super) struct Family {
@@ -23,50 +23,49 @@ pub(super) struct Family {
     pub headers: u16,
     /// What every host must take (RFC 9293 §3.7.1).
     pub default_mss: u16,
-    smallest_mtu: u16,
+    min_mtu: u16,
     /// What to try, in turn, when full packets vanish.
     fallbacks: &'static [u16],
 }
 
 impl Family {
     pub fn of(address: IpAddr) -> &'static Self {
-        match address {
-            IpAddr::V4(_) => &Self {
+        Self::select(address.is_ipv6())
+    }
+
+    fn select(is_ipv6: bool) -> &'static Self {
+        match is_ipv6 {
+            false => &Self {
                 headers: 20 + FIXED_LENGTH as u16,
                 default_mss: 536,
-                smallest_mtu: 296,
+                min_mtu: 296,
                 fallbacks: &[1280, 576],
             },
-            IpAddr::V6(_) => &Self {
+            true => &Self {
                 headers: 40 + FIXED_LENGTH as u16,
                 default_mss: 1220,
-                smallest_mtu: 1280,
+                min_mtu: 1280,
                 fallbacks: &[1280],
             },
         }
     }
 
     /// The MTU to adopt when a router reports `reported` on a path thought to take `current`.
-    pub fn reported_mtu(&self, reported: u32, current: u16) -> Option<u16> {
+    fn reported_mtu(&self, reported: u32, current: u16) -> Option<u16> {
         let mtu: u16 = match reported {
             0 => PLATEAUS.into_iter().find(|&plateau| plateau < current)?,
             _ => reported.try_into().ok()?,
         };
-        (self.smallest_mtu..current).contains(&mtu).then_some(mtu)
-    }
-
-    /// The next size to try when a packet of `lost` bytes seems to fall into a black hole.
-    pub fn fallback_mtu(&self, lost: u64) -> Option<u16> {
-        self.fallbacks
-            .iter()
-            .copied()
-            .find(|&mtu| u64::from(mtu) < lost)
+        (self.min_mtu..current).contains(&mtu).then_some(mtu)
     }
 }
 
 pub(super) struct PathMtu {
     mtu: u16,
     peer_mss: u16,
+    /// The bytes of TCP and IP options on every segment.
+    option_bytes: u8,
+    is_ipv6: bool,
     /// Present while the MTU is below what the link and the peer would take.
     search: Option<Box<Search>>,
 }
@@ -80,10 +79,12 @@ struct Search {
 }
 
 impl PathMtu {
-    pub fn new(link_mtu: u16, family: &Family) -> Self {
+    pub fn new(link_mtu: u16, remote: IpAddr) -> Self {
         Self {
             mtu: link_mtu,
-            peer_mss: family.default_mss,
+            peer_mss: Family::of(remote).default_mss,
+            option_bytes: 0,
+            is_ipv6: remote.is_ipv6(),
             search: None,
         }
     }
@@ -97,12 +98,26 @@ impl PathMtu {
     }
 
     pub fn set_peer_mss(&mut self, mss: u16) {
-        self.peer_mss = mss.max(SMALLEST_MSS);
+        self.peer_mss = mss.max(MIN_MSS);
     }
 
-    /// The room for data and options in a segment (RFC 9293 §3.7.1).
-    pub fn room(&self, family: &Family) -> u16 {
-        self.peer_mss.min(self.mtu.saturating_sub(family.headers))
+    pub fn set_option_bytes(&mut self, bytes: usize) {
+        self.option_bytes = bytes as u8;
+    }
+
+    fn family(&self) -> &'static Family {
+        Family::select(self.is_ipv6)
+    }
+
+    /// The data that fits a packet of `mtu` bytes.
+    pub fn data_room(&self, mtu: u16) -> u64 {
+        let room: u16 = self.peer_mss.min(mtu.saturating_sub(self.family().headers));
+        room.saturating_sub(self.option_bytes.into()).max(1).into()
+    }
+
+    /// Eff.snd.MSS (RFC 9293 §3.7.1).
+    pub fn effective_mss(&self) -> u64 {
+        self.data_room(self.mtu)
     }
 
     /// Adopts an MTU that we were told of.
@@ -110,9 +125,21 @@ impl PathMtu {
         self.restart(mtu, now.after(RAISE_INTERVAL));
     }
 
-    /// Adopts a guess. The search for something better starts as soon as data flows again.
-    pub fn fall_back(&mut self, mtu: u16, now: Instant) {
-        self.restart(mtu, now);
+    /// Takes in a router's report. Returns false for one that cannot be right.
+    pub fn on_too_big(&mut self, reported: u32, now: Instant) -> bool {
+        let mtu: Option<u16> = self
+            .family()
+            .reported_mtu(reported, self.largest_in_flight());
+        mtu.map(|mtu| self.lower(mtu, now)).is_some()
+    }
+
+    /// Segments with `data` bytes seem to fall into a black hole. Guesses a smaller MTU, and returns
+    /// whether there is one. The search for a better one starts as soon as data flows again.
+    pub fn fall_back(&mut self, data: u64, now: Instant) -> bool {
+        let lost: u64 = data + u64::from(self.option_bytes) + u64::from(self.family().headers);
+        let mut fallbacks = self.family().fallbacks.iter();
+        let smaller: Option<&u16> = fallbacks.find(|&&mtu| u64::from(mtu) < lost);
+        smaller.map(|&mtu| self.restart(mtu, now)).is_some()
     }
 
     fn restart(&mut self, mtu: u16, not_before: Instant) {
@@ -132,24 +159,28 @@ impl PathMtu {
         self.search.as_ref().map_or(0, |_| size_of::<Search>())
     }
 
+    fn max_useful_mtu(&self, link_mtu: u16) -> u16 {
+        link_mtu.min(self.peer_mss.saturating_add(self.family().headers))
+    }
+
+    /// Ends the search if there is nothing larger to find, and rests it if it has come close.
+    pub fn update_search(&mut self, link_mtu: u16, now: Instant) {
+        let is_close = |search: &Search| {
+            (search.too_big).is_some_and(|too_big| too_big - self.mtu <= SEARCH_PRECISION)
+        };
+        if self.mtu >= self.max_useful_mtu(link_mtu) {
+            self.search = None;
+        } else if self.search.as_deref().is_some_and(is_close) {
+            self.lower(self.mtu, now);
+        }
+    }
+
     /// The MTU to test next: first the largest, as the fault may have passed, then by halves.
-    pub fn next_probe(&mut self, link_mtu: u16, family: &Family, now: Instant) -> Option<u16> {
-        let largest: u16 = link_mtu.min(self.peer_mss.saturating_add(family.headers));
-        self.search.take_if(|_| self.mtu >= largest);
-        let search: &mut Search = self.search.as_mut()?;
-        if search.probe.is_some() || now < search.not_before {
-            return None;
-        }
-        match search.too_big {
-            None => Some(largest),
-            Some(too_big) if too_big - self.mtu > SEARCH_PRECISION => {
-                Some(self.mtu.midpoint(too_big).min(largest))
-            }
-            Some(_) => {
-                self.lower(self.mtu, now);
-                None
-            }
-        }
+    pub fn next_probe(&self, link_mtu: u16, now: Instant) -> Option<u16> {
+        let search: &Search = self.search.as_ref()?;
+        let max: u16 = self.max_useful_mtu(link_mtu);
+        (search.probe.is_none() && now >= search.not_before)
+            .then(|| (search.too_big).map_or(max, |too_big| self.mtu.midpoint(too_big).min(max)))
     }
 
     pub fn on_probe_sent(&mut self, range: Extent, mtu: u16) {
@@ -164,7 +195,7 @@ impl PathMtu {
     }
 
     /// The size of the largest packet that may be in flight.
-    pub fn largest_in_flight(&self) -> u16 {
+    fn largest_in_flight(&self) -> u16 {
         let probe: Option<&(Extent, u16)> = self
             .search
             .as_ref()

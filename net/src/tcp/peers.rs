@@ -1,4 +1,4 @@
-//! What connections tell one another about a peer (RFC 9040).
+//! TCB sharing (RFC 9040): what connections tell one another about a peer.
 //!
 //! A connection publishes when it closes (temporal sharing) and as it runs (ensemble sharing).
 //! docs/congestion.md gives the reasons for the merge rules.
@@ -11,7 +11,6 @@ use core::net::IpAddr;
 
 /// Also the time after which RFC 1191 §6.3 tries a larger MTU again.
 const LIFETIME: Span = Span::seconds(10 * 60);
-const BUDGET_PER_ENTRY: usize = 64 << 10;
 /// A threshold this large holds no connection back.
 const NO_LIMIT: u64 = 1 << 30;
 
@@ -24,7 +23,7 @@ pub(super) struct RoundTrip {
 
 /// What one connection knows.
 #[derive(Clone, Copy)]
-pub(super) struct Knowledge {
+pub(super) struct PeerMetrics {
     pub peer_mss: u16,
     pub round_trip: RoundTrip,
     pub ssthresh: Option<u64>,
@@ -35,21 +34,20 @@ struct Entry {
     address: IpAddr,
     connections: u32,
     /// Its `ssthresh` is the sum over all connections.
-    knowledge: Option<(Knowledge, Instant)>,
+    metrics: Option<(PeerMetrics, Instant)>,
     path_mtu: Option<(u16, Instant)>,
 }
 
 /// A fixed table in which a new peer displaces the one that shares its slot.
-pub(super) struct Peers {
+pub(super) struct PeerCache {
     slots: Vec<Option<Entry>>,
     key: Secret,
 }
 
-impl Peers {
-    pub fn new(enabled: bool, budget: usize, key: Secret) -> Self {
-        let slots: usize = (budget / BUDGET_PER_ENTRY).clamp(64, 1024);
+impl PeerCache {
+    pub fn new(slots: usize, key: Secret) -> Self {
         Self {
-            slots: alloc::vec![None; if enabled { slots } else { 0 }],
+            slots: alloc::vec![None; slots],
             key,
         }
     }
@@ -60,7 +58,7 @@ impl Peers {
 
     /// The round trip to expect before a handshake has measured it.
     pub fn round_trip(&mut self, address: IpAddr, now: Instant) -> Option<RoundTrip> {
-        Some(fresh(self.find(address)?.knowledge, now)?.round_trip)
+        Some(fresh(self.find(address)?.metrics, now)?.round_trip)
     }
 
     /// Counts a connection that has completed its handshake, and gives it its share: the path MTU,
@@ -70,16 +68,16 @@ impl Peers {
         address: IpAddr,
         (peer_mss, rtt): (u16, Option<Span>),
         now: Instant,
-    ) -> (Option<u16>, Option<Knowledge>) {
+    ) -> (Option<u16>, Option<PeerMetrics>) {
         let Some(entry) = self.claim(address) else {
             return (None, None);
         };
         entry.connections += 1;
-        let mut known: Option<Knowledge> = fresh(entry.knowledge, now);
+        let mut known: Option<PeerMetrics> = fresh(entry.metrics, now);
         if known.is_some_and(|known| !known.is_confirmed_by(peer_mss, rtt)) {
-            (known, entry.knowledge) = (None, None);
+            (known, entry.metrics) = (None, None);
         }
-        let share: Option<Knowledge> = known.map(|known| Knowledge {
+        let share: Option<PeerMetrics> = known.map(|known| PeerMetrics {
             ssthresh: known.ssthresh.map(|sum| sum / u64::from(entry.connections)),
             ..known
         });
@@ -90,7 +88,7 @@ impl Peers {
     pub fn publish(
         &mut self,
         address: IpAddr,
-        new: Option<Knowledge>,
+        new: Option<PeerMetrics>,
         is_leaving: bool,
         now: Instant,
     ) {
@@ -102,8 +100,8 @@ impl Peers {
             new.ssthresh = new
                 .ssthresh
                 .map(|share| share.saturating_mul(connections).min(NO_LIMIT));
-            let merged: Knowledge = fresh(entry.knowledge, now).map_or(new, |old| old.merge(new));
-            entry.knowledge = Some((merged, now));
+            let merged: PeerMetrics = fresh(entry.metrics, now).map_or(new, |old| old.merge(new));
+            entry.metrics = Some((merged, now));
         }
         entry.connections = entry.connections.saturating_sub(is_leaving.into());
     }
@@ -133,13 +131,13 @@ impl Peers {
         Some(slot.get_or_insert(Entry {
             address,
             connections: 0,
-            knowledge: None,
+            metrics: None,
             path_mtu: None,
         }))
     }
 }
 
-impl Knowledge {
+impl PeerMetrics {
     fn is_confirmed_by(&self, peer_mss: u16, rtt: Option<Span>) -> bool {
         let RoundTrip { srtt, rttvar } = self.round_trip;
         let tolerance: Span = (srtt / 2).max(rttvar * 4);
@@ -175,13 +173,13 @@ mod tests {
 
     const NOW: Instant = Instant::ZERO;
 
-    fn peers() -> Peers {
-        Peers::new(true, 0, Random::new([1; 32]).secret())
+    fn peers() -> PeerCache {
+        PeerCache::new(64, Random::new([1; 32]).secret())
     }
 
-    fn knowledge(ssthresh: u64) -> Option<Knowledge> {
+    fn metrics(ssthresh: u64) -> Option<PeerMetrics> {
         let (srtt, rttvar) = (Span::millis(10), Span::millis(5));
-        Some(Knowledge {
+        Some(PeerMetrics {
             peer_mss: 1000,
             round_trip: RoundTrip { srtt, rttvar },
             ssthresh: Some(ssthresh),
@@ -194,7 +192,7 @@ mod tests {
         let address = |number: u16| IpAddr::from([0x2001, 0xdb8, 0, 0, 0, 0, 0, number]);
         for number in 0..5000 {
             assert!(peers.join(address(number), (1000, None), NOW).1.is_none());
-            peers.publish(address(number), knowledge(10_000), true, NOW);
+            peers.publish(address(number), metrics(10_000), true, NOW);
         }
         let is_known = |number: &u16| peers.round_trip(address(*number), NOW).is_some();
         assert_eq!((0..5000).filter(is_known).count(), 64);
@@ -209,7 +207,7 @@ mod tests {
                 peers.join(address, (1000, None), NOW);
             }
             for _ in 0..10 {
-                peers.publish(address, knowledge(share), true, NOW);
+                peers.publish(address, metrics(share), true, NOW);
             }
             let (_, inherited) = peers.join(address, (1000, None), NOW);
             share = inherited.unwrap().ssthresh.unwrap();

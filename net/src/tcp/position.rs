@@ -46,11 +46,11 @@ impl Sub for Position {
     }
 }
 
-/// One direction's initial sequence number, which ties positions to the wire.
+/// One direction's initial sequence number (ISN), which ties positions to the wire.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Numbering(pub u32);
+pub(super) struct Isn(pub u32);
 
-impl Numbering {
+impl Isn {
     /// The 64-bit sequence number of `position`. Plain TCP uses its low half.
     pub fn number(self, position: Position) -> u64 {
         self.initial()

@@ -80,21 +80,6 @@ impl State {
             Self::Closed => "CLOSED",
         }
     }
-
-    /// Whether the handshake is under way.
-    pub(super) fn is_opening(self) -> bool {
-        matches!(self, Self::SynSent | Self::SynReceived)
-    }
-
-    /// Whether the peer may still send new data.
-    pub(super) fn is_receiving(self) -> bool {
-        matches!(self, Self::Established | Self::FinWait1 | Self::FinWait2)
-    }
-
-    /// Whether the connection has nothing left to do but hand over its unread data.
-    pub(super) fn is_over(self) -> bool {
-        matches!(self, Self::TimeWait | Self::Closed)
-    }
 }
 
 /// Which calls on a connection are worth trying again.
@@ -114,13 +99,14 @@ pub struct Ready {
     pub hang_up: bool,
 }
 
-/// News that does not end the connection (RFC 9293 §3.9.1.8).
+/// Something to know that does not end the connection (RFC 9293 §3.9.1.8).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Report {
     /// The peer has announced urgent data, or more of it.
     Urgent,
     /// Retransmissions have reached R1.
+    #[doc(alias = "R1")]
     Stalled,
     /// An ICMP error arrived.
     Icmp(IcmpError),
@@ -157,6 +143,7 @@ impl SendFlags {
 /// A snapshot of a connection (RFC 9293 §3.9.1.5). Sizes are in bytes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(alias = "TCB")]
 pub struct Status {
     /// Where the connection stands.
     pub state: State,
@@ -165,6 +152,7 @@ pub struct Status {
     /// The peer's address and port.
     pub remote: SocketAddr,
     /// The window that the peer offers.
+    #[doc(alias = "rwnd")]
     pub send_window: u64,
     /// The window that we offer.
     pub receive_window: u64,

@@ -1,7 +1,8 @@
 //! CUBIC (RFC 9438), in integers: the kernel may be built without floating point.
 
+use super::algorithm::Window;
+use super::curve::{BackOff, Curve, Growth};
 use super::hystart::HyStart;
-use super::{Algorithm, Growth, Signal, Window};
 use crate::time::{Instant, Span};
 
 /// β, the share of the window that is kept, in hundredths.
@@ -66,7 +67,7 @@ impl Cubic {
     }
 
     /// W_cubic(t) = C(t − K)³ + W_max.
-    fn curve(&self, epoch: &Epoch, t: Span, mss: u64) -> u64 {
+    fn w_cubic(&self, epoch: &Epoch, t: Span, mss: u64) -> u64 {
         const FURTHEST_MILLIS: u64 = 500_000;
         let (t, k): (u64, u64) = (t.as_micros() / 1000, epoch.k_millis.into());
         let cube: u64 = t.abs_diff(k).min(FURTHEST_MILLIS).pow(3);
@@ -89,7 +90,7 @@ impl Cubic {
     }
 }
 
-impl Algorithm for Cubic {
+impl Curve for Cubic {
     fn slow_start(&mut self, window: &mut Window, ack: &Growth) {
         // RFC 9406 §4.3: without pacing, a stretch ACK must not release a large burst.
         let bytes: u64 = if ack.is_paced {
@@ -120,27 +121,27 @@ impl Algorithm for Cubic {
         epoch.w_est += self.reno_growth(&epoch, window, bytes);
 
         let w_est: u64 = epoch.w_est >> FRACTION;
-        if self.curve(&epoch, epoch.elapsed, window.mss) < w_est {
+        if self.w_cubic(&epoch, epoch.elapsed, window.mss) < w_est {
             window.cwnd = cwnd.max(w_est);
         } else {
             // §4.4, §4.5: cover the way to where the curve will be in a round trip.
-            let target: u64 = self.curve(&epoch, epoch.elapsed + ack.srtt, window.mss);
+            let target: u64 = self.w_cubic(&epoch, epoch.elapsed + ack.srtt, window.mss);
             window.cwnd += (target.clamp(cwnd, cwnd * 3 / 2) - cwnd) * bytes / cwnd;
         }
         self.stage = Stage::Avoiding(epoch);
     }
 
     /// §4.6 lets this start from `cwnd`, because an unused window does not grow.
-    fn back_off(&mut self, window: &Window, signal: Signal, _outstanding: u64) -> u64 {
-        self.beta = if signal == Signal::GentleMark {
+    fn back_off(&mut self, window: &Window, cause: BackOff, _flight_size: u64) -> u64 {
+        self.beta = if cause == BackOff::AbeMark {
             BETA_ABE
         } else {
             BETA
         };
         let (cwnd, beta): (u64, u64) = (window.cwnd, self.beta.into());
-        self.w_max = match signal {
-            Signal::Timeout => 0,
-            // §4.7: a flow that is losing ground gives way faster.
+        self.w_max = match cause {
+            BackOff::Timeout => 0,
+            // §4.7: fast convergence, for a flow whose share is falling.
             _ if cwnd < self.w_max.into() => (cwnd * (100 + beta) / 200) as u32,
             _ => cwnd as u32,
         };

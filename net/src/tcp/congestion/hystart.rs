@@ -1,6 +1,6 @@
 //! HyStart++ (RFC 9406): leaves slow start when the round trip grows, before the queue overflows.
 
-use super::Growth;
+use super::curve::Growth;
 use crate::tcp::position::Position;
 
 const MIN_THRESHOLD_MICROS: u32 = 4_000;

@@ -1,6 +1,7 @@
 //! NewReno's window (RFC 5681), counting bytes rather than acknowledgments (RFC 3465).
 
-use super::{Algorithm, Growth, Signal, Window};
+use super::algorithm::Window;
+use super::curve::{BackOff, Curve, Growth};
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct NewReno {
@@ -8,7 +9,7 @@ pub(super) struct NewReno {
     acknowledged: u64,
 }
 
-impl Algorithm for NewReno {
+impl Curve for NewReno {
     fn slow_start(&mut self, window: &mut Window, ack: &Growth) {
         window.cwnd += ack.bytes.min(2 * window.mss);
     }
@@ -21,13 +22,13 @@ impl Algorithm for NewReno {
         }
     }
 
-    fn back_off(&mut self, window: &Window, signal: Signal, outstanding: u64) -> u64 {
+    fn back_off(&mut self, window: &Window, cause: BackOff, flight_size: u64) -> u64 {
         self.acknowledged = 0;
         // Limited transmit and SACK let more than a window be outstanding; that does not count.
-        let flight: u64 = outstanding.min(window.cwnd);
-        match signal {
-            Signal::GentleMark => flight * 4 / 5,
-            Signal::Loss | Signal::Timeout | Signal::Mark => flight / 2,
+        let flight: u64 = flight_size.min(window.cwnd);
+        match cause {
+            BackOff::AbeMark => flight * 4 / 5,
+            BackOff::Loss | BackOff::Timeout | BackOff::Mark => flight / 2,
         }
     }
 }

@@ -1,261 +1,361 @@
-//! A segment arrives (RFC 9293 §3.10.7.4, with RFC 5961 and RFC 7323).
+//! A segment arrives (RFC 9293 §3.10.7.4, with RFC 5961 and RFC 7323), or an ICMP error does.
 
-use super::segment::Segment;
-use super::{Connection, Owner};
-use crate::Error;
+use super::keep_alive::KeepAliveTimer;
+use super::opening::{self, Answer};
+use super::sharing;
+use super::tcb::{Owner, Tcb};
 use crate::tcp::counters::{Counter, Rejected};
-use crate::tcp::extension::edo;
-use crate::tcp::host::Host;
-use crate::tcp::position::Position;
-use crate::tcp::recovery::Feedback;
-use crate::tcp::status::State;
-use crate::tcp::timestamps::Echo;
+use crate::tcp::extension::seq64::Numbers;
+use crate::tcp::extension::{Agreement, edo, seq64};
+use crate::tcp::features::Features;
+use crate::tcp::position::{Isn, Position};
+use crate::tcp::receiver::Receiver;
+use crate::tcp::sack::SackBlocks;
+use crate::tcp::segment::Segment;
+use crate::tcp::sender::AckOptions;
+use crate::tcp::shared::Shared;
+use crate::tcp::status::{Report, State};
 use crate::tcp::wire::{Flags, Packet};
-use crate::time::Instant;
+use crate::time::{Instant, Span};
 use crate::transport::Incoming;
+use crate::{Error, IcmpError};
 
-impl Connection {
-    pub fn on_packet(
-        &mut self,
-        packet: &mut Packet<'_>,
-        datagram: &Incoming<'_>,
-        host: &mut Host,
-    ) -> Result<(), Rejected> {
-        if self.state == State::SynSent {
-            return self.on_reply_to_syn(packet, datagram, host);
+pub(in crate::tcp) fn on_packet(
+    tcb: &mut Tcb,
+    packet: &mut Packet<'_>,
+    datagram: &Incoming<'_>,
+    shared: &mut Shared,
+) -> Result<(), Rejected> {
+    if tcb.is_opening() {
+        if tcb.state() == State::SynSent {
+            return on_packet_in_syn_sent(tcb, packet, datagram, shared);
         }
-        if self.is_repeated_syn(packet) {
-            self.on_repeated_syn(packet, host);
+        if opening::is_repeated_syn(tcb, packet) {
+            opening::on_repeated_syn(tcb, packet, shared.clock.now);
             return Ok(());
         }
-        edo::apply(self.features.edo, packet, datagram.coalesced)
-            .inspect_err(|&reason| host.warn(&self.tuple, reason))?;
-        let segment: Segment<'_> = self
-            .decode(packet, datagram)
-            .map_err(|reason| self.refuse(packet.flags, reason, host))?;
-        self.on_segment(&segment, host)
     }
+    edo::apply(tcb.features.edo, packet, datagram.coalesced)?;
+    let segment: Segment<'_> = decode(tcb, packet, datagram)
+        .inspect_err(|_| challenge_unless_reset(&mut tcb.receiver, packet, shared))?;
+    on_segment(tcb, &segment, shared)
+}
 
-    /// The steps of §3.10.7.4. The third, on security compartments, is obsolete (Appendix A.1).
-    fn on_segment(&mut self, segment: &Segment<'_>, host: &mut Host) -> Result<(), Rejected> {
-        self.check_timestamp(segment, host)?;
-        self.check_sequence(segment, host)?;
-        if segment.has(Flags::RST) {
-            return self.check_reset(segment, host);
-        }
-        self.check_syn(segment, host)?;
-        self.process_ack(segment, host)?;
-        if self.state == State::Closed {
-            return Ok(());
-        }
-        self.note_segment(segment, host);
-        self.process_payload(segment, host)
+/// The steps of §3.10.7.4. The third, on security compartments, is obsolete (Appendix A.1).
+fn on_segment(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) -> Result<(), Rejected> {
+    check_timestamp(&tcb.features, &mut tcb.receiver, segment, shared)?;
+    check_sequence(&mut tcb.receiver, segment, shared)?;
+    if segment.has(Flags::RST) {
+        return check_reset(tcb, segment, shared);
     }
+    check_syn(tcb, segment, shared)?;
+    process_ack(tcb, segment, shared)?;
+    if tcb.state() == State::Closed {
+        return Ok(());
+    }
+    note_segment(tcb, segment, shared.clock.now);
+    process_payload(tcb, segment, shared)
+}
 
-    /// PAWS (RFC 7323 §5.3). A reset is exempt: its sender may have forgotten our timestamps.
-    fn check_timestamp(&mut self, segment: &Segment<'_>, host: &mut Host) -> Result<(), Rejected> {
-        let Some(timestamps) = self
-            .features
-            .timestamps
-            .filter(|_| !segment.has(Flags::RST))
-        else {
-            return Ok(());
-        };
-        match segment.packet.options.timestamp {
-            // A peer that has restarted must still get its challenge.
-            None if segment.has(Flags::SYN) => Ok(()),
-            None => Err(Rejected::MissingTimestamp),
-            Some(theirs) if timestamps.is_old(theirs.value, host.now) => {
-                Err(self.refuse_segment(segment, Rejected::OldTimestamp, host))
+#[inline(never)]
+fn on_packet_in_syn_sent(
+    tcb: &mut Tcb,
+    packet: &Packet<'_>,
+    datagram: &Incoming<'_>,
+    shared: &mut Shared,
+) -> Result<(), Rejected> {
+    match opening::on_answer_to_syn(tcb, packet, datagram, shared)? {
+        Answer::Reset => on_reset(tcb, packet, shared),
+        Answer::SimultaneousOpen => {}
+        Answer::SynAck(segment) => process_payload(tcb, &segment, shared)?,
+    }
+    Ok(())
+}
+
+/// Turns the packet's numbers into positions.
+#[inline]
+fn decode<'a>(
+    tcb: &Tcb,
+    packet: &'a Packet<'a>,
+    datagram: &'a Incoming<'a>,
+) -> Result<Segment<'a>, Rejected> {
+    let (rcv, snd) = (tcb.receiver.sequence(), tcb.sender.sequence());
+    let (seq, ack): (Position, Position) = match seq64::apply(tcb.features.seq64, packet)? {
+        Some(Numbers { seq, ack }) => (rcv.isn.exact(seq), snd.isn.exact(ack)),
+        None => (
+            rcv.isn.nearest(packet.seq, rcv.nxt),
+            snd.isn.nearest(packet.ack, snd.una),
+        ),
+    };
+    Ok(Segment {
+        seq,
+        ack,
+        packet,
+        datagram,
+    })
+}
+
+/// PAWS (RFC 7323 §5.3). A reset is exempt: its sender may have forgotten our timestamps.
+fn check_timestamp(
+    features: &Features,
+    receiver: &mut Receiver,
+    segment: &Segment<'_>,
+    shared: &mut Shared,
+) -> Result<(), Rejected> {
+    let Some(timestamps) = features.timestamps.filter(|_| !segment.has(Flags::RST)) else {
+        return Ok(());
+    };
+    match segment.packet.options.timestamp {
+        // A peer that has restarted must still get its challenge.
+        None if segment.has(Flags::SYN) => Ok(()),
+        None => Err(Rejected::MissingTimestamp),
+        Some(theirs) if timestamps.is_old(theirs.value, shared.clock.now) => {
+            answer_unacceptable(receiver, segment, shared);
+            Err(Rejected::OldTimestamp)
+        }
+        Some(_) => Ok(()),
+    }
+}
+
+/// First step.
+fn check_sequence(
+    receiver: &mut Receiver,
+    segment: &Segment<'_>,
+    shared: &mut Shared,
+) -> Result<(), Rejected> {
+    if receiver.sequence().accepts(segment.seq, segment.length()) {
+        return Ok(());
+    }
+    answer_unacceptable(receiver, segment, shared);
+    Err(Rejected::OutOfWindow)
+}
+
+/// Second step. Only a reset at exactly RCV.NXT is believed (RFC 5961 §3.2).
+fn check_reset(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) -> Result<(), Rejected> {
+    let rcv = tcb.receiver.sequence();
+    if segment.seq == rcv.nxt {
+        on_reset(tcb, segment.packet, shared);
+        return Ok(());
+    }
+    if (rcv.nxt..rcv.edge).contains(&segment.seq) {
+        challenge(&mut tcb.receiver, shared);
+    }
+    Err(Rejected::InexactReset)
+}
+
+#[inline(never)]
+fn on_reset(tcb: &mut Tcb, packet: &Packet<'_>, shared: &mut Shared) {
+    shared.counters.count(Counter::ResetReceived);
+    // SHLD-2: a reset may say why it was sent.
+    if !packet.data.is_empty() {
+        let peer = tcb.tuple.remote_socket();
+        log::debug!("reset by {peer}: {}", packet.data.escape_ascii());
+    }
+    let error: Error = match tcb.state() {
+        State::SynSent | State::SynReceived => Error::ConnectionRefused,
+        _ => Error::ConnectionReset,
+    };
+    tcb.end(Some(error), shared);
+}
+
+/// Fourth step. If the peer has restarted, the challenge draws its reset (RFC 5961 §4.2).
+fn check_syn(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) -> Result<(), Rejected> {
+    let completes_simultaneous_open = || tcb.is_opening() && segment.seq == Position::SYN;
+    if !segment.has(Flags::SYN) || completes_simultaneous_open() {
+        return Ok(());
+    }
+    match tcb.owner {
+        Owner::Listener(_) if segment.seq >= tcb.receiver.sequence().nxt => tcb.end(None, shared),
+        _ => challenge(&mut tcb.receiver, shared),
+    }
+    Err(Rejected::UnexpectedSyn)
+}
+
+/// Fifth step.
+fn process_ack(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) -> Result<(), Rejected> {
+    if !segment.has(Flags::ACK) {
+        return Err(Rejected::UnacceptableAck);
+    }
+    if tcb.is_opening() {
+        opening::process_ack(tcb, segment, shared)?;
+    }
+    let now: Instant = shared.clock.now;
+    tcb.sender.note_accepted_probe(segment.ack, now);
+    // RFC 5961 §5.2: a blind attacker must guess this number as well.
+    let snd = tcb.sender.sequence();
+    if segment.ack > snd.nxt || segment.ack + snd.max_wnd < snd.una {
+        challenge(&mut tcb.receiver, shared);
+        return Err(Rejected::UnacceptableAck);
+    }
+    if segment.ack >= snd.una {
+        pass_to_sender(tcb, segment, shared);
+    }
+    if tcb.sender.is_fin_acknowledged() && tcb.machine.on_fin_acknowledged(now) {
+        tcb.events.ready.writable = true;
+        finish_if_over(tcb, shared);
+    }
+    Ok(())
+}
+
+fn pass_to_sender(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) {
+    let (now, peer) = (shared.clock.now, tcb.tuple.remote);
+    let options = ack_options(&tcb.features, tcb.sender.sequence().isn, segment, now);
+    let waiting_since: Instant = tcb.sender.idle_since();
+    let (pool, counters) = (&shared.pool, &mut shared.counters);
+    if (tcb.sender).on_ack(segment, options, shared.clock, pool, counters) {
+        (shared.peers).set_path_mtu(peer, tcb.sender.path().mtu(), now);
+    }
+    sharing::on_progress(peer, &tcb.sender, waiting_since, &mut shared.peers);
+}
+
+/// Only what the handshake agreed to counts.
+#[inline]
+fn ack_options<'a>(
+    features: &Features,
+    isn: Isn,
+    segment: &Segment<'a>,
+    now: Instant,
+) -> AckOptions<'a> {
+    let (options, seq64) = (&segment.packet.options, features.seq64 == Agreement::On);
+    AckOptions {
+        blocks: SackBlocks {
+            narrow: if features.sack { options.sack } else { &[] },
+            wide: if features.sack && seq64 {
+                options.sack64
+            } else {
+                &[]
+            },
+            isn,
+            ack: segment.ack,
+            seq64,
+        },
+        is_marked: segment.has(Flags::ECE) && !segment.has(Flags::SYN) && features.ecn.is_active(),
+        echo: features.echo_of(segment.packet, now),
+    }
+}
+
+/// What any acceptable segment tells us, whatever it carries.
+#[inline]
+fn note_segment(tcb: &mut Tcb, segment: &Segment<'_>, now: Instant) {
+    tcb.keep_alive = KeepAliveTimer::new(now);
+    if tcb.ip.on_datagram(segment.datagram) {
+        tcb.update_option_bytes();
+    }
+    // RFC 7323 §4.3: echo the earliest segment that is not yet acknowledged.
+    if let Some(timestamps) = &mut tcb.features.timestamps
+        && let Some(theirs) = segment.packet.options.timestamp
+        && segment.seq <= tcb.receiver.acks().last_sent
+    {
+        timestamps.remember(theirs.value, now);
+    }
+    if !segment.has(Flags::SYN)
+        && (tcb.features.ecn).on_segment(segment.packet.flags, segment.datagram.ecn)
+    {
+        tcb.receiver.acknowledge_now();
+    }
+}
+
+/// Steps six to eight: the urgent pointer, the text and the FIN.
+#[inline]
+fn process_payload(
+    tcb: &mut Tcb,
+    segment: &Segment<'_>,
+    shared: &mut Shared,
+) -> Result<(), Rejected> {
+    if segment.seq < tcb.receiver.sequence().nxt {
+        tcb.receiver.on_old_data(segment);
+    }
+    if !tcb.machine.is_receiving() {
+        return Ok(());
+    }
+    let urgent_end: Position = segment.seq + segment.packet.urgent_pointer.into();
+    if segment.has(Flags::URG) && tcb.receiver.on_urgent(urgent_end) {
+        tcb.events.report(Report::Urgent);
+    }
+    let outcome: Result<(), Rejected> = process_text(tcb, segment, shared);
+    if !tcb.is_over() && tcb.receiver.take_fin(segment) {
+        (tcb.events.ready.readable, tcb.events.ready.hang_up) = (true, true);
+        tcb.machine.on_fin(shared.clock.now);
+        finish_if_over(tcb, shared);
+    }
+    outcome
+}
+
+#[inline]
+fn process_text(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) -> Result<(), Rejected> {
+    let (nxt, length): (Position, u64) = (
+        tcb.receiver.sequence().nxt,
+        segment.packet.data.len() as u64,
+    );
+    if length == 0 || segment.data_start() + length <= nxt {
+        return Ok(());
+    }
+    if tcb.owner == Owner::Orphan {
+        // SHLD-3: nobody will read this, and the peer should know.
+        tcb.abort(Error::ConnectionAborted, shared);
+        return Ok(());
+    }
+    let silence: Span = tcb.sender.recovery().rtt.rto_min();
+    let outcome: Result<(), Rejected> =
+        (tcb.receiver).on_text(segment, &shared.pool, silence, shared.clock.now);
+    tcb.events.ready.readable |= tcb.receiver.sequence().nxt > nxt;
+    outcome
+}
+
+fn finish_if_over(tcb: &mut Tcb, shared: &mut Shared) {
+    if tcb.is_over() {
+        tcb.finish(shared);
+    }
+}
+
+/// One with data or a FIN is probably a retransmission, whose sender needs every answer. The rest
+/// are limited, so that two confused ends cannot loop.
+#[cold]
+fn answer_unacceptable(receiver: &mut Receiver, segment: &Segment<'_>, shared: &mut Shared) {
+    if segment.length() == 0 || segment.has(Flags::SYN) || segment.has(Flags::RST) {
+        challenge_unless_reset(receiver, segment.packet, shared);
+    } else {
+        receiver.on_old_data(segment);
+    }
+}
+
+fn challenge_unless_reset(receiver: &mut Receiver, packet: &Packet<'_>, shared: &mut Shared) {
+    if !packet.flags.has(Flags::RST) {
+        challenge(receiver, shared);
+    }
+}
+
+#[cold]
+fn challenge(receiver: &mut Receiver, shared: &mut Shared) {
+    if receiver.challenge(shared.clock.now) {
+        shared.counters.count(Counter::ChallengeAck);
+    }
+}
+
+/// §3.9.2.2. The error must quote a sequence number in flight (RFC 5927 §4.1).
+pub(in crate::tcp) fn on_icmp(
+    tcb: &mut Tcb,
+    quoted_seq: u32,
+    error: IcmpError,
+    shared: &mut Shared,
+) -> Result<(), Rejected> {
+    let (snd, now) = (tcb.sender.sequence(), shared.clock.now);
+    if !snd.sent().contains(&snd.isn.nearest(quoted_seq, snd.una)) {
+        return Err(Rejected::BadIcmp);
+    }
+    match error {
+        IcmpError::TooBig { mtu } => {
+            if !tcb.sender.on_too_big(mtu, now) {
+                return Err(Rejected::BadIcmp);
             }
-            Some(_) => Ok(()),
+            (shared.peers).set_path_mtu(tcb.tuple.remote, tcb.sender.path().mtu(), now);
+        }
+        IcmpError::Refused => tcb.end(Some(Error::ConnectionRefused), shared),
+        // MUST-56: the rest are soft, as routes come and go.
+        _ => {
+            tcb.ip.on_soft_error();
+            tcb.report_soft_error(Report::Icmp(error));
         }
     }
-
-    /// First step.
-    fn check_sequence(&mut self, segment: &Segment<'_>, host: &mut Host) -> Result<(), Rejected> {
-        if self.rcv.accepts(segment.seq, segment.length()) {
-            return Ok(());
-        }
-        Err(self.refuse_segment(segment, Rejected::OutOfWindow, host))
-    }
-
-    /// Second step. Only a reset at exactly RCV.NXT is believed (RFC 5961 §3.2).
-    fn check_reset(&mut self, segment: &Segment<'_>, host: &mut Host) -> Result<(), Rejected> {
-        if segment.seq == self.rcv.nxt {
-            return self.on_reset(segment.packet, host);
-        }
-        if (self.rcv.nxt..self.rcv.edge).contains(&segment.seq) {
-            self.challenge(host);
-        }
-        Err(Rejected::InexactReset)
-    }
-
-    pub(super) fn on_reset(
-        &mut self,
-        packet: &Packet<'_>,
-        host: &mut Host,
-    ) -> Result<(), Rejected> {
-        host.counters.count(Counter::ResetReceived);
-        // SHLD-2: a reset may say why it was sent.
-        if !packet.data.is_empty() {
-            log::debug!(
-                "reset by {}: {}",
-                self.tuple.remote_socket(),
-                packet.data.escape_ascii()
-            );
-        }
-        let error: Error = if self.state.is_opening() {
-            Error::ConnectionRefused
-        } else {
-            Error::ConnectionReset
-        };
-        self.end(Some(error), host);
-        Ok(())
-    }
-
-    /// Fourth step. If the peer has restarted, the challenge draws its reset (RFC 5961 §4.2).
-    fn check_syn(&mut self, segment: &Segment<'_>, host: &mut Host) -> Result<(), Rejected> {
-        let completes_simultaneous_open = self.is_opening() && segment.seq == Position::SYN;
-        if !segment.has(Flags::SYN) || completes_simultaneous_open {
-            return Ok(());
-        }
-        match self.owner {
-            Owner::Listener(_) if segment.seq >= self.rcv.nxt => self.end(None, host),
-            _ => self.challenge(host),
-        }
-        Err(Rejected::UnexpectedSyn)
-    }
-
-    /// Fifth step.
-    fn process_ack(&mut self, segment: &Segment<'_>, host: &mut Host) -> Result<(), Rejected> {
-        if !segment.has(Flags::ACK) {
-            return Err(Rejected::UnacceptableAck);
-        }
-        if self.is_opening() {
-            self.process_handshake_ack(segment, host)?;
-        }
-        if self.snd.has_probed && segment.ack == self.snd.nxt + 1 {
-            self.on_probe_accepted(host);
-        }
-        // RFC 5961 §5.2: a blind attacker must guess this number as well.
-        if segment.ack > self.snd.nxt || segment.ack + self.snd.max_wnd < self.snd.una {
-            self.challenge(host);
-            return Err(Rejected::UnacceptableAck);
-        }
-        if segment.ack >= self.snd.una {
-            self.take_ack(segment, host);
-        }
-        if self.snd.is_closed && self.snd.una > self.outbox.end() {
-            self.on_fin_acknowledged(host);
-        }
-        Ok(())
-    }
-
-    fn take_ack(&mut self, segment: &Segment<'_>, host: &mut Host) {
-        let (ack, prior_wnd): (Position, u64) = (segment.ack, self.snd.wnd);
-        let has_advanced = ack > self.snd.una;
-        self.snd
-            .update_window(segment.seq, ack, self.window_of(segment));
-        self.snd.una = ack;
-
-        let is_marked =
-            self.features.ecn.is_active() && segment.has(Flags::ECE) && !segment.has(Flags::SYN);
-        let feedback: Feedback<'_> = Feedback {
-            ack,
-            blocks: self.blocks_of(segment),
-            is_duplicate: !has_advanced
-                && segment.length() == 0
-                && self.snd.wnd == prior_wnd
-                && prior_wnd > 0,
-            is_marked,
-            echo: self.echo_of(segment.packet, host.now),
-            excused: self.path.probe(),
-        };
-        self.recovery.on_ack(&feedback, host);
-        if has_advanced {
-            self.on_data_acknowledged(host);
-        }
-        if prior_wnd == 0 || self.snd.wnd == 0 {
-            self.on_window_answer(host);
-        }
-    }
-
-    fn on_data_acknowledged(&mut self, host: &mut Host) {
-        self.outbox.acknowledge(self.snd.una);
-        self.share_now_and_then(host);
-        self.clocks
-            .on_progress(self.snd.una < self.snd.nxt, host.now);
-        if self.path.on_ack(self.snd.una) {
-            self.on_path_changed(host);
-        }
-    }
-
-    /// The peer has answered while its window was closed, so it may stay closed for ever (MUST-37).
-    fn on_window_answer(&mut self, host: &Host) {
-        self.clocks.on_answer();
-        if self.snd.wnd > 0 {
-            self.due.window_probe = false;
-            self.recovery.rtt.end_back_off();
-            self.recovery.on_progress(host);
-        }
-    }
-
-    /// What any acceptable segment tells us, whatever it carries.
-    #[inline]
-    fn note_segment(&mut self, segment: &Segment<'_>, host: &mut Host) {
-        self.clocks.on_heard(host.now);
-        self.note_path(segment.datagram);
-        // RFC 7323 §4.3: echo the earliest segment that is not yet acknowledged.
-        if let (Some(timestamps), Some(theirs)) = (
-            &mut self.features.timestamps,
-            segment.packet.options.timestamp,
-        ) && segment.seq <= self.acks.last_sent
-        {
-            timestamps.remember(theirs.value, host.now);
-        }
-        if !segment.has(Flags::SYN)
-            && self
-                .features
-                .ecn
-                .on_segment(segment.flags, segment.datagram.ecn)
-        {
-            self.acks.now();
-        }
-    }
-
-    pub(super) fn echo_of(&self, packet: &Packet<'_>, now: Instant) -> Option<Echo> {
-        self.features
-            .timestamps?
-            .echo(packet.options.timestamp?.echo, now)
-    }
-
-    /// Answers an unacceptable segment. One with data or a FIN is probably a retransmission, whose
-    /// sender needs every answer. The rest are limited, so that two confused ends cannot loop.
-    fn refuse_segment(
-        &mut self,
-        segment: &Segment<'_>,
-        reason: Rejected,
-        host: &mut Host,
-    ) -> Rejected {
-        if segment.length() == 0 || segment.has(Flags::SYN) || segment.has(Flags::RST) {
-            return self.refuse(segment.flags, reason, host);
-        }
-        self.note_old_data(segment);
-        self.acks.now();
-        reason
-    }
-
-    fn refuse(&mut self, flags: Flags, reason: Rejected, host: &mut Host) -> Rejected {
-        if !flags.has(Flags::RST) {
-            self.challenge(host);
-        }
-        reason
-    }
-
-    fn challenge(&mut self, host: &mut Host) {
-        if self.acks.challenge(host.now) {
-            host.counters.count(Counter::ChallengeAck);
-        }
-    }
+    Ok(())
 }

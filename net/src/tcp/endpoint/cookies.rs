@@ -4,7 +4,7 @@
 //! The low 6 bits of the timestamp hold the window shift, SACK and ECN. The code covers them all.
 
 use crate::secret::Secret;
-use crate::tcp::connection::Offer;
+use crate::tcp::features::SynParameters;
 use crate::tcp::tuple::Tuple;
 use crate::tcp::wire::Packet;
 use crate::time::{Instant, Span};
@@ -24,43 +24,48 @@ const SACK_BIT: u32 = 0x10;
 const ECN_BIT: u32 = 0x20;
 const OPTIONS_MASK: u32 = 0x3F;
 
-/// Cuts an offer down to what a cookie can remember.
-pub(super) fn reduce(offer: Offer, default_mss: u16, timestamps: bool) -> Offer {
-    let timestamp: Option<u32> = offer.timestamp.filter(|_| timestamps);
+/// Cuts a SYN's parameters down to what a cookie can remember.
+pub(super) fn reduce(syn: SynParameters, default_mss: u16, timestamps: bool) -> SynParameters {
+    let timestamp: Option<u32> = syn.timestamp.filter(|_| timestamps);
     let has_room: bool = timestamp.is_some();
-    Offer {
-        seq: offer.seq,
-        mss: Some(SIZES[size_index(offer.mss.unwrap_or(default_mss)) as usize]),
-        window_shift: offer
+    SynParameters {
+        seq: syn.seq,
+        mss: Some(SIZES[size_index(syn.mss.unwrap_or(default_mss)) as usize]),
+        window_shift: syn
             .window_shift
             .filter(|_| has_room)
             .map(|shift| shift.min(14)),
-        sack: offer.sack && has_room,
-        ecn: offer.ecn && has_room,
+        sack: syn.sack && has_room,
+        ecn: syn.ecn && has_room,
         timestamp,
         edo: false,
         seq64: false,
     }
 }
 
-/// The initial sequence number for a reduced offer.
-pub(super) fn make(key: Secret, tuple: &Tuple, offer: &Offer, now: Instant) -> u32 {
-    sign(key, tuple, offer, period(now))
+/// The ISN for a reduced SYN.
+pub(super) fn make(key: Secret, tuple: &Tuple, syn: &SynParameters, now: Instant) -> u32 {
+    sign(key, tuple, syn, period(now))
 }
 
-/// The latest timestamp that is not after `value` and holds the offer's options.
-pub(super) fn stamp(value: u32, offer: &Offer) -> u32 {
-    value.wrapping_sub(value.wrapping_sub(option_bits(offer)) & OPTIONS_MASK)
+/// The latest timestamp that is not after `value` and holds the SYN's options.
+pub(super) fn stamp(value: u32, syn: &SynParameters) -> u32 {
+    value.wrapping_sub(value.wrapping_sub(option_bits(syn)) & OPTIONS_MASK)
 }
 
-/// The offer that the final ACK of a handshake proves was made, if it does.
-pub(super) fn check(key: Secret, tuple: &Tuple, ack: &Packet<'_>, now: Instant) -> Option<Offer> {
+/// The SYN that the final ACK of a handshake proves was sent, if it does.
+pub(super) fn check(
+    key: Secret,
+    tuple: &Tuple,
+    ack: &Packet<'_>,
+    now: Instant,
+) -> Option<SynParameters> {
     let cookie: u32 = ack.ack.wrapping_sub(1);
     let bits: u32 = ack
         .options
         .timestamp
         .map_or(NO_SHIFT, |timestamp| timestamp.echo);
-    let offer = Offer {
+    let syn = SynParameters {
         seq: ack.seq.wrapping_sub(1),
         mss: Some(SIZES[(cookie & SIZE_MASK) as usize]),
         window_shift: (bits & SHIFT_MASK != NO_SHIFT).then_some((bits & SHIFT_MASK) as u8),
@@ -71,15 +76,15 @@ pub(super) fn check(key: Secret, tuple: &Tuple, ack: &Packet<'_>, now: Instant) 
         seq64: false,
     };
     let age: u64 = (period(now) ^ u64::from(cookie & PERIOD_BIT != 0)) & 1;
-    (sign(key, tuple, &offer, period(now).wrapping_sub(age)) == cookie).then_some(offer)
+    (sign(key, tuple, &syn, period(now).wrapping_sub(age)) == cookie).then_some(syn)
 }
 
-fn sign(key: Secret, tuple: &Tuple, offer: &Offer, period: u64) -> u32 {
-    let size: u32 = offer.mss.map_or(0, size_index);
-    let options: u32 = option_bits(offer) << 4 | u32::from(offer.timestamp.is_some()) << 3 | size;
+fn sign(key: Secret, tuple: &Tuple, syn: &SynParameters, period: u64) -> u32 {
+    let size: u32 = syn.mss.map_or(0, size_index);
+    let options: u32 = option_bits(syn) << 4 | u32::from(syn.timestamp.is_some()) << 3 | size;
     let mut words: [u64; 7] = [
         period,
-        u64::from(options) << 32 | u64::from(offer.seq),
+        u64::from(options) << 32 | u64::from(syn.seq),
         0,
         0,
         0,
@@ -90,10 +95,10 @@ fn sign(key: Secret, tuple: &Tuple, offer: &Offer, period: u64) -> u32 {
     (key.digest(&words) as u32) << 4 | ((period & 1) as u32 * PERIOD_BIT) | size
 }
 
-fn option_bits(offer: &Offer) -> u32 {
-    offer.window_shift.map_or(NO_SHIFT, u32::from)
-        + u32::from(offer.sack) * SACK_BIT
-        + u32::from(offer.ecn) * ECN_BIT
+fn option_bits(syn: &SynParameters) -> u32 {
+    syn.window_shift.map_or(NO_SHIFT, u32::from)
+        + u32::from(syn.sack) * SACK_BIT
+        + u32::from(syn.ecn) * ECN_BIT
 }
 
 fn size_index(mss: u16) -> u32 {

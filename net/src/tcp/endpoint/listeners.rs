@@ -17,8 +17,9 @@ pub(super) struct Listener {
     /// Bounds `half_open` and `established`, each by itself.
     backlog: usize,
     pub half_open: usize,
-    pub established: VecDeque<SocketId>,
-    pub has_news: bool,
+    established: VecDeque<SocketId>,
+    /// A connection has been queued since the last event.
+    has_event: bool,
     /// Cookies are believed only for as long as one that was sent could come back.
     pub cookies_until: Instant,
 }
@@ -30,6 +31,15 @@ impl Listener {
 
     pub fn can_hold_established(&self) -> bool {
         self.established.len() < self.backlog
+    }
+
+    pub fn enqueue(&mut self, socket: SocketId) {
+        self.established.push_back(socket);
+        self.has_event = true;
+    }
+
+    pub fn accept(&mut self) -> Option<SocketId> {
+        self.established.pop_front()
     }
 
     /// How closely the listener's address fits `local`, if it does.
@@ -75,7 +85,7 @@ impl Listeners {
             half_open: 0,
             // Handshakes that are under way when it fills may still complete.
             established: VecDeque::with_capacity(2 * backlog),
-            has_news: false,
+            has_event: false,
             cookies_until: Instant::ZERO,
         });
         id
@@ -110,9 +120,9 @@ impl Listeners {
         candidates.nth(hash as usize % equals)
     }
 
-    pub fn next_with_news(&mut self) -> Option<ListenerId> {
-        let listener: &mut Listener = self.all.iter_mut().find(|listener| listener.has_news)?;
-        listener.has_news = false;
+    pub fn next_acceptable(&mut self) -> Option<ListenerId> {
+        let listener: &mut Listener = self.all.iter_mut().find(|listener| listener.has_event)?;
+        listener.has_event = false;
         Some(listener.id)
     }
 }

@@ -1,66 +1,59 @@
-//! All of a host's connections, and the work that they have waiting.
+//! All of a host's connections: how a segment finds one, and how the user opens one.
 //!
 //! Nothing here walks the connections to handle a segment: a keyed hash finds one by its tuple, a
 //! timer wheel by its deadline, and a queue when it has something to send or tell.
 
-mod arrival;
+mod connections;
 mod cookies;
-mod lifecycle;
 mod listeners;
 mod lists;
-mod open;
+mod lru;
 mod passive;
-mod shed;
+mod secrets;
 mod socket;
 mod table;
 mod time_wait;
 mod wheel;
+mod work;
 
 pub use socket::Socket;
 
-use super::config::Config;
-use super::connection::{Connection, Owner};
-use super::host::{Host, Secrets};
+use super::config::{Config, Options};
+use super::connection::output::SegmentBuffer;
+use super::connection::{Origins, Owner, Tcb, input, opening, timers};
+use super::counters::{Counter, Rejected};
+use super::shared::Shared;
 use super::status::{ListenerId, Ready, SocketId, State};
-use crate::Error;
+use super::tuple::Tuple;
+use super::wire::{Flags, Packet};
 use crate::buffer::Pool;
 use crate::secret::{Random, Secret};
 use crate::time::{Instant, Span};
-use crate::transport::{LinkProperties, Network};
-use alloc::collections::VecDeque;
-use core::net::IpAddr;
-use listeners::Listeners;
-use shed::Seniority;
-use table::Table;
-use time_wait::TimeWait;
-use wheel::Wheel;
+use crate::transport::{Incoming, LinkProperties, Network};
+use crate::{Error, IcmpError, memory};
+use alloc::rc::Rc;
+use connections::Connections;
+use core::net::{IpAddr, SocketAddr};
+use passive::UnmatchedSegment;
+use secrets::Secrets;
 
-/// How soon a sender that was refused memory is told to try again.
-const MEMORY_RETRY: Span = Span::millis(10);
-/// Timeouts take memory, so the caller must get to look at its heap between one batch and the next.
-const TIMERS_PER_POLL: usize = 64;
+/// The dynamic ports (RFC 6335 §6).
+const FIRST_EPHEMERAL_PORT: u16 = 49152;
+const EPHEMERAL_PORTS: u16 = 16384;
+const WARNING_INTERVAL: Span = Span::seconds(1);
 
 pub(crate) struct Tcp {
-    host: Host,
-    table: Table,
-    time_wait: TimeWait,
-    listeners: Listeners,
-    wheel: Wheel,
-    seniority: Seniority,
-    /// Connections that may have something to send.
-    output: VecDeque<u32>,
-    /// Connections with news for their user.
-    events: VecDeque<u32>,
-    /// Connections whose user was refused memory, and when they will be woken.
-    starved: VecDeque<u32>,
-    retry_at: Instant,
-    /// The number of connections in each state.
-    census: [usize; State::ALL.len()],
-    quiet_until: Instant,
-    source_routes: bool,
+    shared: Shared,
+    connections: Connections,
+    buffer: SegmentBuffer,
+    secrets: Secrets,
     random: Random,
+    quiet_until: Instant,
+    next_warning_at: Instant,
+    source_routes: bool,
 }
 
+/// Time, and changes below.
 impl Tcp {
     pub fn new(
         config: Config,
@@ -69,39 +62,33 @@ impl Tcp {
         mut random: Random,
         now: Instant,
     ) -> Self {
-        let key: Secret = random.secret();
-        let table = Table::new(pool.clone(), config.connection_overhead, key);
+        let (table_key, quiet_until): (Secret, Instant) =
+            (random.secret(), now + config.quiet_time);
+        let shared = Shared::new(config, pool, random.secret(), now);
         Self {
-            time_wait: TimeWait::new(pool.clone(), key),
-            listeners: Listeners::default(),
-            wheel: Wheel::new(table.capacity()),
-            seniority: Seniority::new(table.capacity()),
-            // A connection is in each of these once at most, so they never grow.
-            output: VecDeque::with_capacity(table.capacity()),
-            events: VecDeque::with_capacity(table.capacity()),
-            starved: VecDeque::with_capacity(table.capacity()),
-            retry_at: Instant::NEVER,
-            census: [0; State::ALL.len()],
-            quiet_until: now + config.quiet_time,
-            host: Host::new(config, pool, &mut random, now),
-            table,
-            source_routes,
+            connections: Connections::new(&shared, table_key),
+            shared,
+            buffer: SegmentBuffer::new(),
+            secrets: Secrets::new(&mut random),
             random,
+            quiet_until,
+            next_warning_at: Instant::ZERO,
+            source_routes,
         }
     }
 
     pub fn set_link(&mut self, ipv4: LinkProperties, ipv6: LinkProperties) {
-        self.host.links = [ipv4, ipv6];
+        self.shared.links = [ipv4, ipv6];
     }
 
     /// The scoreboard relies on time never running backwards.
     fn advance(&mut self, now: Instant) {
-        self.host.now = self.host.now.max(now);
+        self.shared.clock.now = self.shared.clock.now.max(now);
     }
 
     /// RFC 9293 §3.4.3: segments from before a restart may still be about.
     fn is_quiet(&self) -> bool {
-        self.host.now < self.quiet_until
+        self.shared.clock.now < self.quiet_until
     }
 
     /// Runs the timers that are due, then sends until there is no more to send or no room for it.
@@ -110,157 +97,304 @@ impl Tcp {
         if self.is_quiet() {
             return;
         }
-        self.time_wait.expire(now);
-        for _ in 0..TIMERS_PER_POLL {
-            let Some(index) = self.wheel.expire(now) else {
-                break;
-            };
-            self.with_connection(index, |connection, host| {
-                connection.on_timers(network, host)
-            });
-            self.account(index);
+        let shared: &mut Shared = &mut self.shared;
+        self.connections.run_timers(network, shared);
+        shared.pool.trim_when_due(now);
+        if !shared.replies.is_empty() {
+            shared.counters[Counter::SegmentSent] +=
+                shared.replies.send(network, &mut self.buffer.header);
         }
-        if self.host.pool.take_shortage() {
-            self.relieve_shortage();
-        }
-        self.wake_starved();
-        self.host.pool.trim_when_due(now);
-        self.host.send_replies(network);
-        self.send_in_turns(network);
-    }
-
-    fn send_in_turns(&mut self, network: &mut impl Network) {
-        while let Some(index) = self.output.pop_front() {
-            self.table.slot(index).awaits_output = false;
-            let connection: Option<&mut Connection> = self.table.get_mut(index);
-            let is_finished: bool =
-                connection.is_none_or(|connection| connection.output(network, &mut self.host));
-            self.after_output(index);
-            if !is_finished {
-                self.schedule_output(index);
-                if !network.has_room() {
-                    return;
-                }
-            }
-        }
-        // Starting over keeps a ring with room for every connection within a few cache lines.
-        self.output.clear();
-    }
-
-    fn await_memory(&mut self, index: u32) {
-        if !core::mem::replace(&mut self.table.slot(index).awaits_memory, true) {
-            self.starved.push_back(index);
-        }
-    }
-
-    fn wake_starved(&mut self) {
-        if self.starved.is_empty() {
-            return;
-        }
-        self.retry_at = self.retry_at.min(self.host.now.after(MEMORY_RETRY));
-        if self.retry_at <= self.host.now {
-            self.retry_at = Instant::NEVER;
-            while let Some(index) = self.starved.pop_front() {
-                self.table.slot(index).awaits_memory = false;
-                self.with_connection(index, |connection, _| connection.news.ready.writable = true);
-            }
-        }
+        (self.connections).send_in_turns(network, &mut self.buffer, shared);
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
         if self.is_quiet() {
             return Some(self.quiet_until);
         }
-        let deadline: Instant = self
-            .wheel
-            .next_deadline()
-            .min(self.time_wait.next_deadline())
-            .min(self.retry_at)
-            .min(self.host.pool.trim_at(self.host.now));
-        (deadline != Instant::NEVER).then_some(deadline)
-    }
-
-    pub fn next_ready(&mut self) -> Option<(SocketId, Ready)> {
-        while let Some(index) = self.events.pop_front() {
-            self.table.slot(index).awaits_event = false;
-            let connection: Option<&mut Connection> = self.table.get_mut(index);
-            let ready: Ready = connection
-                .filter(|connection| connection.owner == Owner::User)
-                .map_or(Ready::default(), |connection| {
-                    core::mem::take(&mut connection.news.ready)
-                });
-            if ready != Ready::default() {
-                return Some((self.table.id(index), ready));
-            }
-        }
-        self.events.clear();
-        None
-    }
-
-    pub fn next_acceptable(&mut self) -> Option<ListenerId> {
-        self.listeners.next_with_news()
+        let trim_at: Instant = self.shared.pool.trim_at(self.shared.clock.now);
+        Some(self.connections.next_deadline().min(trim_at)).filter(|&at| at != Instant::NEVER)
     }
 
     /// Ends the connections of an address that is no longer ours. It can send no reset.
+    #[cold]
     pub fn address_lost(&mut self, address: IpAddr) {
-        for index in self.table.indices() {
-            let is_affected = |connection: &Connection| {
-                connection.tuple.local == address && !connection.state.is_over()
-            };
-            if self.table.get(index).is_some_and(is_affected) {
-                self.with_connection(index, |connection, host| {
-                    connection.end(Some(Error::ConnectionAborted), host)
-                });
+        for index in self.connections.table.indices() {
+            let is_affected = |tcb: &Tcb| tcb.tuple.local == address && !tcb.is_over();
+            if self.connections.table.get(index).is_some_and(is_affected) {
+                self.connections
+                    .update(index, &mut self.shared, |tcb, shared| {
+                        tcb.end(Some(Error::ConnectionAborted), shared)
+                    });
             }
         }
-    }
-
-    /// Aborts connections for as long as their resets can be queued. Returns whether all are over.
-    pub fn abort_connections(&mut self) -> bool {
-        for index in self.table.indices() {
-            if !self.host.can_reply() {
-                return false;
-            }
-            if self
-                .table
-                .get(index)
-                .is_some_and(|connection| !connection.state.is_over())
-            {
-                self.with_connection(index, |connection, host| {
-                    connection.abort(Error::ConnectionAborted, host)
-                });
-            }
-        }
-        true
     }
 
     /// After a pause or a move. A clone must not share its secrets, nor trust what it knew of paths.
+    #[cold]
     pub fn resume(&mut self, mut random: Random, now: Instant) {
         self.advance(now);
-        self.host.resumed_at = now;
-        self.host.secrets = Secrets::new(&mut random);
-        self.host.peers.clear();
+        self.shared.clock.resumed_at = now;
+        self.shared.peers.clear();
+        self.secrets = Secrets::new(&mut random);
         self.random = random;
-        for index in self.table.indices() {
-            self.with_connection(index, |connection, host| connection.on_resume(host));
+        for index in self.connections.table.indices() {
+            self.connections
+                .update(index, &mut self.shared, |tcb, shared| {
+                    timers::on_resume(tcb, shared.clock.now)
+                });
         }
     }
 
     pub fn drops(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
-        self.host.drops.iter()
+        self.shared.drops.iter()
     }
 
     pub fn counters(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
-        self.host.counters.iter()
+        self.shared.counters.iter()
     }
 
     /// The number of connections in each state but CLOSED.
     pub fn connections(&self) -> impl Iterator<Item = (State, usize)> {
-        State::ALL.into_iter().filter_map(|state| match state {
-            State::Listen => Some((state, self.listeners.len())),
-            State::TimeWait => Some((state, self.time_wait.len())),
-            State::Closed => None,
-            _ => Some((state, self.census[state as usize])),
+        (State::ALL.into_iter())
+            .filter(|&state| state != State::Closed)
+            .map(|state| (state, self.connections.count(state)))
+    }
+}
+
+/// Arrivals.
+impl Tcp {
+    pub fn receive(&mut self, datagram: &Incoming<'_>, now: Instant) {
+        self.advance(now);
+        self.shared.counters.count(Counter::SegmentReceived);
+        if let Err(reason) = self.demultiplex(datagram) {
+            self.shared.drops.count(reason);
+        }
+    }
+
+    fn demultiplex(&mut self, datagram: &Incoming<'_>) -> Result<(), Rejected> {
+        if self.is_quiet() {
+            return Err(Rejected::QuietTime);
+        }
+        let mut packet: Packet<'_> = Packet::parse(datagram.payload)?;
+        let tuple = Tuple {
+            local: datagram.destination,
+            remote: datagram.source,
+            local_port: packet.destination_port,
+            remote_port: packet.source_port,
+        };
+        let hash: u64 = self.connections.table.hash(&tuple);
+        if let Some((index, tcb)) = self.connections.table.find(hash, &tuple) {
+            if !self.answers_cookie(tcb, &packet) {
+                return self.deliver(index, &mut packet, datagram);
+            }
+            (self.connections).update(index, &mut self.shared, |tcb, shared| tcb.end(None, shared));
+        }
+        UnmatchedSegment {
+            tuple,
+            packet: &mut packet,
+            datagram,
+            connections: &mut self.connections,
+            shared: &mut self.shared,
+            secrets: &self.secrets,
+        }
+        .process(hash)
+    }
+
+    /// A SYN that got a cookie may be repeated, and then find room in the backlog. If the peer
+    /// answers the cookie, the half-open connection from the second SYN must go.
+    #[inline]
+    fn answers_cookie(&self, tcb: &Tcb, packet: &Packet<'_>) -> bool {
+        matches!(tcb.owner, Owner::Listener(_))
+            && packet.flags.has(Flags::ACK)
+            && packet.ack != tcb.ack_of_syn()
+            && cookies::check(
+                self.secrets.cookie,
+                &tcb.tuple,
+                packet,
+                self.shared.clock.now,
+            )
+            .is_some()
+    }
+
+    #[inline]
+    fn deliver(
+        &mut self,
+        index: u32,
+        packet: &mut Packet<'_>,
+        datagram: &Incoming<'_>,
+    ) -> Result<(), Rejected> {
+        let outcome = self
+            .connections
+            .update(index, &mut self.shared, |tcb, shared| {
+                input::on_packet(tcb, packet, datagram, shared)
+            });
+        (outcome.unwrap_or(Err(Rejected::NoConnection))).inspect_err(|&reason| {
+            self.warn_if_altered(SocketAddr::new(datagram.source, packet.source_port), reason)
         })
+    }
+
+    /// Logs a sign of tampering, at a limited rate (the EDO draft's §6.1).
+    #[cold]
+    fn warn_if_altered(&mut self, peer: SocketAddr, reason: Rejected) {
+        let fault: &str = match reason {
+            Rejected::EdoMissing => "its EDO option is missing",
+            Rejected::EdoHeaderLength => "its EDO header length is wrong",
+            Rejected::EdoSegmentLength => "its EDO segment length is wrong",
+            _ => return,
+        };
+        if self.shared.clock.now >= self.next_warning_at {
+            self.next_warning_at = self.shared.clock.now.after(WARNING_INTERVAL);
+            log::warn!("dropped a segment from {peer} that was altered on its way: {fault}");
+        }
+    }
+
+    /// An ICMP error quotes at least the ports and the sequence number of a segment of ours.
+    pub fn on_icmp(
+        &mut self,
+        local: IpAddr,
+        remote: IpAddr,
+        quoted: &[u8],
+        error: IcmpError,
+        now: Instant,
+    ) {
+        self.advance(now);
+        let outcome = quoted.first_chunk().and_then(|&quoted| {
+            let quoted = u64::from_be_bytes(quoted);
+            let tuple = Tuple {
+                local,
+                remote,
+                local_port: (quoted >> 48) as u16,
+                remote_port: (quoted >> 32) as u16,
+            };
+            let table = &self.connections.table;
+            let (index, _) = table.find(table.hash(&tuple), &tuple)?;
+            self.connections
+                .update(index, &mut self.shared, |tcb, shared| {
+                    input::on_icmp(tcb, quoted as u32, error, shared)
+                })
+        });
+        if outcome != Some(Ok(())) {
+            self.shared.drops.count(Rejected::BadIcmp);
+        }
+    }
+}
+
+/// The user's OPEN, passive and active (RFC 9293 §3.9.1.1, §3.10.1), and its events.
+impl Tcp {
+    pub fn listen(
+        &mut self,
+        address: Option<IpAddr>,
+        port: u16,
+        backlog: usize,
+        options: Options,
+    ) -> Result<ListenerId, Error> {
+        options.check(self.source_routes)?;
+        if port == 0 {
+            return Err(Error::InvalidAddress);
+        }
+        let backlog: usize =
+            backlog.clamp(1, memory::max_backlog(self.connections.table.capacity()));
+        Ok((self.connections.listeners).add(address, port, backlog, options))
+    }
+
+    pub fn accept(&mut self, id: ListenerId) -> Result<SocketId, Error> {
+        let listener = (self.connections.listeners.get(id)).ok_or(Error::NoSuchSocket)?;
+        listener.accept().ok_or(Error::WouldBlock)
+    }
+
+    /// Resets the connections that were not accepted. Half-open ones follow when they complete.
+    pub fn close_listener(&mut self, id: ListenerId) {
+        let Some(mut listener) = self.connections.listeners.remove(id) else {
+            return;
+        };
+        while let Some(waiting) = listener.accept() {
+            if let Ok(mut socket) = self.socket(waiting) {
+                socket.abort();
+                socket.release();
+            }
+        }
+    }
+
+    /// IP has checked both addresses. A local port of zero is ours to choose.
+    pub fn connect(
+        &mut self,
+        local: SocketAddr,
+        remote: SocketAddr,
+        options: Options,
+        now: Instant,
+    ) -> Result<SocketId, Error> {
+        self.advance(now);
+        options.check(self.source_routes && remote.is_ipv4())?;
+        let tuple: Tuple = self.choose_port(Tuple {
+            local: local.ip(),
+            remote: remote.ip(),
+            local_port: local.port(),
+            remote_port: remote.port(),
+        })?;
+        if !self.connections.make_room(&mut self.shared) {
+            return Err(Error::OutOfMemory);
+        }
+        let origins: Origins = (self.secrets).origins(&tuple, &options, self.shared.clock.now);
+        let mut tcb = Tcb::new(tuple, Rc::new(options), Owner::User, origins, &self.shared);
+        opening::open(&mut tcb, &mut self.shared);
+        let index: u32 = self.connections.insert(tcb).ok_or(Error::OutOfMemory)?;
+        Ok(self.connections.table.id(index))
+    }
+
+    /// RFC 6056 §3.3.1: the first free port from a random start.
+    fn choose_port(&mut self, tuple: Tuple) -> Result<Tuple, Error> {
+        self.connections.time_wait.expire(self.shared.clock.now);
+        if tuple.local_port != 0 {
+            return self
+                .is_free(&tuple)
+                .then_some(tuple)
+                .ok_or(Error::AddressInUse);
+        }
+        let start: u16 = self.random.next() as u16;
+        (0..EPHEMERAL_PORTS)
+            .map(|step| FIRST_EPHEMERAL_PORT + start.wrapping_add(step) % EPHEMERAL_PORTS)
+            .filter(|&port| !self.connections.listeners.uses_port(port))
+            .map(|local_port| Tuple {
+                local_port,
+                ..tuple
+            })
+            .find(|tuple| self.is_free(tuple))
+            .ok_or(Error::AddressInUse)
+    }
+
+    fn is_free(&self, tuple: &Tuple) -> bool {
+        let table = &self.connections.table;
+        table.find(table.hash(tuple), tuple).is_none() && !self.connections.time_wait.holds(tuple)
+    }
+
+    #[inline]
+    pub fn socket(&mut self, id: SocketId) -> Result<Socket<'_>, Error> {
+        Socket::new(
+            id,
+            &mut self.connections,
+            &mut self.shared,
+            self.source_routes,
+        )
+    }
+
+    pub fn next_ready(&mut self) -> Option<(SocketId, Ready)> {
+        self.connections.next_ready()
+    }
+
+    pub fn next_acceptable(&mut self) -> Option<ListenerId> {
+        self.connections.listeners.next_acceptable()
+    }
+
+    /// Aborts connections for as long as their resets can be queued. Returns whether all are over.
+    pub fn abort_connections(&mut self) -> bool {
+        for index in self.connections.table.indices() {
+            if self.shared.replies.is_full() {
+                return false;
+            }
+            if (self.connections.table.get(index)).is_some_and(|tcb| !tcb.is_over()) {
+                self.connections.abort(index, &mut self.shared);
+            }
+        }
+        true
     }
 }

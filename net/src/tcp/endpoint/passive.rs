@@ -1,179 +1,207 @@
-//! A segment for a listener: the passive open, with or without a cookie.
+//! A segment that no connection has: it may be for a TIME-WAIT record or a listener, or get a reset.
 
-use super::arrival::Stranger;
+use super::connections::Connections;
+use super::cookies;
 use super::listeners::Listener;
-use super::{Tcp, cookies};
+use super::secrets::Secrets;
+use super::time_wait::Outcome;
+use crate::memory::MIN_BUFFER;
 use crate::tcp::config::{Extension, Options};
-use crate::tcp::connection::{Connection, Offer, Owner};
+use crate::tcp::connection::{Origins, Owner, Tcb, input, opening};
 use crate::tcp::counters::{Counter, Rejected};
-use crate::tcp::host::Reply;
+use crate::tcp::features::SynParameters;
 use crate::tcp::path_mtu::Family;
-use crate::tcp::position::{Numbering, follows};
+use crate::tcp::position::{Isn, follows};
+use crate::tcp::replies::Reply;
+use crate::tcp::shared::Shared;
 use crate::tcp::status::ListenerId;
-use crate::tcp::stream::SMALLEST_BUFFER;
 use crate::tcp::tuple::Tuple;
-use crate::tcp::wire::{Flags, Header};
+use crate::tcp::wire::{Flags, Header, Packet};
+use crate::time::Instant;
+use crate::transport::Incoming;
 use alloc::rc::Rc;
 
-impl Tcp {
-    /// RFC 9293 §3.10.7.2: a segment arrives in LISTEN.
-    pub(super) fn on_listening(
-        &mut self,
-        id: ListenerId,
-        stranger: Stranger<'_>,
-    ) -> Result<(), Rejected> {
-        let flags: Flags = stranger.packet.flags;
-        let has_room: bool = self.table.has_room();
-        let listener: &mut Listener = self.listeners.get(id).ok_or(Rejected::NoConnection)?;
-        let options: Rc<Options> = Rc::clone(&listener.options);
+pub(super) struct UnmatchedSegment<'a, 'b> {
+    pub tuple: Tuple,
+    pub packet: &'a mut Packet<'b>,
+    pub datagram: &'a Incoming<'a>,
+    pub connections: &'a mut Connections,
+    pub shared: &'a mut Shared,
+    pub secrets: &'a Secrets,
+}
+
+/// The listener that a segment is for.
+struct Target {
+    id: ListenerId,
+    options: Rc<Options>,
+    /// The TIME-WAIT record that a SYN would replace, and the last number that it used.
+    predecessor: Option<(usize, u32)>,
+}
+
+impl UnmatchedSegment<'_, '_> {
+    /// `hash` is that of the tuple.
+    #[inline(never)]
+    pub fn process(&mut self, hash: u64) -> Result<(), Rejected> {
+        let time_wait = &mut self.connections.time_wait;
+        time_wait.expire(self.shared.clock.now);
+        let mut predecessor: Option<(usize, u32)> = None;
+        if let Some(place) = time_wait.find(hash, &self.tuple) {
+            match time_wait.on_packet(place, self.packet, self.shared) {
+                Outcome::Done(outcome) => return outcome,
+                Outcome::Reopen(last) => predecessor = Some((place, last)),
+            }
+        }
+        match (
+            self.connections.listeners.find(&self.tuple, hash),
+            predecessor,
+        ) {
+            (Some(listener), _) => {
+                let (id, options) = (listener.id, Rc::clone(&listener.options));
+                self.on_listening(Target {
+                    id,
+                    options,
+                    predecessor,
+                })
+            }
+            (None, Some((place, _))) => {
+                time_wait.challenge(place, self.shared);
+                Err(Rejected::NoConnection)
+            }
+            (None, None) => self.reset(Rejected::NoConnection),
+        }
+    }
+
+    /// RFC 9293 §3.10.7.1: the answer of CLOSED.
+    fn reset(&mut self, reason: Rejected) -> Result<(), Rejected> {
+        if let Some(reset) = Reply::reset(&self.tuple, self.packet, self.datagram.return_route) {
+            self.shared.reply(reset);
+        }
+        Err(reason)
+    }
+
+    /// §3.10.7.2: a segment arrives in LISTEN.
+    fn on_listening(&mut self, target: Target) -> Result<(), Rejected> {
+        let (flags, now): (Flags, Instant) = (self.packet.flags, self.shared.clock.now);
+        let has_room: bool = self.connections.table.has_room();
+        let listener: &mut Listener =
+            (self.connections.listeners.get(target.id)).ok_or(Rejected::NoConnection)?;
         if flags.has(Flags::RST) || !(flags.has(Flags::SYN) || flags.has(Flags::ACK)) {
             return Err(Rejected::NoConnection);
         }
-        if flags.has(Flags::ACK)
-            && (flags.has(Flags::SYN) || self.host.now >= listener.cookies_until)
-        {
-            return Err(self.refuse(&stranger, Rejected::NoConnection));
+        if flags.has(Flags::ACK) && (flags.has(Flags::SYN) || now >= listener.cookies_until) {
+            return self.reset(Rejected::NoConnection);
         }
         if !listener.can_hold_established() {
             return Err(Rejected::BacklogFull);
         }
         if flags.has(Flags::ACK) {
-            return self.on_cookie(id, options, stranger);
+            return self.on_cookie(target);
         }
-        if options.seq64 == Extension::Require && !Offer::of(stranger.packet, 0).seq64 {
-            return Err(self.refuse(&stranger, Rejected::Seq64Mismatch));
+        let needs_seq64 = target.options.seq64 == Extension::Require;
+        if needs_seq64 && !SynParameters::of(self.packet, 0).seq64 {
+            return self.reset(Rejected::Seq64Mismatch);
         }
         if has_room && listener.can_hold_half_open() {
-            return self.on_syn(id, options, &stranger);
+            return self.on_syn(target);
         }
-        if !self.host.config.syn_cookies || options.seq64 == Extension::Require {
-            return Err(if has_room {
-                Rejected::BacklogFull
-            } else {
-                Rejected::ConnectionLimit
+        if !self.shared.config.syn_cookies || needs_seq64 {
+            return Err(match has_room {
+                true => Rejected::BacklogFull,
+                false => Rejected::ConnectionLimit,
             });
         }
-        listener.cookies_until = self.host.now.after(cookies::LIFETIME);
-        self.send_cookie(id, options, &stranger);
+        listener.cookies_until = now.after(cookies::LIFETIME);
+        self.send_cookie(target);
         Ok(())
     }
 
-    fn on_syn(
-        &mut self,
-        id: ListenerId,
-        options: Rc<Options>,
-        syn: &Stranger<'_>,
-    ) -> Result<(), Rejected> {
-        let (mut numbering, offset): (Numbering, u32) = self.origins(&syn.tuple, &options);
+    fn origins(&self, target: &Target) -> Origins {
+        (self.secrets).origins(&self.tuple, &target.options, self.shared.clock.now)
+    }
+
+    fn new_tcb(&self, target: &Target, origins: Origins) -> Tcb {
+        let (options, owner) = (Rc::clone(&target.options), Owner::Listener(target.id));
+        Tcb::new(self.tuple, options, owner, origins, self.shared)
+    }
+
+    fn on_syn(&mut self, target: Target) -> Result<(), Rejected> {
+        let mut origins: Origins = self.origins(&target);
         // MAY-2: the clock may have run slower than the old connection's data.
-        if let Some((_, last)) = syn.predecessor
-            && !follows(numbering.0, last)
+        if let Some((_, last)) = target.predecessor
+            && !follows(origins.isn.0, last)
         {
-            numbering = Numbering(last.wrapping_add(1 << 16));
+            origins.isn = Isn(last.wrapping_add(1 << 16));
         }
-        let mut connection = Connection::new(
-            syn.tuple,
-            options,
-            Owner::Listener(id),
-            (numbering, offset),
-            &self.host,
-        );
-        connection.on_first_syn(syn.packet, syn.datagram, &mut self.host);
-        connection.open(&mut self.host);
-        let index: u32 = self.adopt(connection).ok_or(Rejected::ConnectionLimit)?;
-        self.table.slot(index).has_predecessor = syn.predecessor.is_some();
+        let mut tcb: Tcb = self.new_tcb(&target, origins);
+        opening::on_first_syn(&mut tcb, self.packet, self.datagram, self.shared);
+        opening::open(&mut tcb, self.shared);
+        let index: u32 = (self.connections.insert(tcb)).ok_or(Rejected::ConnectionLimit)?;
+        self.connections.table.slot(index).has_predecessor = target.predecessor.is_some();
         Ok(())
     }
 
     /// The half-open connection that a cookie stands for.
-    fn revive(
-        &self,
-        id: ListenerId,
-        options: Rc<Options>,
-        tuple: Tuple,
-        (cookie, offer): (u32, &Offer),
-    ) -> Connection {
-        let (_, offset): (Numbering, u32) = self.origins(&tuple, &options);
-        let mut connection = Connection::new(
-            tuple,
-            options,
-            Owner::Listener(id),
-            (Numbering(cookie), offset),
-            &self.host,
-        );
-        connection.synchronize(offer, &self.host);
-        connection
+    fn tcb_of_cookie(&self, target: &Target, cookie: u32, syn: &SynParameters) -> Tcb {
+        let origins = Origins {
+            isn: Isn(cookie),
+            ..self.origins(target)
+        };
+        let mut tcb: Tcb = self.new_tcb(target, origins);
+        opening::synchronize(&mut tcb, syn, self.shared.clock.now);
+        tcb
     }
 
-    fn send_cookie(&mut self, id: ListenerId, options: Rc<Options>, syn: &Stranger<'_>) {
-        if let Some((place, _)) = syn.predecessor {
-            self.time_wait.remove(place);
+    #[cold]
+    fn send_cookie(&mut self, target: Target) {
+        if let Some((place, _)) = target.predecessor {
+            self.connections.time_wait.remove(place);
         }
-        let default_mss: u16 = Family::of(syn.tuple.remote).default_mss;
-        let offer: Offer = cookies::reduce(
-            Offer::of(syn.packet, 0),
-            default_mss,
-            self.host.config.timestamps,
+        let (now, remote) = (self.shared.clock.now, self.tuple.remote);
+        let syn: SynParameters = cookies::reduce(
+            SynParameters::of(self.packet, 0),
+            Family::of(remote).default_mss,
+            self.shared.config.timestamps,
         );
-        let cookie: u32 =
-            cookies::make(self.host.secrets.cookie, &syn.tuple, &offer, self.host.now);
-        let connection: Connection = self.revive(id, options, syn.tuple, (cookie, &offer));
-        let mut header: Header = connection.syn_header(&self.host);
+        let cookie: u32 = cookies::make(self.secrets.cookie, &self.tuple, &syn, now);
+        let tcb: Tcb = self.tcb_of_cookie(&target, cookie, &syn);
+        let mut header: Header = opening::syn_header(&tcb, self.shared.link(remote).mtu, now);
         // Nothing records this window, so it must be one that is granted however short memory gets.
-        if connection.options.receive_buffer.is_none() {
-            header.window = header.window.min(SMALLEST_BUFFER as u16);
+        if target.options.receive_buffer.is_none() {
+            header.window = header.window.min(MIN_BUFFER as u16);
         }
         if let Some(timestamp) = &mut header.timestamp {
-            timestamp.value = cookies::stamp(timestamp.value, &offer);
+            timestamp.value = cookies::stamp(timestamp.value, &syn);
         }
-        self.host.counters.count(Counter::CookieSent);
-        self.host.reply(Reply::new(
-            syn.tuple,
-            header,
-            &connection.options,
-            syn.datagram.return_route,
-        ));
+        self.shared.counters.count(Counter::CookieSent);
+        let route = self.datagram.return_route;
+        (self.shared).reply(Reply::new(self.tuple, header, &target.options, route));
     }
 
-    fn on_cookie(
-        &mut self,
-        id: ListenerId,
-        options: Rc<Options>,
-        ack: Stranger<'_>,
-    ) -> Result<(), Rejected> {
-        let Some(offer) = cookies::check(
-            self.host.secrets.cookie,
-            &ack.tuple,
-            ack.packet,
-            self.host.now,
-        ) else {
+    #[cold]
+    fn on_cookie(&mut self, target: Target) -> Result<(), Rejected> {
+        let now: Instant = self.shared.clock.now;
+        let Some(syn) = cookies::check(self.secrets.cookie, &self.tuple, self.packet, now) else {
             // This may be a second segment whose first, with the cookie, was lost and will come again.
-            let may_be_early: bool = !ack.packet.data.is_empty();
-            return Err(if may_be_early {
-                Rejected::BadCookie
-            } else {
-                self.refuse(&ack, Rejected::BadCookie)
-            });
+            return match self.packet.data {
+                [] => self.reset(Rejected::BadCookie),
+                _ => Err(Rejected::BadCookie),
+            };
         };
-        // The peer has proved its address, so it may take the place of a stalled connection.
-        if !self.make_room() {
+        // The peer has proved its address, so it may take the place of an idle connection.
+        if !self.connections.make_room(self.shared) {
             return Err(Rejected::ConnectionLimit);
         }
-        let connection: Connection = self.revive(
-            id,
-            options,
-            ack.tuple,
-            (ack.packet.ack.wrapping_sub(1), &offer),
-        );
-        let index: u32 = self.adopt(connection).ok_or(Rejected::ConnectionLimit)?;
-        self.host.counters.count(Counter::CookieAccepted);
-        let outcome: Result<(), Rejected> = self.deliver(index, ack.packet, ack.datagram);
-        // If the ACK failed some other check, no timer would ever clear this half-open connection.
-        self.with_connection(index, |connection, host| {
-            if connection.is_opening() {
-                connection.end(None, host);
+        let tcb: Tcb = self.tcb_of_cookie(&target, self.packet.ack.wrapping_sub(1), &syn);
+        let index: u32 = (self.connections.insert(tcb)).ok_or(Rejected::ConnectionLimit)?;
+        self.shared.counters.count(Counter::CookieAccepted);
+        let outcome = self.connections.update(index, self.shared, |tcb, shared| {
+            let outcome = input::on_packet(tcb, self.packet, self.datagram, shared);
+            // If the ACK failed some other check, no timer would ever clear this connection.
+            if tcb.is_opening() {
+                tcb.end(None, shared);
             }
+            outcome
         });
-        outcome
+        outcome.unwrap_or(Err(Rejected::NoConnection))
     }
 }

@@ -1,8 +1,9 @@
-//! Where connections live, and how they are found: by handle, or by their tuple.
+//! Where the TCBs live, and how they are found: by handle, or by their tuple.
 
 use crate::buffer::Pool;
+use crate::memory;
 use crate::secret::Secret;
-use crate::tcp::connection::Connection;
+use crate::tcp::connection::Tcb;
 use crate::tcp::status::{SocketId, State};
 use crate::tcp::tuple::Tuple;
 use alloc::boxed::Box;
@@ -12,12 +13,6 @@ use hashbrown::HashTable;
 
 /// What a connection takes in this table, the timer wheel and the queues.
 const INDEX_BYTES: usize = 64;
-/// The share of the budget that connections must leave for their data.
-const BUFFER_SHARE: usize = 16;
-/// A connection that is shed keeps its place until its user lets go, so its successor needs a spare.
-const SPARE_SHARE: usize = 16;
-const MAX_SPARE: usize = 256;
-const MAX_CONNECTIONS: usize = 1 << 20;
 /// The index by tuple shrinks when it has more buckets than this, and `SPARSE` for each entry.
 const KEPT_BUCKETS: usize = 1024;
 const SPARSE: usize = 16;
@@ -28,7 +23,7 @@ pub(super) type Rehash<'a> = &'a dyn Fn(&u32) -> u64;
 /// A connection, and what the endpoint knows about it.
 #[derive(Default)]
 pub(super) struct Slot {
-    pub connection: Option<Box<Connection>>,
+    pub tcb: Option<Box<Tcb>>,
     generation: u32,
     /// The bytes charged to the budget for the connection's lists.
     pub footprint: u32,
@@ -36,12 +31,9 @@ pub(super) struct Slot {
     pub counted_as: Option<State>,
     /// It hides a TIME-WAIT record, which is in force again if the handshake fails (MAY-2).
     pub has_predecessor: bool,
-    pub awaits_output: bool,
-    pub awaits_event: bool,
-    pub awaits_memory: bool,
 }
 
-pub(super) struct Table {
+pub(super) struct TcbTable {
     slots: Vec<Slot>,
     vacant: Vec<u32>,
     by_tuple: HashTable<u32>,
@@ -52,14 +44,11 @@ pub(super) struct Table {
     capacity: usize,
 }
 
-impl Table {
+impl TcbTable {
     /// `overhead` is what the caller spends on each connection.
     pub fn new(pool: Pool, overhead: usize, key: Secret) -> Self {
-        let (budget, cost): (usize, usize) = (
-            pool.usage().limit,
-            size_of::<Connection>() + INDEX_BYTES + overhead,
-        );
-        let capacity: usize = ((budget - budget / BUFFER_SHARE) / cost).min(MAX_CONNECTIONS);
+        let cost: usize = size_of::<Tcb>() + INDEX_BYTES + overhead;
+        let capacity: usize = pool.usage().max_connections(cost);
         Self {
             // Growing a large array needs room for two, which a full heap would not have.
             slots: Vec::with_capacity(capacity),
@@ -78,19 +67,16 @@ impl Table {
 
     /// Whether one more connection fits, and leaves the others their share for data.
     pub fn has_room(&self) -> bool {
-        self.has_place() && self.fits(self.pool.usage().limit / BUFFER_SHARE / 2)
+        self.has_free_slot() && self.pool.usage().admits_connection(self.cost)
     }
 
     /// Whether one more connection is within the limit on their number.
-    pub fn has_place(&self) -> bool {
-        let spare: usize = (self.capacity / SPARE_SHARE).min(MAX_SPARE);
-        self.slots.len() - self.vacant.len() + spare < self.capacity
+    pub fn has_free_slot(&self) -> bool {
+        self.len() < memory::max_open_connections(self.capacity)
     }
 
-    /// Whether one more connection fits, and leaves this many bytes.
-    fn fits(&self, bytes: usize) -> bool {
-        self.slots.len() - self.vacant.len() < self.capacity
-            && self.pool.available() >= self.cost + bytes
+    fn len(&self) -> usize {
+        self.slots.len() - self.vacant.len()
     }
 
     #[inline]
@@ -99,25 +85,27 @@ impl Table {
     }
 
     #[inline]
-    pub fn find(&self, hash: u64, tuple: &Tuple) -> Option<u32> {
+    pub fn find(&self, hash: u64, tuple: &Tuple) -> Option<(u32, &Tcb)> {
         let matches = |&index: &u32| tuple_at(&self.slots, index) == Some(tuple);
-        self.by_tuple.find(hash, matches).copied()
+        let index: u32 = *self.by_tuple.find(hash, matches)?;
+        Some((index, self.get(index)?))
     }
 
     /// Returns `None` if not even the spare room will do.
-    pub fn insert(&mut self, connection: Connection) -> Option<u32> {
+    pub fn insert(&mut self, tcb: Tcb) -> Option<u32> {
+        let fits = self.len() < self.capacity && self.pool.available() >= self.cost;
         let rehash: Rehash<'_> = &rehash(self.key, &self.slots);
-        if !self.fits(0) || self.by_tuple.try_reserve(1, rehash).is_err() {
+        if !fits || self.by_tuple.try_reserve(1, rehash).is_err() {
             return None;
         }
         self.pool.charge(self.cost);
         let index: u32 = self.vacant.pop().unwrap_or(self.slots.len() as u32);
         self.by_tuple
-            .insert_unique(hash(self.key, &connection.tuple), index, rehash);
+            .insert_unique(hash(self.key, &tcb.tuple), index, rehash);
         if index as usize == self.slots.len() {
             self.slots.push(Slot::default());
         }
-        self.slots[index as usize].connection = Some(Box::new(connection));
+        self.slots[index as usize].tcb = Some(Box::new(tcb));
         Some(index)
     }
 
@@ -137,7 +125,7 @@ impl Table {
     /// Frees a connection that has been unlinked.
     pub fn remove(&mut self, index: u32) {
         let slot: &mut Slot = self.slot(index);
-        slot.connection = None;
+        slot.tcb = None;
         let footprint: usize = core::mem::take(&mut slot.footprint) as usize;
         self.revoke(index);
         self.pool.release(self.cost + footprint);
@@ -154,15 +142,12 @@ impl Table {
         &mut self.slots[index as usize]
     }
 
-    pub fn get(&self, index: u32) -> Option<&Connection> {
-        self.slots.get(index as usize)?.connection.as_deref()
+    pub fn get(&self, index: u32) -> Option<&Tcb> {
+        self.slots.get(index as usize)?.tcb.as_deref()
     }
 
-    pub fn get_mut(&mut self, index: u32) -> Option<&mut Connection> {
-        self.slots
-            .get_mut(index as usize)?
-            .connection
-            .as_deref_mut()
+    pub fn get_mut(&mut self, index: u32) -> Option<&mut Tcb> {
+        self.slots.get_mut(index as usize)?.tcb.as_deref_mut()
     }
 
     pub fn id(&self, index: u32) -> SocketId {
@@ -180,7 +165,7 @@ impl Table {
     }
 }
 
-/// Gives back what a crowd made an index take. The removals since then have paid for this.
+/// Gives back the room that an index took at its peak. The removals since then have paid for this.
 #[cold]
 pub(super) fn shrink_index(index: &mut HashTable<u32>, rehash: Rehash<'_>) {
     let mut smaller: HashTable<u32> = HashTable::new();
@@ -198,7 +183,7 @@ fn rehash(key: Secret, slots: &[Slot]) -> impl Fn(&u32) -> u64 + Copy {
 }
 
 fn tuple_at(slots: &[Slot], index: u32) -> Option<&Tuple> {
-    Some(&slots.get(index as usize)?.connection.as_ref()?.tuple)
+    Some(&slots.get(index as usize)?.tcb.as_ref()?.tuple)
 }
 
 /// Leaves out our own address, of which there are few, to keep the input short.

@@ -2,12 +2,14 @@
 
 use super::table::{self, Rehash};
 use crate::SourceRoute;
-use crate::buffer::{Pool, Room};
+use crate::buffer::{Pool, TryGrow};
 use crate::secret::Secret;
+use crate::tcp::connection::TimeWaitState;
 use crate::tcp::counters::{Counter, Rejected};
 use crate::tcp::extension::{Agreement, edo, seq64};
-use crate::tcp::host::{Host, Reply};
 use crate::tcp::position::follows;
+use crate::tcp::replies::Reply;
+use crate::tcp::shared::Shared;
 use crate::tcp::timestamps::Timestamps;
 use crate::tcp::tuple::Tuple;
 use crate::tcp::wire::{Flags, Header, Packet};
@@ -18,18 +20,15 @@ use hashbrown::HashTable;
 
 /// A record and its place in the index.
 const RECORD_COST: usize = size_of::<Record>() + 16;
-/// Records may take this share of the budget. Beyond it the oldest gives way.
-const BUDGET_SHARE: usize = 32;
 /// The queue shrinks when it has room for this many times its records.
 const SPARSE: usize = 16;
-const MAX_RECORDS: usize = 1 << 17;
 /// The records that expire within this time are freed together.
 const SWEEP_MICROS: u64 = 100_000;
 /// A duplicate is answered no more often than this, unless it is the FIN.
 const ANSWER_INTERVAL: Span = Span::millis(500);
 
 #[derive(Clone)]
-pub(super) struct Record {
+struct Record {
     tuple: Tuple,
     /// `ZERO` once the record is gone from the index, and only waits to leave the queue.
     expires_at: Instant,
@@ -47,7 +46,7 @@ pub(super) struct Record {
 }
 
 /// What to do with a segment for a tuple in TIME-WAIT.
-pub(super) enum Ruling {
+pub(super) enum Outcome {
     Done(Result<(), Rejected>),
     /// A SYN may open a new connection, whose numbers must start after this one.
     Reopen(u32),
@@ -65,7 +64,8 @@ pub(super) struct TimeWait {
 }
 
 impl Record {
-    pub fn new((last, window_shift, timestamps): (Reply, u8, Option<Timestamps>)) -> Self {
+    fn new(state: TimeWaitState) -> Self {
+        let last: Reply = state.last_ack;
         let last_ack: Header = last.header;
         Self {
             tuple: last.tuple,
@@ -74,22 +74,22 @@ impl Record {
             snd_nxt: last_ack.seq,
             rcv_nxt: last_ack.ack,
             window: last_ack.window,
-            window_shift,
+            window_shift: state.window_shift,
             ttl: last.ttl,
             dscp: last.dscp,
             route: last.route,
-            timestamps,
+            timestamps: state.timestamps,
             edo: last_ack.edo,
             seq64: last_ack.seq64,
         }
     }
 
     /// RFC 6191 §2: whether a SYN is provably newer than the old connection's segments.
-    fn admits(&self, syn: &Packet<'_>, host: &Host) -> bool {
+    fn admits(&self, syn: &Packet<'_>, uses_timestamps: bool) -> bool {
         let is_later: bool = follows(syn.seq, (self.rcv_nxt as u32).wrapping_sub(1));
         match (
             self.timestamps,
-            syn.options.timestamp.filter(|_| host.config.timestamps),
+            syn.options.timestamp.filter(|_| uses_timestamps),
         ) {
             (Some(old), Some(new)) => {
                 follows(new.value, old.recent()) || (new.value == old.recent() && is_later)
@@ -113,7 +113,7 @@ impl Record {
         (0..i64::from(self.window) << self.window_shift).contains(&offset)
     }
 
-    fn answer(&self, host: &mut Host) {
+    fn answer(&self, shared: &mut Shared) {
         let header = Header {
             seq: self.snd_nxt,
             ack: self.rcv_nxt,
@@ -121,12 +121,12 @@ impl Record {
             window: self.window,
             timestamp: self
                 .timestamps
-                .map(|timestamps| timestamps.option(host.now)),
+                .map(|timestamps| timestamps.option(shared.clock.now)),
             edo: self.edo,
             seq64: self.seq64,
             ..Header::default()
         };
-        host.reply(Reply {
+        shared.reply(Reply {
             tuple: self.tuple,
             header,
             ttl: self.ttl,
@@ -138,14 +138,12 @@ impl Record {
 
 impl TimeWait {
     pub fn new(pool: Pool, key: Secret) -> Self {
-        let affordable: usize = pool.usage().limit / BUDGET_SHARE / RECORD_COST;
         Self {
             records: VecDeque::new(),
             first: 0,
             serials: HashTable::new(),
             key,
-            // The queue grows by doubling.
-            capacity: 1 << affordable.clamp(4, MAX_RECORDS).ilog2(),
+            capacity: pool.usage().max_time_wait_records(RECORD_COST),
             pool,
         }
     }
@@ -154,15 +152,25 @@ impl TimeWait {
         self.serials.len()
     }
 
-    pub fn insert(&mut self, mut record: Record, host: &mut Host) {
+    /// Takes over from a connection, and sends its last ACK if that is still owed.
+    pub fn enter(&mut self, state: TimeWaitState, shared: &mut Shared) {
+        let is_ack_owed: bool = state.is_ack_owed;
+        let record = Record::new(state);
+        if is_ack_owed {
+            record.answer(shared);
+        }
+        self.insert(record, shared);
+    }
+
+    fn insert(&mut self, mut record: Record, shared: &mut Shared) {
         if !self.grow_index() {
-            return host.counters.count(Counter::TimeWaitEvicted);
+            return shared.counters.count(Counter::TimeWaitEvicted);
         }
-        let is_full = self.records.len() == self.capacity || !self.records.has_room();
+        let is_full = self.records.len() == self.capacity || !self.records.reserve_one();
         if is_full && self.pop() {
-            host.counters.count(Counter::TimeWaitEvicted);
+            shared.counters.count(Counter::TimeWaitEvicted);
         }
-        record.expires_at = host.now + host.config.segment_lifetime.saturating_mul(2);
+        record.expires_at = shared.clock.now + shared.config.segment_lifetime.saturating_mul(2);
         let serial: u32 = self.first.wrapping_add(self.records.len() as u32);
         let hash: u64 = table::hash(self.key, &record.tuple);
         self.records.push_back(record);
@@ -237,7 +245,7 @@ impl TimeWait {
         }
     }
 
-    /// Gives back the room of a crowd, even if health checks never let the queue become empty.
+    /// Gives back the room that a peak took, even if health checks never let the queue become empty.
     #[cold]
     fn shrink(&mut self) {
         let mut smaller: VecDeque<Record> = VecDeque::new();
@@ -263,25 +271,30 @@ impl TimeWait {
     }
 
     /// RFC 9293 §3.10.7.4, in TIME-WAIT.
-    pub fn on_packet(&mut self, place: usize, packet: &mut Packet<'_>, host: &mut Host) -> Ruling {
+    pub fn on_packet(
+        &mut self,
+        place: usize,
+        packet: &mut Packet<'_>,
+        shared: &mut Shared,
+    ) -> Outcome {
         let (record, flags): (&Record, Flags) = (&self.records[place], packet.flags);
         if flags.has(Flags::SYN)
             && !flags.has(Flags::ACK)
             && !flags.has(Flags::RST)
-            && record.admits(packet, host)
+            && record.admits(packet, shared.config.timestamps)
         {
-            return Ruling::Reopen(record.snd_nxt as u32);
+            return Outcome::Reopen(record.snd_nxt as u32);
         }
         let checked: Result<(), Rejected> =
             edo::apply(Agreement::settled(record.edo), packet, None);
-        Ruling::Done(checked.and_then(|()| self.on_old_segment(place, packet, host)))
+        Outcome::Done(checked.and_then(|()| self.on_old_segment(place, packet, shared)))
     }
 
     fn on_old_segment(
         &mut self,
         place: usize,
         packet: &Packet<'_>,
-        host: &mut Host,
+        shared: &mut Shared,
     ) -> Result<(), Rejected> {
         let (record, flags): (&Record, Flags) = (&self.records[place], packet.flags);
         let offset: Option<i64> = record.offset_of(packet);
@@ -292,7 +305,7 @@ impl TimeWait {
                 return Ok(());
             }
             if is_in_window {
-                self.challenge(place, host);
+                self.challenge(place, shared);
             }
             return Err(Rejected::InexactReset);
         }
@@ -303,21 +316,21 @@ impl TimeWait {
         if ends_at_edge && flags.has(Flags::FIN) {
             // Our last ACK was lost: send it again, and start the wait afresh.
             let record: Record = record.clone();
-            record.answer(host);
+            record.answer(shared);
             self.remove(place);
-            self.insert(record, host);
+            self.insert(record, shared);
         } else if !ends_at_edge || packet.length() > 0 {
-            self.challenge(place, host);
+            self.challenge(place, shared);
             return Err(Rejected::OutOfWindow);
         }
         Ok(())
     }
 
-    pub fn challenge(&mut self, place: usize, host: &mut Host) {
+    pub fn challenge(&mut self, place: usize, shared: &mut Shared) {
         let record: &mut Record = &mut self.records[place];
-        if host.now >= record.next_answer_at {
-            record.next_answer_at = host.now.after(ANSWER_INTERVAL);
-            record.answer(host);
+        if shared.clock.now >= record.next_answer_at {
+            record.next_answer_at = shared.clock.now.after(ANSWER_INTERVAL);
+            record.answer(shared);
         }
     }
 }

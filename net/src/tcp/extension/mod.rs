@@ -1,4 +1,4 @@
-//! Two experimental extensions. A connection that uses neither runs none of this code.
+//! Two experimental extensions, and how a handshake agrees to them.
 
 pub(super) mod edo;
 pub(super) mod seq64;
@@ -26,7 +26,7 @@ impl Agreement {
     }
 
     /// Takes in one handshake segment from the peer. The one that acknowledges our SYN is the last.
-    pub fn hear(&mut self, agrees: bool, is_last: bool) {
+    pub fn update(&mut self, agrees: bool, is_last: bool) {
         *self = match *self {
             Self::Offered if !agrees => Self::Off,
             Self::Offered if is_last => Self::On,

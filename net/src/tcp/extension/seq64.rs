@@ -47,6 +47,6 @@ pub(in crate::tcp) fn apply(
 }
 
 /// §3.1, and RFC 7323 §2.3 without the extension.
-pub(in crate::tcp) fn largest_window_shift(agreement: Agreement) -> u8 {
+pub(in crate::tcp) fn max_window_shift(agreement: Agreement) -> u8 {
     if agreement.is_possible() { 46 } else { 14 }
 }

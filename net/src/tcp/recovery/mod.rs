@@ -1,144 +1,124 @@
-//! The sender's view of the network: what is in flight, what is lost, and how much more may go.
+//! Loss recovery: what is in flight, what is lost, and how much more may go.
 //!
-//! `acks` is the entry for acknowledgments, `timer` for silence, and `episode` answers what they
-//! find. Each other file is one mechanism.
+//! [`Recovery`] passes each transmission, ACK and timeout to its parts: `rtt` times them, `detector`
+//! finds losses, and `response` tells the congestion controller.
 
-mod acks;
 mod delivery;
-mod episode;
+mod detector;
+mod feedback;
+mod loss_ranges;
 mod probe;
-mod prr;
 mod rack;
-mod repair;
+mod response;
 mod rtt;
-mod sack;
 mod scoreboard;
 mod timer;
 mod undo;
 
-pub(super) use sack::SackBlocks;
-pub(super) use timer::Expiry;
+pub(super) use feedback::Feedback;
+pub(super) use rtt::RttEstimator;
 
-use super::Congestion;
-use super::congestion::{Controller, Pacer};
-use super::counters::Counter;
-use super::host::Host;
+use super::clock::Clock;
+use super::config::{Config, Congestion};
+use super::congestion::{Ack, Controller, Departure, Loss};
+use super::counters::{Counter, Counters};
 use super::position::Position;
 use super::ranges::Extent;
-use super::timestamps::Echo;
+use crate::buffer::Pool;
 use crate::time::{Instant, Span};
-use alloc::boxed::Box;
-use delivery::Sent;
-use episode::{Cause, Episode};
+use delivery::{Delivery, Sent};
+use detector::{Conditions, LossDetector, Method};
+use feedback::Cause;
 use probe::LossProbe;
-use rack::Rack;
-use rtt::RttEstimator;
-use scoreboard::Scoreboard;
-use timer::Timer;
-use undo::Undo;
+use rack::Detection;
+use response::CongestionResponse;
+use timer::{Expired, RetransmissionTimer};
 
-/// DupThresh (RFC 5681 §3.2).
-const DUPLICATE_THRESHOLD: u64 = 3;
-
-/// What an acceptable acknowledgment tells the sender.
-pub(super) struct Feedback<'a> {
-    pub ack: Position,
-    pub blocks: SackBlocks<'a>,
-    /// It brings no data, and moves neither SND.UNA nor the window (RFC 5681 §2).
-    pub is_duplicate: bool,
-    /// It carries ECN-Echo.
-    pub is_marked: bool,
-    pub echo: Option<Echo>,
-    /// An MTU probe in flight, whose loss says nothing about congestion (RFC 4821 §7.6.2).
-    pub excused: Option<Extent>,
+/// What an expired timer asks of the sender.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Expiry {
+    /// Nothing beyond sending what is now marked lost.
+    Handled,
+    SendProbe,
+    /// The retransmission timeout (RTO), which also times SYNs and zero window probes.
+    Timeout,
 }
 
 pub(super) struct Recovery {
     pub rtt: RttEstimator,
-    pub controller: Controller,
-    /// Whether the peer sends SACK blocks.
-    pub sack: bool,
-    pacer: Pacer,
-    scoreboard: Scoreboard,
-    rack: Rack,
+    detector: LossDetector,
+    response: CongestionResponse,
     probe: LossProbe,
-    timer: Timer,
-    episode: Option<Box<Episode>>,
-    undo: Option<Box<Undo>>,
-    /// SND.NXT at the last reduction. Marks on data before it are old news.
-    reduced_until: Position,
-    /// FlightSize (RFC 5681 §2) after the latest transmission of new data.
-    flight_size: u64,
+    timer: RetransmissionTimer,
     last_sent_at: Instant,
-    /// Without SACK: duplicate ACKs, each of which stands for a segment that has arrived.
-    duplicates: u32,
-    /// One retransmission is due, whatever the window and the pacer say.
-    must_retransmit: bool,
-    /// The window was reduced, and no new data has carried CWR since.
-    owes_cwr: bool,
 }
 
+/// What the sender may ask.
 impl Recovery {
-    pub fn new(algorithm: Congestion, mss: u64, sack: bool) -> Self {
+    pub fn new(mss: u64, config: &Config) -> Self {
         Self {
-            rtt: RttEstimator::default(),
-            controller: Controller::new(algorithm, mss),
-            sack,
-            pacer: Pacer::default(),
-            scoreboard: Scoreboard::new(),
-            rack: Rack::new(),
+            rtt: RttEstimator::new(config.rto_min.into()),
+            detector: LossDetector::new(),
+            response: CongestionResponse::new(Controller::new(Congestion::Cubic, mss, config)),
             probe: LossProbe::new(),
-            timer: Timer::STOPPED,
-            episode: None,
-            undo: None,
-            reduced_until: Position::SYN,
-            flight_size: 0,
+            timer: RetransmissionTimer::STOPPED,
             last_sent_at: Instant::NEVER,
-            duplicates: 0,
-            must_retransmit: false,
-            owes_cwr: false,
         }
     }
 
+    /// The handshake has settled how losses are found, and the size of the first window.
+    pub fn start(&mut self, controller: Controller, sack: bool, rack: bool) {
+        self.response.controller = controller;
+        self.detector.set_method(match (sack, rack) {
+            (false, _) => Method::Dupacks,
+            (true, false) => Method::Sack,
+            (true, true) => Method::Rack,
+        });
+    }
+
+    pub fn controller(&self) -> &Controller {
+        &self.response.controller
+    }
+
     pub fn mss(&self) -> u64 {
-        self.controller.mss()
+        self.controller().mss()
+    }
+
+    pub fn set_mss(&mut self, mss: u64) {
+        self.response.controller.set_mss(mss);
     }
 
     pub fn is_recovering(&self) -> bool {
-        self.episode
-            .as_ref()
-            .is_some_and(|episode| episode.cause != Cause::Mark)
+        matches!(self.response.episode(), Some(Cause::Loss | Cause::Timeout))
     }
 
     pub fn has_met_congestion(&self) -> bool {
-        self.reduced_until != Position::SYN
+        self.response.has_met_congestion()
     }
 
     /// The next data to send again.
     #[inline]
     pub fn first_lost(&self) -> Option<Extent> {
-        self.scoreboard.first_lost()
+        self.detector.scoreboard().first_lost()
     }
 
-    /// Without SACK, duplicates leave the flight too, which gives limited transmit (RFC 3042).
+    #[inline]
+    fn outstanding(&self) -> Extent {
+        self.detector.scoreboard().outstanding()
+    }
+
     #[inline]
     fn in_flight(&self) -> u64 {
-        let arrived = u64::from(self.duplicates) * self.mss();
-        self.scoreboard.in_flight().saturating_sub(arrived)
+        self.detector.in_flight(self.mss())
     }
 
     /// The bytes that the congestion window lets out now.
     #[inline]
-    pub fn allowance(&mut self, is_retransmission: bool, host: &Host) -> u64 {
-        if self.scoreboard.is_empty()
-            && host.now.since(self.last_sent_at) > self.rtt.rto(host.rto_min)
-        {
-            self.controller.restart_after_idle();
-        }
+    pub fn allowance(&self, is_retransmission: bool) -> u64 {
         let in_flight: u64 = self.in_flight();
-        let room: u64 = self.controller.cwnd().saturating_sub(in_flight);
+        let room: u64 = self.controller().cwnd().saturating_sub(in_flight);
         // With nothing in flight, no acknowledgment would ever come to open the window.
-        if in_flight == 0 || (is_retransmission && self.must_retransmit) {
+        if in_flight == 0 || (is_retransmission && self.response.must_retransmit()) {
             return room.max(self.mss());
         }
         room
@@ -146,99 +126,363 @@ impl Recovery {
 
     /// When the pacer will let the next segment go, unless it does now.
     pub fn paced_until(&self, now: Instant) -> Option<Instant> {
-        (!self.pacer.is_ready(now) && !self.must_retransmit).then(|| self.pacer.next_at())
+        (self.controller().paced_until(now)).filter(|_| !self.response.must_retransmit())
     }
 
     /// The most to send in one frame that the device will segment.
-    pub fn burst(&self, host: &Host) -> u64 {
-        let unpaced: u64 = self
-            .controller
-            .initial_window()
-            .saturating_sub(self.in_flight());
-        match self.rtt.srtt() {
-            Some(srtt) if host.config.pacing => Pacer::burst(&self.controller, srtt).max(unpaced),
-            _ => u64::MAX,
-        }
+    pub fn max_burst(&self) -> u64 {
+        (self.controller()).max_burst(self.in_flight(), self.rtt.srtt())
     }
 
     pub fn owes_cwr(&self) -> bool {
-        self.owes_cwr
+        self.response.owes_cwr()
     }
 
     /// Whether to set CWR on the new data that is about to leave (RFC 3168 §6.1.2).
     pub fn take_cwr(&mut self) -> bool {
-        core::mem::take(&mut self.owes_cwr)
+        self.response.take_cwr()
+    }
+
+    pub fn deadline(&self) -> Instant {
+        self.timer.deadline()
     }
 
     #[inline]
-    pub fn on_sent(&mut self, range: Extent, host: &Host) {
-        self.scoreboard.record(Sent {
-            at: host.now,
-            end: range.end,
-        });
-        self.flight_size = range.end - self.scoreboard.outstanding().start;
-        self.controller.on_sent(self.in_flight(), range.end);
-        self.after_transmission(range.end - range.start, host);
-        self.schedule_probe(host);
-    }
-
-    pub fn on_retransmitted(&mut self, range: Extent, host: &mut Host) {
-        let Extent {
-            start: una,
-            end: nxt,
-        } = self.scoreboard.outstanding();
-        let length: u64 = range.end - range.start;
-        host.counters[Counter::Retransmission] += length.div_ceil(self.mss());
-        self.must_retransmit = false;
-        if range.start == una {
-            self.restart_timeout(host);
-        }
-        if let Some(undo) = &mut self.undo {
-            undo.on_retransmission(range.clone(), host.now);
-        }
-        self.scoreboard.record_retransmission(range, host.now);
-        self.controller.on_sent(self.in_flight(), nxt);
-        self.after_transmission(length, host);
-    }
-
-    /// Outstanding data went again as a window probe. It stays lost, but can no longer be timed.
-    pub fn on_window_probe(&mut self, range: Extent, host: &Host) {
-        self.scoreboard.record_retransmission(range, host.now);
-        self.scoreboard.mark_all();
-    }
-
-    #[inline]
-    fn after_transmission(&mut self, length: u64, host: &Host) {
-        self.last_sent_at = host.now;
-        self.start_timeout(host);
-        if let Some(episode) = &mut self.episode {
-            episode.prr.on_sent(length);
-        }
-        // Any path is expected to take a burst of one initial window.
-        if host.config.pacing && self.in_flight() >= self.controller.initial_window() {
-            let srtt: Span = self.rtt.srtt().unwrap_or_default();
-            let paced: u64 = length.min(self.in_flight() - self.controller.initial_window());
-            self.pacer.on_sent(paced, &self.controller, srtt, host.now);
-        }
-    }
-
-    /// Everything outstanding must be sent again, through no fault of the network's capacity.
-    pub fn resend_all(&mut self) {
-        self.scoreboard.mark_all();
-        self.duplicates = 0;
-        self.undo = None;
-    }
-
     pub fn footprint(&self) -> usize {
-        self.scoreboard.footprint()
-            + self.episode.as_ref().map_or(0, |_| size_of::<Episode>())
-            + self.undo.as_ref().map_or(0, |_| size_of::<Undo>())
+        self.detector.scoreboard().footprint() + self.response.footprint()
     }
 
     /// Forgets what is outstanding, and frees the memory that tracked it.
     pub fn clear(&mut self) {
-        self.scoreboard.clear();
-        self.timer = Timer::STOPPED;
-        (self.episode, self.undo) = (None, None);
+        self.detector.clear();
+        self.response.clear();
+        self.timer = RetransmissionTimer::STOPPED;
+    }
+}
+
+/// Transmissions.
+impl Recovery {
+    /// There is data to send.
+    #[inline]
+    pub fn restart_if_idle(&mut self, now: Instant) {
+        if self.detector.scoreboard().is_empty() && now.since(self.last_sent_at) > self.rtt.rto() {
+            self.response.controller.on_idle_restart();
+        }
+    }
+
+    #[inline]
+    pub fn on_sent(&mut self, range: Extent, now: Instant) {
+        let end: Position = range.end;
+        self.detector.on_sent(Sent { at: now, end });
+        self.response.on_sent(end - self.outstanding().start);
+        self.after_transmission(end - range.start, now);
+        self.schedule_probe(now);
+    }
+
+    pub fn on_retransmitted(&mut self, range: Extent, now: Instant) {
+        if range.start == self.outstanding().start {
+            self.restart_rto(now);
+        }
+        self.response.on_retransmitted(range.clone(), now);
+        self.detector.on_retransmitted(range.clone(), now);
+        self.after_transmission(range.end - range.start, now);
+    }
+
+    #[inline]
+    fn after_transmission(&mut self, bytes: u64, now: Instant) {
+        self.last_sent_at = now;
+        self.start_rto(now);
+        let send = Departure {
+            bytes,
+            in_flight: self.in_flight(),
+            next: self.outstanding().end,
+        };
+        let srtt: Span = self.rtt.srtt().unwrap_or_default();
+        self.response.controller.on_send(&send, srtt, now);
+    }
+
+    /// Outstanding data went again as a zero window probe. It stays lost, but cannot be timed.
+    pub fn on_window_probe(&mut self, range: Extent, now: Instant) {
+        self.detector.on_retransmitted(range, now);
+        self.detector.mark_all();
+    }
+
+    pub fn on_probe_sent(&mut self, end: Position, is_retransmission: bool) {
+        self.probe.on_sent(end, is_retransmission);
+        self.timer.cancel_probe();
+    }
+
+    /// Everything outstanding must be sent again, though the network is not congested.
+    pub fn resend_all(&mut self) {
+        self.detector.mark_all();
+        self.response.cancel_undo();
+    }
+}
+
+/// Acknowledgments.
+impl Recovery {
+    pub fn on_ack(
+        &mut self,
+        feedback: &Feedback<'_>,
+        clock: Clock,
+        pool: &Pool,
+        counters: &mut Counters,
+    ) {
+        if self.detector.scoreboard().is_empty() && self.is_fast_path(feedback) {
+            return;
+        }
+        let (prior_una, now): (Position, Instant) = (self.outstanding().start, clock.now);
+        let has_advanced = feedback.ack > prior_una;
+        let delivery: Delivery = (self.detector).acknowledge(feedback, self.mss(), pool, counters);
+        let rtt: Option<Span> = self.sample_rtt(&delivery, feedback, has_advanced, clock);
+        let conditions: Conditions<'_> = conditions(&self.response, &self.rtt, now);
+        let delivered: u64 = self.detector.on_delivery(&delivery, feedback, conditions);
+        let lost: u64 = match self.is_fast_path(feedback) {
+            true => 0,
+            false => self.slow_path(feedback, has_advanced, delivered, now, counters),
+        };
+        self.response.controller.on_ack(&Ack {
+            delivered,
+            is_exact: self.detector.method() != Method::Dupacks,
+            lost,
+            is_marked: feedback.is_marked,
+            prior_una,
+            outstanding: self.outstanding(),
+            in_flight: self.in_flight(),
+            rtt,
+            srtt: self.rtt.srtt().unwrap_or_default(),
+            now,
+        });
+        if has_advanced {
+            self.restart_timers(now);
+        }
+    }
+
+    /// Karn's rule (RFC 6298 §3): the ACK of a retransmission can be timed only by its timestamp.
+    /// Returns the round trip of the newest data, which no delayed ACK has stretched.
+    fn sample_rtt(
+        &mut self,
+        delivery: &Delivery,
+        feedback: &Feedback<'_>,
+        has_advanced: bool,
+        clock: Clock,
+    ) -> Option<Span> {
+        let is_ambiguous = has_advanced && delivery.latest_resent.is_some();
+        let (sample, newest): (Span, Option<Span>) = if is_ambiguous {
+            (clock.elapsed(feedback.echo?.0)?, None)
+        } else {
+            (
+                clock.elapsed(delivery.earliest?.at)?,
+                clock.elapsed(delivery.latest?.at),
+            )
+        };
+        self.rtt.sample(sample);
+        self.probe.on_rtt_sample();
+        newest.inspect(|&rtt| self.rtt.sample_min(rtt))
+    }
+
+    /// Whether there is no sign of loss or congestion, old or new. Nearly always there is none.
+    #[inline]
+    fn is_fast_path(&self, feedback: &Feedback<'_>) -> bool {
+        !feedback.is_marked
+            && feedback.blocks.is_empty()
+            && self.detector.is_in_order()
+            && self.response.is_idle()
+            && !self.probe.is_pending()
+            && !self.timer.awaits_reordering()
+    }
+
+    /// Undoes, ends or starts a recovery. Returns the bytes that are newly lost.
+    #[inline(never)]
+    fn slow_path(
+        &mut self,
+        feedback: &Feedback<'_>,
+        has_advanced: bool,
+        delivered: u64,
+        now: Instant,
+        counters: &mut Counters,
+    ) -> u64 {
+        let dsack: Option<Extent> = feedback.blocks.dsack();
+        if dsack.is_some() {
+            self.detector.on_dsack();
+        }
+        if let Some(was_timeout) =
+            (self.response).undo_if_spurious(feedback, dsack.as_ref(), self.detector.scoreboard())
+        {
+            counters.count(Counter::Undo);
+            self.detector.on_spurious_recovery(was_timeout);
+        }
+        if self.probe.on_ack(feedback, dsack.as_ref()) {
+            self.on_probe_repair(counters);
+        }
+        self.end_episode_if_over(delivered, now, counters);
+        let rto_at: Instant = now.after(self.rtt.rto());
+        if feedback.is_marked && self.response.on_mark(self.outstanding(), rto_at, now) {
+            counters.count(Counter::EcnReduction);
+        }
+        self.detect_loss(has_advanced, delivered, &feedback.mtu_probe, now, counters)
+    }
+
+    fn end_episode_if_over(&mut self, delivered: u64, now: Instant, counters: &mut Counters) {
+        let has_sack = self.detector.method() != Method::Dupacks;
+        if let Some(cause) = self.response.end_if_over(self.outstanding(), has_sack) {
+            self.detector.on_episode_end(cause);
+            // RFC 5681 §4.3: a loss in the next window, though found during this episode, counts too.
+            if cause != Cause::Mark && self.detector.scoreboard().has_losses() {
+                self.respond_to_loss(None, delivered, now, counters);
+            }
+        }
+    }
+
+    /// Marks what is lost, and starts a recovery for it. Returns how many bytes that is.
+    fn detect_loss(
+        &mut self,
+        has_advanced: bool,
+        delivered: u64,
+        mtu_probe: &Option<Extent>,
+        now: Instant,
+        counters: &mut Counters,
+    ) -> u64 {
+        let lost_before: u64 = self.detector.scoreboard().lost_bytes();
+        let conditions: Conditions<'_> = conditions(&self.response, &self.rtt, now);
+        let detection: Detection = self.detector.detect(has_advanced, conditions);
+        self.timer.set_reordering(detection.reordering_deadline);
+        if detection.must_retransmit {
+            self.response.force_retransmission();
+        }
+        let lost: u64 = self.detector.scoreboard().lost_bytes() - lost_before;
+        let is_only_loss = |probe: &Extent| {
+            lost <= probe.end - probe.start
+                && (self.first_lost()).is_some_and(|first| first.start >= probe.start)
+        };
+        if lost > 0 && !mtu_probe.as_ref().is_some_and(is_only_loss) {
+            self.respond_to_loss(detection.lost_retransmission, delivered, now, counters);
+            let in_flight: u64 = self.in_flight();
+            self.response.controller.on_loss(&Loss { in_flight });
+        }
+        lost
+    }
+
+    fn respond_to_loss(
+        &mut self,
+        lost_retransmission: Option<Instant>,
+        delivered: u64,
+        now: Instant,
+        counters: &mut Counters,
+    ) {
+        counters[Counter::LostRetransmission] += u64::from(lost_retransmission.is_some());
+        if (self.response).on_loss(
+            self.detector.scoreboard(),
+            lost_retransmission,
+            delivered,
+            now,
+        ) {
+            counters.count(Counter::FastRecovery);
+            self.probe.cancel();
+            self.timer.cancel_probe();
+        }
+    }
+
+    fn on_probe_repair(&mut self, counters: &mut Counters) {
+        counters.count(Counter::LossProbeRepair);
+        self.response.on_probe_repair(self.outstanding().end);
+    }
+}
+
+/// Timers (RFC 6298 §5, RFC 8985 §7).
+impl Recovery {
+    /// §5.1.
+    #[inline]
+    pub fn start_rto(&mut self, now: Instant) {
+        if !self.timer.is_running() {
+            self.restart_rto(now);
+        }
+    }
+
+    #[inline]
+    pub fn restart_rto(&mut self, now: Instant) {
+        self.timer.set_rto(now.after(self.rtt.rto()));
+    }
+
+    /// §5.2, §5.3: the timers start afresh, or stop if nothing is outstanding.
+    #[inline]
+    pub fn restart_timers(&mut self, now: Instant) {
+        if self.detector.scoreboard().is_empty() {
+            self.timer = RetransmissionTimer::STOPPED;
+        } else {
+            self.restart_rto(now);
+            self.schedule_probe(now);
+        }
+    }
+
+    /// RFC 8985 §7.2.
+    #[inline]
+    fn schedule_probe(&mut self, now: Instant) {
+        self.timer.cancel_probe();
+        let is_needless = self.is_recovering()
+            || self.detector.scoreboard().sacked_bytes() > 0
+            || self.timer.awaits_reordering();
+        if is_needless || self.detector.method() != Method::Rack {
+            return;
+        }
+        let Extent { start, end } = self.outstanding();
+        let timeout: Span = LossProbe::timeout(self.rtt.srtt(), end - start <= self.mss());
+        self.timer.set_probe(now.after(timeout));
+    }
+
+    /// Call it once the deadline has passed. `mtu_probe` is as in [`Feedback`].
+    pub fn on_deadline(
+        &mut self,
+        mtu_probe: Option<Extent>,
+        now: Instant,
+        counters: &mut Counters,
+    ) -> Expiry {
+        match self.timer.expire() {
+            Expired::Probe => self.on_probe_timer(now, counters),
+            Expired::Reordering => {
+                self.detect_loss(false, 0, &mtu_probe, now, counters);
+                Expiry::Handled
+            }
+            Expired::Rto => Expiry::Timeout,
+        }
+    }
+
+    /// RFC 8985 §7.3.
+    fn on_probe_timer(&mut self, now: Instant, counters: &mut Counters) -> Expiry {
+        if self.probe.on_timer(self.outstanding().start) {
+            self.on_probe_repair(counters);
+        }
+        if self.detector.scoreboard().sacked_bytes() > 0 || !self.probe.may_send() {
+            return Expiry::Handled;
+        }
+        self.restart_rto(now);
+        Expiry::SendProbe
+    }
+
+    /// §5.4 to §5.6, for data.
+    pub fn on_data_timeout(&mut self, now: Instant) {
+        (self.response).on_timeout(self.outstanding(), self.rtt.is_backed_off(), now);
+        self.probe.cancel();
+        (self.detector).on_timeout(conditions(&self.response, &self.rtt, now));
+        self.back_off(now);
+    }
+
+    pub fn back_off(&mut self, now: Instant) {
+        self.rtt.back_off();
+        self.restart_rto(now);
+    }
+}
+
+#[inline]
+fn conditions<'a>(
+    response: &CongestionResponse,
+    rtt: &'a RttEstimator,
+    now: Instant,
+) -> Conditions<'a> {
+    Conditions {
+        episode: response.episode(),
+        rtt,
+        mss: response.controller.mss(),
+        now,
     }
 }

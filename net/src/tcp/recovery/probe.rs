@@ -1,7 +1,7 @@
-//! The tail loss probe (RFC 8985 §7): when the end of a flight goes unanswered, one more segment
-//! draws the acknowledgment that lets RACK repair it, long before a timeout would.
+//! The tail loss probe (TLP, RFC 8985 §7): when the end of a flight goes unanswered, one more
+//! segment draws the acknowledgment that lets RACK repair it, long before a timeout would.
 
-use super::Feedback;
+use super::feedback::Feedback;
 use crate::tcp::position::Position;
 use crate::tcp::ranges::Extent;
 use crate::time::Span;
@@ -9,7 +9,7 @@ use crate::time::Span;
 /// TLP.max_ack_delay. Common receivers hold a lone segment's ACK for up to 40 ms.
 const ACK_DELAY: Span = Span::millis(50);
 /// Below this a probe would mostly measure the peer's scheduler.
-const SHORTEST_TIMEOUT: Span = Span::millis(2);
+const MIN_TIMEOUT: Span = Span::millis(2);
 const TIMEOUT_WITHOUT_RTT: Span = Span::seconds(1);
 
 pub(super) struct LossProbe {
@@ -34,7 +34,7 @@ impl LossProbe {
     pub fn timeout(srtt: Option<Span>, is_one_segment: bool) -> Span {
         match srtt {
             Some(srtt) if is_one_segment => srtt * 2 + ACK_DELAY,
-            Some(srtt) => (srtt * 2).max(SHORTEST_TIMEOUT),
+            Some(srtt) => (srtt * 2).max(MIN_TIMEOUT),
             None => TIMEOUT_WITHOUT_RTT,
         }
     }
@@ -62,12 +62,12 @@ impl LossProbe {
 
     /// §7.4.2: whether this acknowledgment shows that the probe repaired a loss. Had the original
     /// arrived too, the peer would have answered the second copy by now.
-    pub fn on_ack(&mut self, feedback: &Feedback<'_>, duplicate: Option<&Extent>) -> bool {
+    pub fn on_ack(&mut self, feedback: &Feedback<'_>, dsack: Option<&Extent>) -> bool {
         if !self.is_pending() || feedback.ack < self.end {
             return false;
         }
-        let both_arrived = duplicate.is_some_and(|block| block.end == self.end)
-            || (feedback.ack == self.end && feedback.is_duplicate && feedback.blocks.is_empty());
+        let both_arrived = dsack.is_some_and(|block| block.end == self.end)
+            || (feedback.ack == self.end && feedback.is_dupack && feedback.blocks.is_empty());
         if !self.is_retransmission || both_arrived {
             self.cancel();
             return false;
@@ -76,7 +76,7 @@ impl LossProbe {
     }
 
     /// The same conclusion, when the time for another probe has come and no D-SACK has.
-    pub fn on_silence(&mut self, una: Position) -> bool {
+    pub fn on_timer(&mut self, una: Position) -> bool {
         self.conclude_if(self.is_pending() && una >= self.end)
     }
 

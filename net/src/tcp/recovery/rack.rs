@@ -1,7 +1,7 @@
 //! RACK (RFC 8985 §6): data is lost if data sent after it has arrived, and it has had time to.
 
-use super::Feedback;
 use super::delivery::{Delivery, Sent};
+use super::feedback::Feedback;
 use super::rtt::RttEstimator;
 use super::scoreboard::Scoreboard;
 use crate::tcp::position::Position;
@@ -28,11 +28,13 @@ pub(super) struct Rack {
 
 /// What one pass of loss detection found.
 #[derive(Default)]
-pub(super) struct Verdict {
+pub(super) struct Detection {
     /// When the latest of the retransmissions that were lost was sent.
     pub lost_retransmission: Option<Instant>,
-    /// When the next suspect runs out of time.
-    pub look_again_at: Option<Instant>,
+    /// When the next overtaken data runs out of time.
+    pub reordering_deadline: Option<Instant>,
+    /// NewReno's retransmission goes at once, whatever the window says.
+    pub must_retransmit: bool,
 }
 
 impl Rack {
@@ -78,7 +80,7 @@ impl Rack {
     }
 
     /// Step 4: a retransmission was needless, so wait longer. At most once a round trip.
-    pub fn on_duplicate_report(&mut self, outstanding: Extent) {
+    pub fn on_dsack(&mut self, outstanding: Extent) {
         if outstanding.start >= self.dsack_round {
             self.dsack_round = outstanding.end;
             self.multiplier = self.multiplier.saturating_add(1);
@@ -98,35 +100,36 @@ impl Rack {
         }
     }
 
-    /// Step 4: RACK.reo_wnd. `is_sure` says that counting duplicates would declare a loss, which
-    /// is good enough on a path that has never reordered.
-    pub fn reordering_window(&self, is_sure: bool, rtt: &RttEstimator) -> Span {
-        if is_sure && !self.reordering_seen {
+    /// Step 4: RACK.reo_wnd. `is_at_dupthresh` says that counting dupacks would declare a loss,
+    /// which is good enough on a path that has never reordered.
+    pub fn reordering_window(&self, is_at_dupthresh: bool, rtt: &RttEstimator) -> Span {
+        if is_at_dupthresh && !self.reordering_seen {
             return Span::ZERO;
         }
         (rtt.min() * self.multiplier.into() / 4).min(rtt.srtt().unwrap_or_default())
     }
 
     /// Step 5.
-    pub fn detect(&self, scoreboard: &mut Scoreboard, window: Span, now: Instant) -> Verdict {
+    pub fn detect(&self, scoreboard: &mut Scoreboard, window: Span, now: Instant) -> Detection {
         let overdue: Option<Sent> = self.overdue(window, now);
         let lost_retransmission: Option<Instant> =
             overdue.and_then(|overdue| scoreboard.mark_sent_until(overdue.min(self.segment)));
-        let suspect: Option<Sent> = self.suspect(scoreboard);
-        Verdict {
+        let overtaken: Option<Sent> = self.overtaken(scoreboard);
+        Detection {
             lost_retransmission,
-            look_again_at: suspect.map(|suspect| suspect.at.after(self.rtt + window)),
+            reordering_deadline: overtaken.map(|overtaken| overtaken.at.after(self.rtt + window)),
+            must_retransmit: false,
         }
     }
 
-    /// The oldest data that later data has overtaken, and that is not yet judged.
-    pub fn suspect(&self, scoreboard: &Scoreboard) -> Option<Sent> {
+    /// The oldest data that later data has overtaken, and that is not yet marked lost.
+    pub fn overtaken(&self, scoreboard: &Scoreboard) -> Option<Sent> {
         scoreboard
-            .oldest_unjudged()
+            .oldest_in_flight()
             .filter(|oldest| *oldest < self.segment)
     }
 
-    /// §6.3: a timeout condemns only what has had time to arrive.
+    /// §6.3: a timeout marks only what has had time to arrive.
     pub fn on_timeout(&self, scoreboard: &mut Scoreboard, window: Span, now: Instant) {
         if let Some(overdue) = self.overdue(window, now) {
             scoreboard.mark_sent_until(overdue);

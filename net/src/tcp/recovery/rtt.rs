@@ -6,12 +6,12 @@ use crate::time::Span;
 const INITIAL_RTO: Span = Span::seconds(1);
 /// §5.7: the timeout to go on with when a lost SYN has spoilt the first measurement.
 const RTO_AFTER_LOST_SYN: Span = Span::seconds(3);
-const LARGEST_RTO: Span = Span::seconds(60);
+const MAX_RTO: Span = Span::seconds(60);
 /// G. On a steady path the variation falls to nothing, yet a peer may still delay its ACK.
 const GRANULARITY: Span = Span::millis(50);
 
 /// Times are in microseconds.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(in crate::tcp) struct RttEstimator {
     /// Zero until there is an estimate.
     srtt: u32,
@@ -20,9 +20,25 @@ pub(in crate::tcp) struct RttEstimator {
     min: u32,
     backoffs: u8,
     syn_was_lost: bool,
+    rto_min: Span,
 }
 
 impl RttEstimator {
+    pub fn new(rto_min: Span) -> Self {
+        Self {
+            srtt: 0,
+            rttvar: 0,
+            min: 0,
+            backoffs: 0,
+            syn_was_lost: false,
+            rto_min,
+        }
+    }
+
+    pub fn rto_min(&self) -> Span {
+        self.rto_min
+    }
+
     pub fn srtt(&self) -> Option<Span> {
         (self.srtt != 0).then_some(span(self.srtt))
     }
@@ -40,11 +56,6 @@ impl RttEstimator {
     /// Starts from another connection's estimate. Samples are then averaged into it.
     pub fn inherit(&mut self, known: RoundTrip) {
         (self.srtt, self.rttvar) = (micros(known.srtt), micros(known.rttvar));
-    }
-
-    /// Forgets an inherited estimate, but not the back-off.
-    pub fn disinherit(&mut self) {
-        (self.srtt, self.rttvar) = (0, 0);
     }
 
     /// §2.2, §2.3. By Karn's rule only a measurement ends the back-off.
@@ -71,13 +82,13 @@ impl RttEstimator {
     }
 
     #[inline]
-    pub fn rto(&self, rto_min: Span) -> Span {
+    pub fn rto(&self) -> Span {
         let base: Span = match self.srtt() {
             Some(srtt) => srtt + GRANULARITY.max(span(self.rttvar) * 4),
             None if self.syn_was_lost => RTO_AFTER_LOST_SYN,
             None => INITIAL_RTO,
         };
-        (base.max(rto_min) * (1 << self.backoffs)).min(LARGEST_RTO.max(rto_min))
+        (base.max(self.rto_min) * (1 << self.backoffs)).min(MAX_RTO.max(self.rto_min))
     }
 
     pub fn is_backed_off(&self) -> bool {
@@ -93,9 +104,20 @@ impl RttEstimator {
         self.backoffs = 0;
     }
 
-    pub fn end_handshake(&mut self) {
-        self.syn_was_lost = self.is_backed_off();
-        self.end_back_off();
+    /// Starts afresh, from the `cached` estimate if the handshake has confirmed one, and from the
+    /// handshake's own `rtt` if it could be measured.
+    pub fn end_handshake(&mut self, cached: Option<RoundTrip>, rtt: Option<Span>) {
+        *self = Self {
+            syn_was_lost: self.is_backed_off(),
+            ..Self::new(self.rto_min)
+        };
+        if let Some(cached) = cached {
+            self.inherit(cached);
+        }
+        if let Some(rtt) = rtt {
+            self.sample(rtt);
+            self.sample_min(rtt);
+        }
     }
 }
 

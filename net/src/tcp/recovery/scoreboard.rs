@@ -1,13 +1,13 @@
 //! What became of each byte that is outstanding: when it was sent, and whether it has been
-//! selectively acknowledged, judged lost or sent again.
+//! selectively acknowledged, marked lost or sent again.
 //!
 //! Transmissions are kept in time order, in two lists. First transmissions are also in sequence
 //! order, so a binary search finds one by either. A record covers a whole burst; the range sets
 //! split it as finely as the peer's SACK blocks ask for.
 
 use super::delivery::{Delivery, Sent, first_sent};
-use super::repair::{NOTHING, Repair};
-use crate::buffer::Room;
+use super::loss_ranges::{LossRanges, NOTHING};
+use crate::buffer::TryGrow;
 use crate::tcp::position::Position;
 use crate::tcp::ranges::{Extent, RangeSet};
 use crate::time::{Instant, Span};
@@ -23,7 +23,7 @@ pub(super) struct Scoreboard {
     /// SND.UNA.
     start: Position,
     originals: VecDeque<Sent>,
-    repair: Option<Box<Repair>>,
+    losses: Option<Box<LossRanges>>,
 }
 
 impl Scoreboard {
@@ -31,7 +31,7 @@ impl Scoreboard {
         Self {
             start: Position::FIRST,
             originals: VecDeque::new(),
-            repair: None,
+            losses: None,
         }
     }
 
@@ -53,13 +53,13 @@ impl Scoreboard {
     }
 
     pub fn sacked_bytes(&self) -> u64 {
-        self.repair
+        self.losses
             .as_ref()
-            .map_or(0, |repair| repair.sacked.bytes())
+            .map_or(0, |losses| losses.sacked.bytes())
     }
 
     pub fn lost_bytes(&self) -> u64 {
-        self.repair.as_ref().map_or(0, |repair| repair.lost.bytes())
+        self.losses.as_ref().map_or(0, |losses| losses.lost.bytes())
     }
 
     /// About how many segments are outstanding.
@@ -68,27 +68,27 @@ impl Scoreboard {
         self.originals.len().max(((end - start) / mss) as usize)
     }
 
-    /// Whether anything that was judged lost is still undelivered.
+    /// Whether anything that was marked lost is still undelivered.
     pub fn has_losses(&self) -> bool {
-        self.repair
+        self.losses
             .as_ref()
-            .is_some_and(|repair| !(repair.lost.is_empty() && repair.resent.is_empty()))
+            .is_some_and(|losses| !(losses.lost.is_empty() && losses.resent.is_empty()))
     }
 
     #[inline]
     pub fn first_lost(&self) -> Option<Extent> {
-        self.repair.as_ref()?.lost.iter().next()
+        self.losses.as_ref()?.lost.iter().next()
     }
 
     /// Whether nothing outstanding has been sacked, lost or sent again.
     pub fn is_in_order(&self) -> bool {
-        self.repair.is_none()
+        self.losses.is_none()
     }
 
     /// The position below which `segments` segments have been sacked (RFC 6675, IsLost).
     pub fn below_sacked(&self, segments: u64, mss: u64) -> Option<Position> {
         let mut seen: u64 = 0;
-        let found: Option<Extent> = self.repair.as_ref()?.sacked.iter().rev().find(|range| {
+        let found: Option<Extent> = self.losses.as_ref()?.sacked.iter().rev().find(|range| {
             seen += (range.end - range.start).div_ceil(mss);
             seen >= segments
         });
@@ -98,18 +98,18 @@ impl Scoreboard {
     #[inline]
     pub fn record(&mut self, sent: Sent) {
         // Joined to the record before, older data merely seems to have left later than it did.
-        let has_room: bool = self.originals.has_room();
+        let is_reserved: bool = self.originals.reserve_one();
         match self.originals.back_mut() {
-            Some(last) if last.at == sent.at || !has_room => *last = sent,
+            Some(last) if last.at == sent.at || !is_reserved => *last = sent,
             _ => self.originals.push_back(sent),
         }
     }
 
     pub fn record_retransmission(&mut self, range: Extent, now: Instant) {
         let last_original: Option<Sent> = self.originals.back().copied();
-        let repair: &mut Repair = self.repair();
+        let losses: &mut LossRanges = self.losses();
         // Within one tick, order goes by position. Data that breaks that order takes the next tick.
-        let last_resent: Option<Sent> = repair.resent_order.back().map(|(range, at)| Sent {
+        let last_resent: Option<Sent> = losses.resent_order.back().map(|(range, at)| Sent {
             at: *at,
             end: range.end,
         });
@@ -118,15 +118,15 @@ impl Scoreboard {
             Some(last) => now.max(last.at),
             None => now,
         };
-        repair.lost.remove(range.clone());
-        repair.condemned.start = repair.condemned.start.max(range.end);
+        losses.lost.remove(range.clone());
+        losses.all_lost.start = losses.all_lost.start.max(range.end);
         // A probe may cover sacked data, which must not be counted twice.
-        repair
+        losses
             .sacked
-            .for_each_gap(range.clone(), |gap| repair.resent.insert(gap, at));
+            .for_each_gap(range.clone(), |gap| losses.resent.insert(gap, at));
         // One that cannot be listed is left to the timeout, should it be lost too.
-        if repair.resent_order.has_room() {
-            repair.resent_order.push_back((range, at));
+        if losses.resent_order.reserve_one() {
+            losses.resent_order.push_back((range, at));
         }
     }
 
@@ -136,9 +136,9 @@ impl Scoreboard {
         if ack <= self.start {
             return;
         }
-        match &mut self.repair {
+        match &mut self.losses {
             None => delivery.add_original(self.start..ack, &self.originals),
-            Some(repair) => repair.acknowledge(self.start..ack, &self.originals, delivery),
+            Some(losses) => losses.acknowledge(self.start..ack, &self.originals, delivery),
         }
         self.start = ack;
         while self
@@ -146,14 +146,14 @@ impl Scoreboard {
             .pop_front_if(|first| first.end <= ack)
             .is_some()
         {}
-        if self.repair.as_ref().is_some_and(|repair| repair.is_done()) {
-            self.repair = None;
+        if self.losses.as_ref().is_some_and(|losses| losses.is_done()) {
+            self.losses = None;
         }
     }
 
     /// Takes in a SACK block. Returns false for one that is nonsense, or that would make more
-    /// than `most_ranges`.
-    pub fn sack(&mut self, block: Extent, most_ranges: usize, delivery: &mut Delivery) -> bool {
+    /// than `max_ranges`.
+    pub fn sack(&mut self, block: Extent, max_ranges: usize, delivery: &mut Delivery) -> bool {
         let Extent { start, end } = self.outstanding();
         if block.is_empty() || block.end > end {
             return false;
@@ -163,16 +163,16 @@ impl Scoreboard {
             return true;
         }
 
-        let repair: &mut Repair = self.repair.get_or_insert_with(Repair::new);
-        let adjoins: bool = repair
+        let losses: &mut LossRanges = self.losses.get_or_insert_with(LossRanges::new);
+        let adjoins: bool = losses
             .sacked
             .first_overlap(block.start - 1..block.end + 1)
             .is_some();
-        if !adjoins && repair.sacked.count() >= most_ranges {
+        if !adjoins && losses.sacked.count() >= max_ranges {
             return false;
         }
-        repair.deliver(block.clone(), &self.originals, delivery);
-        repair.sacked.insert(block, ());
+        losses.deliver(block.clone(), &self.originals, delivery);
+        losses.sacked.insert(block, ());
         true
     }
 
@@ -190,74 +190,74 @@ impl Scoreboard {
             .get(whole)
             .is_some_and(|next| next.at == limit.at);
         self.mark_originals_before(if is_cut { start.max(limit.end) } else { start });
-        self.repair().mark_resent_until(limit)
+        self.losses().mark_resent_until(limit)
     }
 
     /// Marks as lost the data before `end` that was sent only once.
     pub fn mark_originals_before(&mut self, end: Position) {
         let start: Position = self.start;
-        let repair: &mut Repair = self.repair();
-        repair
+        let losses: &mut LossRanges = self.losses();
+        losses
             .sacked
-            .for_each_gap(repair.judged.max(start)..end, |unsacked| {
-                repair
+            .for_each_gap(losses.examined_until.max(start)..end, |unsacked| {
+                losses
                     .resent
-                    .for_each_gap(unsacked, |gap| repair.lost.insert(gap, ()));
+                    .for_each_gap(unsacked, |gap| losses.lost.insert(gap, ()));
             });
-        repair.judged = repair.judged.max(end);
+        losses.examined_until = losses.examined_until.max(end);
     }
 
     /// Marks the first `bytes` as lost, however they were sent.
     pub fn mark_first(&mut self, bytes: u64) {
         let Extent { start, end } = self.outstanding();
-        self.repair().mark(start..end.min(start + bytes));
+        self.losses().mark(start..end.min(start + bytes));
     }
 
     pub fn mark_all(&mut self) {
         let Extent { start, end } = self.outstanding();
         if start < end {
-            let repair: &mut Repair = self.repair();
-            let done: Extent = core::mem::replace(&mut repair.condemned, start..end);
-            repair.mark(start..done.start.min(end));
-            repair.mark(done.start.max(done.end).max(start)..end);
-            repair.judged = end;
-            repair.resent_order.clear();
+            let losses: &mut LossRanges = self.losses();
+            let done: Extent = core::mem::replace(&mut losses.all_lost, start..end);
+            losses.mark(start..done.start.min(end));
+            losses.mark(done.start.max(done.end).max(start)..end);
+            losses.examined_until = end;
+            losses.resent_order.clear();
         }
     }
 
-    /// Takes back the marks, so that the data is judged afresh.
+    /// Takes back the marks, so that loss detection examines the data again.
     pub fn unmark(&mut self) {
-        if let Some(repair) = &mut self.repair {
-            repair.lost = RangeSet::default();
-            repair.judged = Position::FIRST;
-            repair.condemned = NOTHING;
+        if let Some(losses) = &mut self.losses {
+            losses.lost = RangeSet::default();
+            losses.examined_until = Position::FIRST;
+            losses.all_lost = NOTHING;
         }
     }
 
     /// RFC 2018 §8: a peer that asks for data that it sacked has thrown it away.
     pub fn forget_if_reneged(&mut self) -> bool {
         let start: Position = self.start;
-        let repair: Option<&mut Repair> = self.repair.as_deref_mut();
-        let reneged: Option<&mut Repair> =
-            repair.filter(|repair| repair.sacked.containing(start).is_some());
+        let losses: Option<&mut LossRanges> = self.losses.as_deref_mut();
+        let reneged: Option<&mut LossRanges> =
+            losses.filter(|losses| losses.sacked.containing(start).is_some());
         reneged
-            .map(|repair| (repair.sacked, repair.condemned) = (RangeSet::default(), NOTHING))
+            .map(|losses| (losses.sacked, losses.all_lost) = (RangeSet::default(), NOTHING))
             .is_some()
     }
 
-    /// The first byte, in the order of sending, that is undelivered and not yet judged.
+    /// The first byte, in the order of sending, that is neither delivered nor marked lost.
     #[inline]
-    pub fn oldest_unjudged(&self) -> Option<Sent> {
-        let Some(repair) = self.repair.as_deref() else {
+    pub fn oldest_in_flight(&self) -> Option<Sent> {
+        let Some(losses) = self.losses.as_deref() else {
             let end: Position = self.start + 1;
             return self.originals.front().map(|first| Sent { end, ..*first });
         };
-        let unjudged: Extent = repair.judged.max(self.start)..self.outstanding().end;
-        let original: Option<Sent> = repair
+        let unexamined: Extent = losses.examined_until.max(self.start)..self.outstanding().end;
+        let original: Option<Sent> = losses
             .sacked
-            .first_gap(unjudged)
+            .first_gap(unexamined)
             .map(|gap| first_sent(gap.start + 1, &self.originals));
-        let resent: Option<Sent> = repair.resent_order.front().map(|(range, at)| Sent {
+        let resent: Option<Sent> = losses.resent_order.front().map(|(range, at)| Sent {
             at: *at,
             end: range.start + 1,
         });
@@ -265,12 +265,12 @@ impl Scoreboard {
     }
 
     pub fn footprint(&self) -> usize {
-        let repair: usize = self.repair.as_ref().map_or(0, |repair| {
-            let ranges: usize = repair.sacked.count() + repair.lost.count() + repair.resent.count();
-            let entries: usize = ranges + repair.resent_order.capacity();
-            size_of::<Repair>() + ROOTS_FOOTPRINT + entries * RANGE_FOOTPRINT
+        let losses: usize = self.losses.as_ref().map_or(0, |losses| {
+            let ranges: usize = losses.sacked.count() + losses.lost.count() + losses.resent.count();
+            let entries: usize = ranges + losses.resent_order.capacity();
+            size_of::<LossRanges>() + ROOTS_FOOTPRINT + entries * RANGE_FOOTPRINT
         });
-        self.originals.capacity() * size_of::<Sent>() + repair
+        self.originals.capacity() * size_of::<Sent>() + losses
     }
 
     /// Forgets everything outstanding, and frees the lists.
@@ -281,8 +281,8 @@ impl Scoreboard {
         };
     }
 
-    fn repair(&mut self) -> &mut Repair {
-        self.repair.get_or_insert_with(Repair::new)
+    fn losses(&mut self) -> &mut LossRanges {
+        self.losses.get_or_insert_with(LossRanges::new)
     }
 }
 

@@ -1,6 +1,5 @@
-//! Finds out that a recovery was needless, from timestamps (RFC 3522) or D-SACK (RFC 3708).
+//! Finds out that a recovery was spurious, from timestamps (RFC 3522) or D-SACK (RFC 3708).
 
-use crate::tcp::congestion::Controller;
 use crate::tcp::position::Position;
 use crate::tcp::ranges::Extent;
 use crate::tcp::timestamps::Echo;
@@ -8,30 +7,32 @@ use crate::time::Instant;
 
 /// Outlives its recovery, because the D-SACKs come a round trip after the end.
 pub(super) struct Undo {
-    pub before: Controller,
     /// After a timeout, the first acknowledgment speaks for the whole window.
-    pub is_timeout: bool,
+    is_timeout: bool,
     /// When the first retransmission was sent, until an acknowledgment has answered it.
     first_resent_at: Option<Instant>,
     /// From the lowest to the highest data sent again.
     resent: Option<Extent>,
     /// The bytes sent again that no D-SACK has reported.
-    unexplained: u64,
+    not_dsacked: u64,
 }
 
 impl Undo {
-    pub fn new(before: Controller) -> Self {
+    pub fn new(is_timeout: bool) -> Self {
         Self {
-            before,
-            is_timeout: false,
+            is_timeout,
             first_resent_at: None,
             resent: None,
-            unexplained: 0,
+            not_dsacked: 0,
         }
     }
 
+    pub fn is_timeout(&self) -> bool {
+        self.is_timeout
+    }
+
     pub fn on_retransmission(&mut self, range: Extent, now: Instant) {
-        self.unexplained += range.end - range.start;
+        self.not_dsacked += range.end - range.start;
         if let Some(resent) = &mut self.resent {
             *resent = resent.start.min(range.start)..resent.end.max(range.end);
         } else {
@@ -39,20 +40,21 @@ impl Undo {
         }
     }
 
-    pub fn on_duplicate_report(&mut self, block: &Extent) {
+    pub fn on_dsack(&mut self, block: &Extent) {
         if let Some(resent) = &self.resent {
             let overlap: u64 = block.end.min(resent.end) - block.start.max(resent.start);
-            self.unexplained = self.unexplained.saturating_sub(overlap);
+            self.not_dsacked = self.not_dsacked.saturating_sub(overlap);
         }
     }
 
     /// Whether every retransmission so far has turned out to be a duplicate.
-    pub fn is_all_explained(&self) -> bool {
-        self.unexplained == 0
+    pub fn is_all_dsacked(&self) -> bool {
+        self.not_dsacked == 0
     }
 
-    /// Eifel: whether the first acknowledgment of retransmitted data was caused by the original.
-    pub fn is_answer_to_original(&mut self, ack: Position, echo: Option<Echo>) -> bool {
+    /// Eifel: takes in an ACK. Returns whether it is the first to cover retransmitted data, and
+    /// was caused by the original.
+    pub fn on_ack(&mut self, ack: Position, echo: Option<Echo>) -> bool {
         let Some(resent) = self.resent.as_ref().filter(|resent| ack > resent.start) else {
             return false;
         };

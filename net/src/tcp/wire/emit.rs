@@ -49,6 +49,9 @@ impl Header {
 
     /// How many 32-bit SACK blocks fit if the header may grow by `spare` bytes.
     pub fn sack_capacity(&self, spare: usize) -> usize {
+        if self.syn.is_some() {
+            return 0;
+        }
         (self.sack_room(spare).saturating_sub(2) / 8).min(MAX_SACK_BLOCKS)
     }
 

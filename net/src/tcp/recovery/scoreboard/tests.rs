@@ -14,7 +14,7 @@ fn sack(scoreboard: &mut Scoreboard, offset: u64) {
 }
 
 /// One byte of each segment is sacked, and the rest is lost.
-fn riddled(segments: u64) -> Scoreboard {
+fn fragmented(segments: u64) -> Scoreboard {
     let mut scoreboard = Scoreboard::new();
     for number in 1..=segments {
         scoreboard.record(Sent {
@@ -43,7 +43,7 @@ fn no_event_costs_more_searches_for_more_ranges() {
         |scoreboard, step| scoreboard.acknowledge(at(step * MSS), &mut Delivery::default()),
         |scoreboard, _| {
             _ = (
-                scoreboard.oldest_unjudged(),
+                scoreboard.oldest_in_flight(),
                 scoreboard.below_sacked(3, MSS),
             )
         },
@@ -56,7 +56,7 @@ fn no_event_costs_more_searches_for_more_ranges() {
     ];
     for (number, event) in events.into_iter().enumerate() {
         let [few, many] = [100, 5000].map(|segments| {
-            let mut scoreboard = riddled(segments);
+            let mut scoreboard = fragmented(segments);
             SEARCHES.set(0);
             for step in 0..50 {
                 resend_one(&mut scoreboard, step);
@@ -72,7 +72,7 @@ fn no_event_costs_more_searches_for_more_ranges() {
 fn marking_all_leaves_nothing_in_flight_whatever_came_before() {
     let mut random = Random::new([1; 32]);
     for _ in 0..300 {
-        let mut scoreboard = riddled(10);
+        let mut scoreboard = fragmented(10);
         for step in 0..60 {
             let Extent { start, end } = scoreboard.outstanding();
             let offset = start - Position::FIRST + random.next() % (end - start);
