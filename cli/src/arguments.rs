@@ -24,6 +24,7 @@ Examples:
 
 const RUN_EXAMPLES: &str = "\
 Examples:
+  eyot run http ./site --watch
   eyot run http ./site -p 0.0.0.0:8080
   eyot run http --set metrics.port=9100 -p 9100:9100
   eyot run echo --tap tap0 --set ip=192.0.2.2/24 --pcap echo.pcap
@@ -123,7 +124,8 @@ fn run_command() -> Command {
         script
             .value_parser(value_parser!(OsString))
             .value_hint(ValueHint::CommandString),
-        flag("dry-run", "Print the QEMU command instead of running it"),
+        flag("watch", "Pack and boot again when the files change"),
+        flag("dry-run", "Print the QEMU command instead of running it").conflicts_with("watch"),
         extra
             .last(true)
             .num_args(0..)
@@ -233,6 +235,7 @@ fn run_options(matches: &ArgMatches) -> Result<RunOptions> {
         },
         pcap: matches.get_one("pcap").cloned(),
         script: matches.get_one("exec").cloned(),
+        watch: matches.get_flag("watch"),
         dry_run: matches.get_flag("dry-run"),
         extra: matches
             .get_many("extra")

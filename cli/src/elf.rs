@@ -190,6 +190,8 @@ impl Kernel {
 pub struct Image {
     pub kernel: Kernel,
     pub settings: String,
+    /// Where the payload is in the file; empty if there is none.
+    pub payload: Range<u64>,
     /// Where the site archive is in the file. It may be too large to read.
     pub site: Range<u64>,
 }
@@ -204,6 +206,7 @@ impl Image {
             return Ok(Self {
                 kernel,
                 settings: String::new(),
+                payload: 0..0,
                 site: 0..0,
             });
         };
@@ -217,6 +220,7 @@ impl Image {
         Ok(Self {
             kernel: Kernel::new(bytes)?,
             settings,
+            payload: start..end,
             site,
         })
     }

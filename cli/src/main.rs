@@ -35,7 +35,7 @@ fn main() -> ExitCode {
 fn dispatch() -> Result<ExitCode> {
     child::exec_if_wrapper()?;
     match arguments::parse()? {
-        Action::Run(options) => return run::run(&options),
+        Action::Run(options) => return run::run(*options),
         Action::Image(options) => image::write(&options)?,
         Action::New(folder) => new::create(&folder)?,
         Action::Completions(shell) => print_completions(shell)?,

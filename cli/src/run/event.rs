@@ -4,16 +4,27 @@ use std::io;
 use std::net::SocketAddr;
 use std::process::ExitStatus;
 
+use super::launch::Launch;
 use super::url::AppUrl;
 
 #[derive(Debug)]
 pub enum Event {
-    Listening(Vec<SocketAddr>),
-    Answered(AppUrl),
+    /// From the VM whose QEMU has this process id.
+    Vm(u32, VmEvent),
     CommandEnded(io::Result<ExitStatus>),
     Signal(i32),
+    /// `--watch` has packed a new image.
+    Packed(Box<Launch>),
+    /// The relay has passed on all that the VM sent.
+    Drained,
+}
+
+#[derive(Debug)]
+pub enum VmEvent {
+    Listening(SocketAddr),
+    Answered(AppUrl),
     /// With whether the guest has logged a fatal error.
-    VmEnded {
+    Ended {
         guest_failed: bool,
     },
 }

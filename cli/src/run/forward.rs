@@ -1,15 +1,16 @@
 //! Host ports that lead to the guest.
 
-use std::io::{self, ErrorKind};
-use std::net::{Ipv4Addr, SocketAddrV4, TcpListener, UdpSocket};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::str::FromStr;
 
-use anyhow::{Context, Error, Result, anyhow, bail};
+use anyhow::{Context, Error, Result};
 
 /// One `-p [ADDR:]HOST[:GUEST]`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Forward {
-    pub host: SocketAddrV4,
+    pub host: SocketAddr,
+    /// Whether it listens on `::1` too, so that `localhost` works for clients that prefer IPv6.
+    pub adds_ipv6_loopback: bool,
     /// None for the app's port, whichever that turns out to be.
     pub guest: Option<u16>,
 }
@@ -18,104 +19,71 @@ impl FromStr for Forward {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let parse = || -> Option<Self> {
-            let (address, ports): (Ipv4Addr, &str) = match text.split_once(':') {
-                Some(("localhost", ports)) => (Ipv4Addr::LOCALHOST, ports),
-                Some((address, ports)) if address.contains('.') => (address.parse().ok()?, ports),
-                _ => (Ipv4Addr::LOCALHOST, text),
-            };
-            let (host, guest): (&str, Option<u16>) = match ports.split_once(':') {
-                Some((host, guest)) => (host, Some(guest.parse().ok().filter(|&port| port != 0)?)),
-                None => (ports, None),
-            };
-            Some(Self {
-                host: SocketAddrV4::new(address, host.parse().ok()?),
-                guest,
-            })
-        };
-        parse().with_context(|| {
-            format!("-p cannot be `{text}`; it takes [IPV4:]HOST[:GUEST], such as 8081 or 0.0.0.0:8081:80")
+        Self::parse(text).with_context(|| {
+            format!(
+                "-p cannot be `{text}`; it takes [ADDR:]HOST[:GUEST], \
+                 such as 8081, 0.0.0.0:8081:80 or [::1]:8081"
+            )
         })
     }
 }
 
 impl Forward {
+    /// From a port of `localhost` to the app.
     pub fn to_app(host_port: u16) -> Self {
         Self {
-            host: SocketAddrV4::new(Ipv4Addr::LOCALHOST, host_port),
+            host: (Ipv4Addr::LOCALHOST, host_port).into(),
+            adds_ipv6_loopback: true,
             guest: None,
         }
     }
 
+    fn parse(text: &str) -> Option<Self> {
+        let (address, ports): (Option<IpAddr>, &str) = split_address(text)?;
+        let (host, guest): (&str, Option<u16>) = match ports.split_once(':') {
+            Some((host, guest)) => (host, Some(guest.parse().ok().filter(|&port| port != 0)?)),
+            None => (ports, None),
+        };
+        Some(Self {
+            host: SocketAddr::new(
+                address.unwrap_or(Ipv4Addr::LOCALHOST.into()),
+                host.parse().ok()?,
+            ),
+            adds_ipv6_loopback: address.is_none_or(|address| address == Ipv4Addr::UNSPECIFIED),
+            guest,
+        })
+    }
+
+    /// Whether its own address covers this port of `::1`.
+    pub fn names_ipv6_loopback(&self, port: u16) -> bool {
+        port != 0 && self.local_address() == (Ipv6Addr::LOCALHOST, port).into()
+    }
+
     /// Where a client on this machine connects.
-    pub fn local_address(&self) -> SocketAddrV4 {
-        match self.host.ip().is_unspecified() {
-            true => SocketAddrV4::new(Ipv4Addr::LOCALHOST, self.host.port()),
-            false => self.host,
-        }
+    pub fn local_address(&self) -> SocketAddr {
+        let address: IpAddr = match self.host.ip() {
+            IpAddr::V4(Ipv4Addr::UNSPECIFIED) => Ipv4Addr::LOCALHOST.into(),
+            IpAddr::V6(Ipv6Addr::UNSPECIFIED) => Ipv6Addr::LOCALHOST.into(),
+            address => address,
+        };
+        SocketAddr::new(address, self.host.port())
     }
 }
 
-/// Host ports that are kept from others until QEMU is about to take them.
-#[derive(Debug, Default)]
-pub struct Reservation(Vec<(TcpListener, Option<UdpSocket>)>);
-
-impl Reservation {
-    /// Checks that each host port is free, and replaces each 0 by one that is.
-    pub fn new(forwards: &mut [Forward], udp: bool) -> Result<Self> {
-        let mut reservation = Self::default();
-        for index in 0..forwards.len() {
-            let host: SocketAddrV4 = forwards[index].host;
-            if forwards[..index].iter().any(|earlier| earlier.host == host) {
-                bail!(
-                    "host port {} is forwarded twice; give each -p its own",
-                    host.port()
-                );
-            }
-            let sockets = bind(host, udp).map_err(|error| explain(host, &error))?;
-            forwards[index]
-                .host
-                .set_port(sockets.0.local_addr()?.port());
-            reservation.0.push(sockets);
-        }
-        Ok(reservation)
+/// Splits off `ADDR:`. The address is None if it is left out, or is `localhost`.
+fn split_address(text: &str) -> Option<(Option<IpAddr>, &str)> {
+    if let Some(rest) = text.strip_prefix('[') {
+        let (address, ports) = rest.split_once("]:")?;
+        return Some((
+            Some(address.parse::<Ipv6Addr>().ok()?.to_canonical()),
+            ports,
+        ));
     }
-}
-
-fn bind(host: SocketAddrV4, udp: bool) -> io::Result<(TcpListener, Option<UdpSocket>)> {
-    let attempt = || -> io::Result<(TcpListener, Option<UdpSocket>)> {
-        let listener = TcpListener::bind(host)?;
-        let socket: Option<UdpSocket> = udp
-            .then_some(listener.local_addr()?)
-            .map(UdpSocket::bind)
-            .transpose()?;
-        Ok((listener, socket))
-    };
-    // A port that the kernel picks for TCP may be taken for UDP.
-    let retries: usize = if host.port() == 0 { 8 } else { 0 };
-    (0..retries).fold(attempt(), |result, _| result.or_else(|_| attempt()))
-}
-
-fn explain(host: SocketAddrV4, error: &io::Error) -> Error {
-    let port: u16 = host.port();
-    match error.kind() {
-        ErrorKind::AddrInUse => {
-            anyhow!(
-                "port {port} is in use; choose another with -p {}",
-                port.wrapping_add(1)
-            )
-        }
-        ErrorKind::PermissionDenied => {
-            anyhow!("port {port} needs root; choose another with -p 8080")
-        }
-        ErrorKind::AddrNotAvailable => {
-            anyhow!(
-                "{} is not an address of this machine; -p 0.0.0.0:{port} takes them all",
-                host.ip()
-            )
-        }
-        _ => anyhow!("cannot listen on {host}: {error}"),
-    }
+    Some(match text.split_once(':') {
+        Some(("localhost", ports)) => (None, ports),
+        Some((address, ports)) if address.contains('.') => (Some(address.parse().ok()?), ports),
+        _ => (None, text),
+    })
 }
 
 #[cfg(test)]
@@ -131,13 +99,14 @@ mod tests {
             ("0.0.0.0:80", "0.0.0.0:80", None),
             ("localhost:1:2", "127.0.0.1:1", Some(2)),
             ("192.0.2.1:8080:80", "192.0.2.1:8080", Some(80)),
+            ("[::1]:8080:80", "[::1]:8080", Some(80)),
+            ("[::]:0", "[::]:0", None),
+            ("[::ffff:192.0.2.1]:80", "192.0.2.1:80", None),
         ] {
+            let forward: Forward = text.parse().unwrap();
             assert_eq!(
-                text.parse::<Forward>().unwrap(),
-                Forward {
-                    host: host.parse().unwrap(),
-                    guest
-                }
+                (forward.host, forward.guest),
+                (host.parse().unwrap(), guest)
             );
         }
     }
@@ -153,7 +122,10 @@ mod tests {
             ":80",
             "1:2:3",
             "1.2.3:80",
-            "[::1]:80",
+            "::1:80",
+            "[::1]",
+            "[::1:80",
+            "[127.0.0.1]:80",
             "127.0.0.1",
         ] {
             assert!(text.parse::<Forward>().is_err(), "{text}");

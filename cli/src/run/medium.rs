@@ -7,6 +7,7 @@ use std::path::{self, PathBuf};
 use anyhow::{Context, Result, ensure};
 use eyot_format::settings::Settings;
 
+use super::ram::PreloadedRam;
 use crate::app::{App, AppOptions, Protocol};
 use crate::file::{Destination, path_of, unnamed};
 use crate::image::disk::Disk;
@@ -37,8 +38,21 @@ pub struct BootMedium {
     pub boot: Boot,
     /// The memory that is taken before the app allocates any.
     pub loaded_size: u64,
+    /// With this, `path` is only the kernel.
+    pub ram: Option<PreloadedRam>,
     /// The path of an unnamed file works only while this is open.
     _file: Option<File>,
+}
+
+impl BootMedium {
+    /// Moves an ELF image's payload into `memory` bytes for the guest, and lets go of the image.
+    pub fn preload(&mut self, memory: u64) -> Result<()> {
+        if let Boot::Kernel { .. } = self.boot {
+            let ram = PreloadedRam::load(&self.path, memory).context("cannot load the image")?;
+            (self.path, self.ram, self._file) = (path_of(&ram.kernel), Some(ram), None);
+        }
+        Ok(())
+    }
 }
 
 impl Bootable {
@@ -69,6 +83,15 @@ impl Bootable {
         matches!(self, Self::App(app) if app.has_site())
     }
 
+    /// Echo ignores datagrams from servers' ports, lest two servers answer each other for ever.
+    /// It does not see a relayed datagram's port, so the relay has to make that check.
+    pub fn min_udp_source_port(&self) -> u16 {
+        match self {
+            Self::App(app) if app.default_port() == Some(7) => 1024,
+            _ => 0,
+        }
+    }
+
     pub fn settings(&self) -> Settings {
         match self {
             Self::App(app) => app.settings.values.clone(),
@@ -86,6 +109,7 @@ impl Bootable {
                 path,
                 boot: Boot::Disk(disk.format),
                 loaded_size: disk.size,
+                ram: None,
                 _file: None,
             }),
             Self::App(app)
@@ -98,6 +122,7 @@ impl Bootable {
                     path,
                     boot: Boot::Kernel { append },
                     loaded_size,
+                    ram: None,
                     _file: None,
                 })
             }
@@ -136,6 +161,7 @@ fn pack(app: &App, keep: bool) -> Result<BootMedium> {
             append: String::new(),
         },
         loaded_size,
+        ram: None,
         _file: Some(file),
     })
 }

@@ -3,64 +3,110 @@
 mod accelerator;
 mod event;
 mod forward;
+mod guest;
+mod launch;
+mod listener;
 mod medium;
 mod network;
 mod options;
 mod property;
 mod qemu;
 mod qmp;
+mod ram;
+mod relay;
+mod signals;
+mod subnet;
 mod supervisor;
 mod url;
 mod vm;
+mod watch;
 
-use std::ffi::OsString;
 use std::fs::OpenOptions;
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::thread;
 
 use anyhow::{Context, Result};
-use eyot_format::settings::Settings;
 
 use crate::child;
+use crate::message::say;
 pub use accelerator::Accelerator;
-use forward::Reservation;
-use medium::{BootMedium, Bootable};
+use event::Event;
+use launch::{Launch, Launcher};
+use listener::Listener;
+use medium::Bootable;
 use network::Network;
 pub use options::RunOptions;
-use supervisor::Guest;
+use relay::Relay;
+use supervisor::Supervisor;
+use watch::Watch;
 
-pub fn run(options: &RunOptions) -> Result<ExitCode> {
+pub fn run(options: RunOptions) -> Result<ExitCode> {
     // Packing can take minutes, so everything that may be missing is looked for first.
-    let program: Option<PathBuf> = (!options.dry_run)
+    let qemu: Option<PathBuf> = (!options.dry_run)
         .then(|| child::find_program(qemu::PROGRAM, "qemu-system-x86"))
         .transpose()?;
     let accelerator = Accelerator::choose(options.accelerator)?;
+    // Watching starts before the files are read, so that no change is missed.
+    let watch: Option<Watch> = options.watch.then(|| Watch::start(&options)).transpose()?;
     let bootable = Bootable::find(&options.app)?;
-    let settings: Settings = bootable.settings();
-    let (network, reservation): (Network, Reservation) =
-        Network::plan(options, bootable.protocol(), &settings)?;
+    let (network, listeners): (Network, Vec<Listener>) =
+        Network::plan(&options, bootable.protocol(), &bootable.settings())?;
+    let launcher = Arc::new(Launcher {
+        options,
+        accelerator,
+        network,
+    });
 
-    let medium: BootMedium = bootable.prepare(&options.app, options.dry_run)?;
-    let arguments: Vec<OsString> = qemu::arguments(options, accelerator, &medium, &network)?;
-    let Some(program) = program else {
-        io::stdout().write_all(&qemu::for_shell(&arguments))?;
+    let launch: Launch = launcher.prepare(&bootable)?;
+    let Some(qemu) = qemu else {
+        io::stdout().write_all(&qemu::for_shell(&launch.arguments))?;
         return Ok(ExitCode::SUCCESS);
     };
-    if let Some(path) = options
+    launcher
+        .options
         .pcap
-        .as_ref()
-        .filter(|path| !path.exists() || path.is_dir())
-    {
+        .as_deref()
+        .map(check_capture_file)
+        .transpose()?;
+    let relay = Relay::start(listeners, bootable.min_udp_source_port())?;
+    drop(bootable);
+
+    let (events, receiver): (Sender<Event>, Receiver<Event>) = mpsc::channel();
+    signals::report(events.clone())?;
+    if let Some(watch) = watch {
+        let (launcher, events) = (Arc::clone(&launcher), events.clone());
+        thread::spawn(move || pack_on_change(watch, &launcher, &events));
+    }
+    let supervisor = Supervisor::start(&qemu, &launcher, launch, relay, events)?;
+    supervisor.run(&receiver).map(ExitCode::from)
+}
+
+/// A file that exists is left alone, as it may be a pipe.
+fn check_capture_file(path: &Path) -> Result<()> {
+    if !path.exists() || path.is_dir() {
         let created = OpenOptions::new().append(true).create(true).open(path);
         created.with_context(|| format!("cannot write the capture to {}", path.display()))?;
     }
-    let guest = Guest {
-        network,
-        protocol: bootable.protocol(),
-        has_site: bootable.has_site(),
-        settings,
-    };
-    drop((bootable, reservation));
-    supervisor::supervise(&program, &arguments, guest, options.script.as_deref())
+    Ok(())
+}
+
+fn pack_on_change(mut watch: Watch, launcher: &Launcher, events: &Sender<Event>) {
+    loop {
+        watch.wait_for_change();
+        if let Err(error) = watch.renew(&launcher.options) {
+            say(format_args!(
+                "warning: some changes will be missed: {error:#}"
+            ));
+        }
+        match Bootable::find(&launcher.options.app).and_then(|found| launcher.prepare(&found)) {
+            Ok(launch) => drop(events.send(Event::Packed(launch.into()))),
+            Err(error) => say(format_args!(
+                "error: {error:#} (the old image goes on serving)"
+            )),
+        }
+    }
 }

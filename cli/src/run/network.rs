@@ -1,15 +1,18 @@
 //! What the guest's NIC is plugged into.
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 
-use anyhow::{Context, Result, bail, ensure};
-use eyot_format::settings::{Ipv4Setting, Settings};
+use anyhow::{Context, Result, ensure};
+use eyot_format::settings::Settings;
 use nix::net::if_::if_nametoindex;
 
-use super::forward::{Forward, Reservation};
+use super::forward::Forward;
+use super::listener::{self, Listener};
 use super::options::RunOptions;
 use super::property::escape;
+use super::subnet::Subnet;
 use crate::app::Protocol;
+use crate::message::say;
 
 /// QEMU's name for the back end.
 pub const ID: &str = "net0";
@@ -24,200 +27,143 @@ pub enum Network {
 #[derive(Debug)]
 pub struct User {
     forwards: Vec<Forward>,
-    /// Where forwards that name no guest port lead. It is a guess until the app logs its ports.
-    app_port: u16,
+    /// The app's port, if that is known before the app logs it.
+    app_port: Option<u16>,
     udp: bool,
     isolated: bool,
-    subnet: Option<Subnet>,
-}
-
-/// The network around a guest that has a static address.
-#[derive(Debug, PartialEq, Eq)]
-struct Subnet {
-    guest: Ipv4Addr,
-    prefix: u8,
-    gateway: Ipv4Addr,
-    name_server: Ipv4Addr,
+    /// Whether QEMU listens for the forwards itself, as it must when `eyot` only prints the command.
+    is_standalone: bool,
 }
 
 impl Network {
+    /// Checks the options, and binds the host's ports.
     pub fn plan(
         options: &RunOptions,
         protocol: Protocol,
         settings: &Settings,
-    ) -> Result<(Self, Reservation)> {
+    ) -> Result<(Self, Vec<Listener>)> {
         if let Some(name) = &options.tap {
             if_nametoindex(name.as_str()).ok().with_context(|| {
                 format!("there is no device {name}; make it with `sudo ip tuntap add {name} mode tap user $USER`")
             })?;
-            return Ok((
-                Self::Tap {
-                    name: name.clone(),
-                    captured: options.pcap.is_some(),
-                },
-                Reservation::default(),
-            ));
+            let (name, captured) = (name.clone(), options.pcap.is_some());
+            return Ok((Self::Tap { name, captured }, Vec::new()));
         }
-        let (user, reservation): (User, Reservation) = User::plan(options, protocol, settings)?;
-        Ok((Self::User(user), reservation))
+        let mut user = User::plan(options, protocol, settings)?;
+        // A command that is only printed may well be run later, when a busy port is free.
+        let needs_ports =
+            !options.dry_run || user.forwards.iter().any(|forward| forward.host.port() == 0);
+        let listeners: Vec<Listener> = match needs_ports {
+            true => listener::bind_all(&mut user.forwards, user.udp)?,
+            false => Vec::new(),
+        };
+        Ok((Self::User(user), listeners))
     }
 
     /// The value of `-netdev`.
-    pub fn backend(&self) -> String {
+    pub fn backend(&self, settings: &Settings) -> Result<String> {
         match self {
             Self::Tap { name, captured } => {
                 // QEMU before 8.1 records the virtio header as if it were part of the frame.
                 let header: &str = if *captured { ",vnet_hdr=off" } else { "" };
-                format!(
+                Ok(format!(
                     "tap,id={ID},ifname={},script=no,downscript=no{header}",
                     escape(name).display()
-                )
+                ))
             }
-            Self::User(user) => user.backend(),
+            Self::User(user) => user.backend(settings),
         }
+    }
+
+    /// A setting that the guest needs to answer other machines, if QEMU hands it their addresses.
+    pub fn missing_gateway(&self, settings: &Settings) -> Option<String> {
+        let is_needed = matches!(self, Self::User(user) if user.is_standalone && !user.is_local());
+        let subnet: Subnet = Subnet::around(settings).ok()??;
+        (is_needed && settings.gateway.is_none()).then(|| format!("gateway={}", subnet.gateway))
     }
 }
 
 impl User {
-    fn plan(
-        options: &RunOptions,
-        protocol: Protocol,
-        settings: &Settings,
-    ) -> Result<(Self, Reservation)> {
-        let (default_host, default_guest): (u16, u16) = if protocol == Protocol::Echo {
-            (7007, 7)
-        } else {
-            (8080, 80)
+    fn plan(options: &RunOptions, protocol: Protocol, settings: &Settings) -> Result<Self> {
+        let (default_host, default_guest): (u16, Option<u16>) = match protocol {
+            Protocol::Echo => (7007, Some(7)),
+            Protocol::Http => (8080, Some(80)),
+            Protocol::Unknown => (8080, None),
         };
-        let app_port: u16 = settings.port.unwrap_or(default_guest);
-        let is_known = protocol != Protocol::Unknown || settings.port.is_some();
-        let leads_to_app = |forward: &Forward| match forward.guest {
-            Some(port) if is_known => port == app_port,
-            guest => guest.is_none() || guest != settings.metrics_port,
+        let app_port: Option<u16> = settings.port.or(default_guest);
+        let leads_to_app = |forward: &Forward| match (forward.guest, app_port) {
+            (Some(port), Some(app_port)) => port == app_port,
+            (guest, _) => guest.is_none() || guest != settings.metrics_port,
         };
         let mut forwards: Vec<Forward> = options.forwards.clone();
         if !forwards.iter().any(leads_to_app) {
             forwards.insert(0, Forward::to_app(default_host));
         }
-        let is_local = |forward: &Forward| forward.local_address().ip().is_loopback();
-        ensure!(
-            !options.isolated || forwards.iter().all(is_local),
-            "an isolated guest answers only on loopback; leave out --isolate, or the address of -p"
-        );
-        let udp = protocol != Protocol::Http;
-        let subnet: Option<Subnet> = Subnet::around(settings)?;
-        // A command that is only printed may well be run later, when a busy port is free.
-        let needs_ports =
-            !options.dry_run || forwards.iter().any(|forward| forward.host.port() == 0);
-        let reservation: Reservation = match needs_ports {
-            true => Reservation::new(&mut forwards, udp)?,
-            false => Reservation::default(),
-        };
         let user = Self {
             forwards,
             app_port,
-            udp,
+            udp: protocol != Protocol::Http,
             isolated: options.isolated,
-            subnet,
+            is_standalone: options.dry_run,
         };
-        Ok((user, reservation))
+        ensure!(
+            !user.isolated || user.is_local(),
+            "an isolated guest answers only on loopback; leave out --isolate, or the address of -p"
+        );
+        // A wrong address is the user's first problem, whatever ports are in use.
+        Subnet::around(settings)?;
+        Ok(user)
     }
 
-    fn backend(&self) -> String {
-        // Forwards are IPv4 only, so an IPv6 address must not make the guest think it is ready.
-        let mut backend: String = format!("user,id={ID},ipv6=off");
-        if self.isolated {
-            backend += ",restrict=on";
-        }
-        if let Some(Subnet {
-            guest,
-            prefix,
-            gateway,
-            name_server,
-        }) = &self.subnet
-        {
-            // Forwards lead to the first address of the DHCP range.
-            backend += &format!(
-                ",net={guest}/{prefix},host={gateway},dns={name_server},dhcpstart={guest}"
-            );
-        }
-        for forward in &self.forwards {
-            for transport in self.transports() {
-                let guest: u16 = forward.guest.unwrap_or(self.app_port);
-                backend += &format!(",hostfwd={transport}:{}-:{guest}", forward.host);
-            }
-        }
-        backend
-    }
-
-    fn transports(&self) -> &'static [&'static str] {
-        if self.udp { &["tcp", "udp"] } else { &["tcp"] }
-    }
-
-    /// Learns the app's port. Returns the monitor commands that correct a wrong guess.
-    pub fn redirect(&mut self, listening: &[u16]) -> Vec<String> {
-        let Some(&port) = listening
-            .first()
-            .filter(|_| !listening.contains(&self.app_port))
-        else {
-            return Vec::new();
-        };
-        self.app_port = port;
-        let mut commands: Vec<String> = Vec::new();
-        for Forward { host, .. } in self
-            .forwards
+    fn is_local(&self) -> bool {
+        self.forwards
             .iter()
-            .filter(|forward| forward.guest.is_none())
-        {
-            for transport in self.transports() {
-                commands.push(format!("hostfwd_remove {ID} {transport}:{host}"));
-                commands.push(format!("hostfwd_add {ID} {transport}:{host}-:{port}"));
-            }
-        }
-        commands
+            .all(|forward| forward.host.ip().is_loopback())
     }
 
-    /// The host's address that leads to the app, and the guest's port behind it.
-    pub fn app_address(&self, listening: &[u16]) -> (SocketAddr, u16) {
-        let guest = |forward: &Forward| -> u16 { forward.guest.unwrap_or(self.app_port) };
+    fn backend(&self, settings: &Settings) -> Result<String> {
+        // Forwards reach the guest by IPv4, so an IPv6 address must not make it think it is ready.
+        let mut properties: Vec<String> = vec![format!("user,id={ID},ipv6=off")];
+        properties.extend(self.isolated.then(|| "restrict=on".to_owned()));
+        properties.extend(Subnet::around(settings)?.map(|subnet| subnet.properties()));
+        for Forward { host, guest, .. } in self.forwards.iter().filter(|_| self.is_standalone) {
+            if host.is_ipv6() {
+                say(format_args!(
+                    "warning: QEMU alone cannot forward {host}, so it is left out"
+                ));
+                continue;
+            }
+            let rules = self.rules(*host, guest.or(self.app_port).unwrap_or(80));
+            properties.extend(rules.map(|rule| format!("hostfwd={rule}")));
+        }
+        Ok(properties.join(","))
+    }
+
+    /// QEMU's `hostfwd` rules that lead from `host` to a port of the guest.
+    pub fn rules(&self, host: SocketAddr, guest: u16) -> impl Iterator<Item = String> {
+        let transports = ["tcp"].into_iter().chain(self.udp.then_some("udp"));
+        transports.map(move |transport| format!("{transport}:{host}-:{guest}"))
+    }
+
+    /// The guest's ports that forwards name.
+    pub fn named_ports(&self) -> impl Iterator<Item = u16> {
+        self.forwards.iter().filter_map(|forward| forward.guest)
+    }
+
+    /// Those of them that may be served before the app is ready, such as that of the metrics.
+    pub fn other_ports(&self) -> impl Iterator<Item = u16> {
+        self.named_ports()
+            .filter(|&port| Some(port) != self.app_port)
+    }
+
+    /// The host's address that leads to an app on `app_port`, and the guest's port behind it.
+    pub fn app_address(&self, app_port: u16) -> (SocketAddr, u16) {
+        let guest = |forward: &Forward| -> u16 { forward.guest.unwrap_or(app_port) };
         let found: Option<&Forward> = self
             .forwards
             .iter()
-            .find(|forward| listening.contains(&guest(forward)));
+            .find(|forward| guest(forward) == app_port);
         let forward: &Forward = found.unwrap_or(&self.forwards[0]);
-        (forward.local_address().into(), guest(forward))
-    }
-}
-
-impl Subnet {
-    fn around(settings: &Settings) -> Result<Option<Self>> {
-        let (guest, prefix): (Ipv4Addr, u8) = match settings.ip {
-            Ipv4Setting::Off => bail!("forwarded ports need IPv4; with ip=off, use --tap"),
-            Ipv4Setting::Static { address, prefix } => (address, prefix),
-            _ => return Ok(None),
-        };
-        let advice: &str = "use --tap, or --set ip=dhcp";
-        ensure!(
-            (4..=29).contains(&prefix),
-            "QEMU's user networking cannot be a /{prefix}; {advice}"
-        );
-        let base = |address: Ipv4Addr| -> u32 { address.to_bits() & (u32::MAX << (32 - prefix)) };
-        let spare = |taken: Ipv4Addr| -> Ipv4Addr {
-            let mut hosts = (1..=3).map(|host| Ipv4Addr::from_bits(base(guest) + host));
-            hosts
-                .find(|&host| host != guest && host != taken)
-                .expect("two cannot take three")
-        };
-        let gateway: Ipv4Addr = settings.gateway.unwrap_or(spare(guest));
-        ensure!(
-            base(gateway) == base(guest) && gateway != guest,
-            "QEMU's user networking needs a gateway beside {guest} in its /{prefix}; {advice}"
-        );
-        Ok(Some(Self {
-            guest,
-            prefix,
-            gateway,
-            name_server: spare(gateway),
-        }))
+        (forward.local_address(), guest(forward))
     }
 }

@@ -18,6 +18,7 @@ pub struct RunOptions {
     pub accelerator: Option<Accelerator>,
     pub pcap: Option<PathBuf>,
     pub script: Option<OsString>,
+    pub watch: bool,
     pub dry_run: bool,
     pub extra: Vec<OsString>,
 }

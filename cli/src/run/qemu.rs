@@ -6,9 +6,10 @@ use anyhow::{Context, Result, ensure};
 
 use super::accelerator::Accelerator;
 use super::medium::{Boot, BootMedium};
-use super::network::{self, Network};
+use super::network;
 use super::options::RunOptions;
 use super::property::escape;
+use super::ram::PreloadedRam;
 
 pub const PROGRAM: &str = "qemu-system-x86_64";
 
@@ -18,7 +19,8 @@ pub fn arguments(
     options: &RunOptions,
     accelerator: Accelerator,
     medium: &BootMedium,
-    network: &Network,
+    memory: u64,
+    backend: String,
 ) -> Result<Vec<OsString>> {
     let is_disk = matches!(medium.boot, Boot::Disk(_));
     let machine: &str =
@@ -42,12 +44,13 @@ pub fn arguments(
         "-machine {machine} -accel {accelerator} -cpu {processor} -m {}M \
          -nodefaults -no-user-config -no-reboot -display none -serial stdio \
          -device isa-debug-exit,iobase=0xf4,iosize=4 {nic},netdev={}",
-        memory(options.memory, medium)? / MIB,
+        memory / MIB,
         network::ID,
     );
     let mut arguments: Vec<OsString> = plain.split(' ').map(OsString::from).collect();
-    arguments.extend(["-netdev".into(), network.backend().into()]);
+    arguments.extend(["-netdev".into(), backend.into()]);
     arguments.extend(boot_arguments(medium));
+    arguments.extend(medium.ram.iter().flat_map(PreloadedRam::arguments));
     if let Some(path) = &options.pcap {
         let filter: String = format!("filter-dump,id=pcap,netdev={},maxlen=262144", network::ID);
         arguments.extend(["-object".into(), with_file(&filter, path.as_ref())]);
@@ -71,7 +74,7 @@ fn boot_arguments(medium: &BootMedium) -> Vec<OsString> {
 }
 
 /// The VM's memory in whole MiB: what was asked for, or the image plus ample room for connections.
-fn memory(asked: Option<u64>, medium: &BootMedium) -> Result<u64> {
+pub fn memory(asked: Option<u64>, medium: &BootMedium) -> Result<u64> {
     let default: u64 =
         (medium.loaded_size + medium.loaded_size / 64 + 112 * MIB).next_multiple_of(16 * MIB);
     let Some(asked) = asked else {

@@ -1,61 +1,54 @@
-//! Supervises a VM: readiness, the user's command, signals and the exit status.
+//! Supervises a VM: readiness, the user's command, signals, replacement and the exit status.
 
-use std::ffi::{OsStr, OsString};
 use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
-use std::process::{Child, ExitCode, ExitStatus};
-use std::sync::mpsc::{self, Receiver, Sender};
-use std::thread;
+use std::process::{Child, ExitStatus};
+use std::sync::mpsc::{Receiver, Sender};
 use std::time::{Duration, Instant};
+use std::{mem, thread};
 
 use anyhow::{Context, Result, bail};
-use eyot_format::settings::Settings;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
-use signal_hook::consts::{SIGINT, SIGTERM};
-use signal_hook::iterator::Signals;
 
-use super::event::Event;
-use super::network::Network;
+use super::event::{Event, VmEvent};
+use super::guest::Guest;
+use super::launch::{Launch, Launcher};
+use super::relay::Relay;
 use super::url::AppUrl;
-use super::vm::Vm;
-use crate::app::Protocol;
 use crate::message::say;
 
 /// How long `--exec` waits for the app, so that a smoke test cannot hang for ever.
 const BOOT_TIMEOUT: Duration = Duration::from_secs(120);
 /// How long a guest may exceed its own `stop.delay` and `stop.timeout`.
 const STOP_MARGIN: Duration = Duration::from_secs(20);
-/// Signals this close together are one request: `timeout` signals its child, and then the group.
-const SIGNAL_DEBOUNCE: Duration = Duration::from_millis(200);
+/// The least time that clients get to take what the relay holds when the VM has ended.
+const MIN_DRAIN: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Phase {
     Booting,
     Listening,
     Serving,
-    Stopping,
+    /// Since this time.
+    Stopping(Instant),
     Killed,
 }
 
-/// What there is to know about the guest before it starts.
-#[derive(Debug)]
-pub struct Guest {
-    pub network: Network,
-    pub protocol: Protocol,
-    pub has_site: bool,
-    pub settings: Settings,
-}
-
-struct Supervisor<'a> {
-    vm: Vm,
-    guest: Guest,
-    script: Option<&'a OsStr>,
+pub struct Supervisor<'a> {
+    qemu: &'a Path,
+    launcher: &'a Launcher,
+    relay: Relay,
     events: Sender<Event>,
+    guest: Guest,
+    /// A VM that is booting, to take the place of `guest`.
+    replacement: Option<Guest>,
     phase: Phase,
     deadline: Option<Instant>,
+    /// Once the VM has ended, whether the guest logged a fatal error.
+    guest_failed: Option<bool>,
     /// The user's command, while it runs.
     command: Option<Pid>,
     /// The command's exit status, once it has one.
@@ -64,68 +57,60 @@ struct Supervisor<'a> {
     signal: Option<i32>,
 }
 
-pub fn supervise(
-    program: &Path,
-    arguments: &[OsString],
-    guest: Guest,
-    script: Option<&OsStr>,
-) -> Result<ExitCode> {
-    let (events, receiver): (Sender<Event>, Receiver<Event>) = mpsc::channel();
-    let signals = Signals::new([SIGINT, SIGTERM])?;
-    let sender: Sender<Event> = events.clone();
-    thread::spawn(move || report_signals(signals, &sender));
-    let supervisor: Supervisor<'_> = Supervisor {
-        vm: Vm::start(program, arguments, script.is_some(), events.clone())?,
-        guest,
-        script,
-        events,
-        phase: Phase::Booting,
-        deadline: script.map(|_| Instant::now() + BOOT_TIMEOUT),
-        command: None,
-        command_status: None,
-        signal: None,
-    };
-    supervisor.run(&receiver).map(ExitCode::from)
-}
-
-fn report_signals(mut signals: Signals, events: &Sender<Event>) {
-    let mut last: Option<Instant> = None;
-    for signal in &mut signals {
-        if last.is_none_or(|last| last.elapsed() > SIGNAL_DEBOUNCE) {
-            last = Some(Instant::now());
-            let _ = events.send(Event::Signal(signal));
-        }
+impl<'a> Supervisor<'a> {
+    pub fn start(
+        qemu: &'a Path,
+        launcher: &'a Launcher,
+        launch: Launch,
+        relay: Relay,
+        events: Sender<Event>,
+    ) -> Result<Self> {
+        let guest = Guest::start(qemu, launcher, launch, events.clone())?;
+        relay.set_routes(guest.routes());
+        Ok(Self {
+            qemu,
+            launcher,
+            relay,
+            events,
+            guest,
+            replacement: None,
+            phase: Phase::Booting,
+            deadline: launcher
+                .options
+                .script
+                .as_ref()
+                .map(|_| Instant::now() + BOOT_TIMEOUT),
+            guest_failed: None,
+            command: None,
+            command_status: None,
+            signal: None,
+        })
     }
-}
 
-impl Supervisor<'_> {
-    fn run(mut self, receiver: &Receiver<Event>) -> Result<u8> {
-        let mut ended: Option<bool> = None;
-        loop {
+    /// Returns the exit status, once the VM and the user's command have ended.
+    pub fn run(mut self, receiver: &Receiver<Event>) -> Result<u8> {
+        while self.guest_failed.is_none() || self.command.is_some() {
             match self.next_event(receiver)? {
-                Event::Listening(addresses) => self.on_listening(&addresses)?,
-                Event::Answered(url) if ended.is_none() => self.on_answered(url)?,
-                Event::Answered(_) => {}
+                Event::Vm(id, event) if id == self.guest.vm.id() => self.on_vm_event(event)?,
+                Event::Vm(id, event) => self.on_other_vm_event(id, event)?,
                 Event::CommandEnded(status) => self.on_command_ended(status?),
                 Event::Signal(signal) => self.on_signal(signal),
-                Event::VmEnded { guest_failed } => {
-                    (ended, self.deadline) = (Some(guest_failed), None)
-                }
-            }
-            if let (Some(guest_failed), None) = (ended, self.command) {
-                return self.exit_status(guest_failed);
+                Event::Packed(launch) => self.on_packed(*launch)?,
+                Event::Drained => {}
             }
         }
+        self.drain(receiver);
+        self.exit_status()
     }
 
-    fn next_event(&mut self, receiver: &Receiver<Event>) -> Result<Event> {
+    fn next_event(&self, receiver: &Receiver<Event>) -> Result<Event> {
         let Some(deadline) = self.deadline else {
             return Ok(receiver.recv()?);
         };
         receiver
             .recv_timeout(deadline.saturating_duration_since(Instant::now()))
             .or_else(|_| match self.phase {
-                Phase::Stopping => bail!("the guest did not power off in time, and was killed"),
+                Phase::Stopping(_) => bail!("the guest did not power off in time, and was killed"),
                 _ => bail!(
                     "the app did not answer in {} s; see its log above",
                     BOOT_TIMEOUT.as_secs()
@@ -133,51 +118,86 @@ impl Supervisor<'_> {
             })
     }
 
-    fn on_listening(&mut self, addresses: &[SocketAddr]) -> Result<()> {
-        if self.phase != Phase::Booting {
-            return Ok(());
-        }
-        self.phase = Phase::Listening;
-        let ports: Vec<u16> = addresses.iter().map(SocketAddr::port).collect();
-        let (address, port, probe): (SocketAddr, u16, Protocol) = match &mut self.guest.network {
-            // The tap may be on a bridge where the host has no address, so nothing is sent there.
-            Network::Tap { .. } => (addresses[0], ports[0], Protocol::Unknown),
-            Network::User(user) => {
-                user.redirect(&ports)
-                    .iter()
-                    .try_for_each(|line| self.vm.qmp.human_command(line))?;
-                let (address, port): (SocketAddr, u16) = user.app_address(&ports);
-                (address, port, self.guest.protocol)
+    fn is_ending(&self) -> bool {
+        matches!(self.phase, Phase::Stopping(_) | Phase::Killed) || self.guest_failed.is_some()
+    }
+
+    fn on_vm_event(&mut self, event: VmEvent) -> Result<()> {
+        match event {
+            VmEvent::Listening(address) if self.phase == Phase::Booting => {
+                self.on_listening(address)?
             }
-        };
-        let is_web = self.guest.has_site
-            || (self.guest.protocol != Protocol::Echo && matches!(port, 80 | 8080));
-        let url = AppUrl { address, is_web };
-        let events: Sender<Event> = self.events.clone();
-        thread::spawn(move || {
-            url.wait_for_answer(probe);
-            events.send(Event::Answered(url))
-        });
+            VmEvent::Answered(url) if !self.is_ending() => self.on_answered(url)?,
+            VmEvent::Listening(_) | VmEvent::Answered(_) => {}
+            VmEvent::Ended { guest_failed } => {
+                self.relay.pause();
+                (self.guest_failed, self.deadline) = (Some(guest_failed), None);
+                self.replacement = None;
+            }
+        }
+        Ok(())
+    }
+
+    fn on_listening(&mut self, address: SocketAddr) -> Result<()> {
+        self.phase = Phase::Listening;
+        self.guest.on_listening(&self.launcher.network, address)?;
+        self.relay.set_routes(self.guest.routes());
         Ok(())
     }
 
     fn on_answered(&mut self, url: AppUrl) -> Result<()> {
-        if self.phase != Phase::Listening {
-            return Ok(());
-        }
         (self.phase, self.deadline) = (Phase::Serving, None);
-        let Some(script) = self.script else {
+        let Some(script) = &self.launcher.options.script else {
             let _ = writeln!(io::stdout(), "eyot: serving at {url} (Ctrl-C stops it)");
             return Ok(());
         };
-        let mut child: Child = url
-            .command(script)
-            .spawn()
-            .context("cannot start the command")?;
-        self.command = Some(Pid::from_raw(child.id() as i32));
-        let events: Sender<Event> = self.events.clone();
-        thread::spawn(move || events.send(Event::CommandEnded(child.wait())));
+        if self.command.is_none() {
+            let mut child: Child = url
+                .command(script)
+                .spawn()
+                .context("cannot start the command")?;
+            self.command = Some(Pid::from_raw(child.id() as i32));
+            let events: Sender<Event> = self.events.clone();
+            thread::spawn(move || drop(events.send(Event::CommandEnded(child.wait()))));
+        }
         Ok(())
+    }
+
+    /// Boots a new image. New clients wait for it, while the old VM finishes with those it has.
+    fn on_packed(&mut self, launch: Launch) -> Result<()> {
+        if self.is_ending() {
+            return Ok(());
+        }
+        self.relay.pause();
+        let overlaps = self.launcher.allows_overlap() && self.phase != Phase::Booting;
+        if !overlaps {
+            self.guest.vm.kill();
+            self.guest.vm.wait()?;
+        }
+        let guest = Guest::start(self.qemu, self.launcher, launch, self.events.clone())?;
+        if overlaps {
+            self.replacement = Some(guest);
+        } else {
+            (self.guest, self.phase) = (guest, Phase::Booting);
+            self.relay.set_routes(self.guest.routes());
+        }
+        Ok(())
+    }
+
+    /// Only the replacement's events matter, and not those of a VM that has been replaced.
+    fn on_other_vm_event(&mut self, id: u32, event: VmEvent) -> Result<()> {
+        let Some(replacement) = self.replacement.take_if(|guest| guest.vm.id() == id) else {
+            return Ok(());
+        };
+        let VmEvent::Listening(address) = event else {
+            say("the new image did not boot, so the old one goes on serving");
+            self.relay.set_routes(self.guest.routes());
+            return Ok(());
+        };
+        let old: Guest = mem::replace(&mut self.guest, replacement);
+        let timeout: Duration = old.stop_time().saturating_add(STOP_MARGIN);
+        old.vm.stop_in_background(timeout);
+        self.on_listening(address)
     }
 
     fn on_command_ended(&mut self, status: ExitStatus) {
@@ -191,7 +211,7 @@ impl Supervisor<'_> {
     }
 
     fn on_signal(&mut self, signal: i32) {
-        let is_first: bool = self.signal.is_none();
+        let is_first = self.signal.is_none();
         self.signal.get_or_insert(signal);
         if let Some(command) = self.command {
             let _ = kill(
@@ -208,37 +228,63 @@ impl Supervisor<'_> {
             say("stopping once replies in flight are done; Ctrl-C again kills the VM");
             self.stop();
         } else {
-            self.vm.kill();
+            self.guest.vm.kill();
             (self.phase, self.deadline) = (Phase::Killed, None);
         }
     }
 
     fn stop(&mut self) {
-        if matches!(self.phase, Phase::Stopping | Phase::Killed) {
+        if self.is_ending() {
             return;
         }
-        let Settings {
-            stop_delay,
-            stop_timeout,
-            ..
-        } = self.guest.settings;
-        self.deadline = Instant::now().checked_add(stop_delay + stop_timeout + STOP_MARGIN);
-        self.phase = Phase::Stopping;
+        self.replacement = None;
+        self.relay.set_routes(self.guest.routes());
+        let now = Instant::now();
+        self.deadline = now.checked_add(self.guest.stop_time().saturating_add(STOP_MARGIN));
+        self.phase = Phase::Stopping(now);
         // If the monitor is gone then so is QEMU, and that is an event of its own.
-        let _ = self.vm.qmp.press_power_button();
+        let _ = self.guest.vm.qmp.press_power_button();
     }
 
-    fn exit_status(mut self, guest_failed: bool) -> Result<u8> {
-        let status: ExitStatus = self.vm.wait()?;
-        let was_interrupted = self.phase == Phase::Killed || self.script.is_some();
-        if let Some(signal) = self.signal.filter(|_| was_interrupted) {
+    /// The guest takes a reply to be delivered once QEMU has it, so the relay may still hold the
+    /// end of one. Its client gets the rest of the guest's time to stop.
+    fn drain(&mut self, receiver: &Receiver<Event>) {
+        let used: Duration = match self.phase {
+            Phase::Killed => return,
+            Phase::Stopping(since) => since.elapsed(),
+            _ => Duration::ZERO,
+        };
+        let allowed: Duration = self.guest.stop_time().saturating_sub(used).max(MIN_DRAIN);
+        let (start, events): (Instant, Sender<Event>) = (Instant::now(), self.events.clone());
+        self.relay
+            .when_drained(move || drop(events.send(Event::Drained)));
+        loop {
+            match receiver.recv_timeout(allowed.saturating_sub(start.elapsed())) {
+                Ok(Event::Drained) | Err(_) => return,
+                Ok(Event::Signal(signal)) => {
+                    self.signal.get_or_insert(signal);
+                    self.phase = Phase::Killed;
+                    return;
+                }
+                Ok(_) => {}
+            }
+        }
+    }
+
+    fn exit_status(mut self) -> Result<u8> {
+        let status: ExitStatus = self.guest.vm.wait()?;
+        let has_script = self.launcher.options.script.is_some();
+        if let Some(signal) = self
+            .signal
+            .filter(|_| self.phase == Phase::Killed || has_script)
+        {
             return Ok(signalled(signal));
         }
         let failure: u8 = self
             .command_status
             .filter(|&status| status != 0)
             .unwrap_or(1);
-        if guest_failed {
+        if self.guest_failed == Some(true) {
             return Ok(failure);
         }
         if !status.success() {
@@ -247,7 +293,7 @@ impl Supervisor<'_> {
             ));
             return Ok(failure);
         }
-        if self.script.is_some() && self.command_status.is_none() {
+        if has_script && self.command_status.is_none() {
             bail!("the VM ended before the app answered, so the command did not run");
         }
         Ok(self.command_status.unwrap_or(0))

@@ -10,18 +10,21 @@ use std::path::Path;
 use std::process::{Child, ChildStdout, ExitStatus, Stdio};
 use std::sync::mpsc::Sender;
 use std::thread;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 
-use super::event::Event;
+use super::event::{Event, VmEvent};
 use super::qmp::Qmp;
 use crate::child;
 
-/// The guest's console says this, and then its addresses, once the app listens.
+/// The guest's console says this, and then its address, once the app listens.
 const READY: &str = "ready: ";
 /// A fatal error of the guest starts with one of these.
 const FAILURES: [&str; 2] = ["eyot: error:", "eyot: panic:"];
+
+const EXIT_POLL: Duration = Duration::from_millis(50);
 
 /// A running QEMU, killed on drop.
 #[derive(Debug)]
@@ -56,8 +59,25 @@ impl Vm {
             .spawn()
             .context("cannot start QEMU")?;
         let console: ChildStdout = process.stdout.take().expect("it was piped");
-        thread::spawn(move || copy_console(console, keep_output, &events));
+        let id: u32 = process.id();
+        let report = move |event: VmEvent| drop(events.send(Event::Vm(id, event)));
+        thread::spawn(move || copy_console(console, keep_output, report));
         Ok(Self { process, qmp })
+    }
+
+    pub fn id(&self) -> u32 {
+        self.process.id()
+    }
+
+    /// Stops it gracefully in the background, and kills it after `timeout`.
+    pub fn stop_in_background(mut self, timeout: Duration) {
+        let _ = self.qmp.press_power_button();
+        let start = Instant::now();
+        thread::spawn(move || {
+            while matches!(self.process.try_wait(), Ok(None)) && start.elapsed() < timeout {
+                thread::sleep(EXIT_POLL);
+            }
+        });
     }
 
     pub fn kill(&mut self) {
@@ -77,7 +97,7 @@ impl Drop for Vm {
 }
 
 /// Copies the console line by line until QEMU ends, and reports what it learns on the way.
-fn copy_console(console: ChildStdout, keep_output: bool, events: &Sender<Event>) {
+fn copy_console(console: ChildStdout, keep_output: bool, report: impl Fn(VmEvent)) {
     let mut guest_failed = false;
     for mut line in BufReader::new(console).split(b'\n').map_while(Result::ok) {
         line.pop_if(|byte| *byte == b'\r');
@@ -91,18 +111,14 @@ fn copy_console(console: ChildStdout, keep_output: bool, events: &Sender<Event>)
             true => io::stderr().write_all(&line),
             false => io::stdout().write_all(&line),
         };
-        if let Some(addresses) = listening_addresses(&text) {
-            let _ = events.send(Event::Listening(addresses));
+        if let Some(address) = listening_address(&text) {
+            report(VmEvent::Listening(address));
         }
     }
-    let _ = events.send(Event::VmEnded { guest_failed });
+    report(VmEvent::Ended { guest_failed });
 }
 
-fn listening_addresses(line: &str) -> Option<Vec<SocketAddr>> {
+fn listening_address(line: &str) -> Option<SocketAddr> {
     let (_, rest) = line.split_once(READY)?;
-    let addresses: Vec<SocketAddr> = rest
-        .split([' ', ','])
-        .filter_map(|word| word.parse().ok())
-        .collect();
-    (!addresses.is_empty()).then_some(addresses)
+    rest.split([' ', ',']).find_map(|word| word.parse().ok())
 }

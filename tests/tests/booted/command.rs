@@ -3,6 +3,7 @@
 use std::fs;
 use std::io::{Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::Command;
 use std::thread;
@@ -18,7 +19,7 @@ pub fn serve(command: &Command) -> (Process, SocketAddr) {
     (process, address.parse().unwrap())
 }
 
-fn children(parent: u32) -> Vec<u32> {
+pub fn children(parent: u32) -> Vec<u32> {
     let listed = fs::read_dir("/proc").unwrap().flatten();
     let pids = listed.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
     pids.filter(|&pid| status(pid).contains(&format!("\nPPid:\t{parent}\n")))
@@ -29,7 +30,7 @@ fn status(pid: u32) -> String {
     fs::read_to_string(format!("/proc/{pid}/status")).unwrap_or_default()
 }
 
-fn is_gone(pid: u32) -> bool {
+pub fn is_gone(pid: u32) -> bool {
     let status = status(pid);
     status.is_empty() || status.contains("State:\tZ")
 }
@@ -149,6 +150,25 @@ fn signals_that_come_together_are_one_request() {
 }
 
 #[test]
+fn the_second_signal_of_timeout_does_not_kill_however_late_it_comes() {
+    // This stands for a `timeout` that loses the processor between its two signals.
+    let folder = Scratch::new();
+    let script = "#!/bin/sh\nkill $1; sleep 0.5; kill $1; sleep 1\n";
+    let timeout = folder.write("timeout", script);
+    fs::set_permissions(&timeout, fs::Permissions::from_mode(0o755)).unwrap();
+    let (image, contents) = large_site();
+    let arguments = ["-p", "0", "--set", "stop.timeout=5min"];
+    let (process, address) = serve(eyot().arg("run").arg(image.path()).args(arguments));
+    let mut download = start_download(address);
+    run(Command::new(timeout).arg(process.pid().to_string()));
+    let mut rest = Vec::new();
+    download.read_to_end(&mut rest).unwrap();
+    drop(download);
+    assert_eq!(process.wait_exit().code(), Some(0));
+    assert!(rest.ends_with(&contents));
+}
+
+#[test]
 fn even_sigkill_leaves_no_qemu_and_no_file() {
     let temporary = Scratch::new();
     let (process, _) = serve(
@@ -232,7 +252,8 @@ fn forwards_follow_the_settings() {
                 "--set",
                 "log=error",
             ])
-            .args(settings),
+            .args(settings)
+            .env_remove("EYOT_ISOLATE"),
     );
     assert_eq!((address.port(), get(address, "/").status), (8080, 200));
     assert_eq!(get(([127, 0, 0, 1], 9000), "/healthz").status, 200);
@@ -292,6 +313,32 @@ fn memory_grows_with_the_site() {
         "GET /large.zip HTTP/1.0\r\nRange: bytes=-4\r\n\r\n",
     );
     assert_eq!((reply.status, reply.body), (206, vec![0; 4]));
+}
+
+#[test]
+fn the_host_holds_one_copy_of_a_large_image() {
+    const MIB: usize = 256;
+    let (site, contents) = (Scratch::new(), pattern(MIB << 20));
+    site.write("large.zip", &contents);
+    let image = Image::http(&site);
+    for app in [&[image.path()][..], &[Path::new("http"), site.path()]] {
+        let machine = if app.len() == 1 { "q35" } else { "microvm" };
+        let arguments = ["-p", "0", "--machine", machine];
+        let (process, address) = serve(eyot().arg("run").args(app).args(arguments));
+        assert!(get(address, "/large.zip").body == contents, "{machine}");
+        let resident_mib = |pid| {
+            let status = status(pid);
+            let (_, rest) = status.split_once("VmRSS:").unwrap();
+            rest.split_whitespace()
+                .next()
+                .unwrap()
+                .parse::<usize>()
+                .unwrap()
+                >> 10
+        };
+        let total = resident_mib(process.pid()) + resident_mib(children(process.pid())[0]);
+        assert!((MIB..2 * MIB).contains(&total), "{total} MiB on {machine}");
+    }
 }
 
 #[test]
@@ -377,6 +424,7 @@ fn bad_input_gets_one_line_that_says_what_to_do() {
         ("run http --tap nosuch0", "ip tuntap add"),
         ("run http -p 0 --pcap nowhere/x.pcap", "nowhere/x.pcap"),
         ("run http --tap lo --isolate", "leave out --tap"),
+        ("run http --watch", "nothing to watch"),
         ("run htpp", "name http, echo"),
         ("run site", "put `http` before it"),
         ("run echo site", "`http`"),

@@ -3,6 +3,7 @@
 mod balancer;
 mod command;
 mod disks;
+mod forwards;
 mod harness;
 mod http;
 mod install;
@@ -11,3 +12,4 @@ mod machine;
 mod nic;
 mod packages;
 mod runtime;
+mod watch;

@@ -1,0 +1,116 @@
+//! One VM, with the private ports at which the relay reaches it.
+
+use std::net::SocketAddr;
+use std::path::Path;
+use std::sync::mpsc::Sender;
+use std::thread;
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::event::{Event, VmEvent};
+use super::forward::Forward;
+use super::launch::{Launch, Launcher};
+use super::listener;
+use super::network::{self, Network, User};
+use super::relay::Routes;
+use super::url::AppUrl;
+use super::vm::Vm;
+use crate::app::Protocol;
+
+/// Another program may take a free port before QEMU does.
+const ROUTE_ATTEMPTS: usize = 3;
+
+#[derive(Debug)]
+pub struct Guest {
+    pub vm: Vm,
+    launch: Launch,
+    routes: Routes,
+    events: Sender<Event>,
+}
+
+impl Guest {
+    pub fn start(
+        qemu: &Path,
+        launcher: &Launcher,
+        launch: Launch,
+        events: Sender<Event>,
+    ) -> Result<Self> {
+        let keep_output = launcher.options.script.is_some();
+        let mut guest = Self {
+            vm: Vm::start(qemu, &launch.arguments, keep_output, events.clone())?,
+            launch,
+            routes: Routes::new(),
+            events,
+        };
+        if let Network::User(user) = &launcher.network {
+            // If QEMU has failed, that is an event of its own. `on_listening` tries again.
+            let _ = user
+                .other_ports()
+                .try_for_each(|port| guest.route_to(user, port).map(drop));
+        }
+        Ok(guest)
+    }
+
+    pub fn routes(&self) -> Routes {
+        self.routes.clone()
+    }
+
+    /// How long its own settings let it take to stop.
+    pub fn stop_time(&self) -> Duration {
+        self.launch
+            .settings
+            .stop_delay
+            .saturating_add(self.launch.settings.stop_timeout)
+    }
+
+    /// Adds the routes to an app that listens at `listening`, and reports when it answers.
+    pub fn on_listening(&mut self, network: &Network, listening: SocketAddr) -> Result<()> {
+        let protocol: Protocol = self.launch.protocol;
+        let (address, port, probe): (SocketAddr, u16, Protocol) = match network {
+            // The tap may be on a bridge where the host has no address, so nothing is sent there.
+            Network::Tap { .. } => (listening, listening.port(), Protocol::Unknown),
+            Network::User(user) => {
+                for port in user.named_ports() {
+                    self.route_to(user, port)?;
+                }
+                let route: SocketAddr = self.route_to(user, listening.port())?;
+                self.routes.insert(None, route);
+                let (address, port): (SocketAddr, u16) = user.app_address(listening.port());
+                (address, port, protocol)
+            }
+        };
+        let is_web =
+            self.launch.has_site || (protocol != Protocol::Echo && matches!(port, 80 | 8080));
+        let url = AppUrl { address, is_web };
+        let (id, events): (u32, Sender<Event>) = (self.vm.id(), self.events.clone());
+        thread::spawn(move || {
+            url.wait_for_answer(probe);
+            let _ = events.send(Event::Vm(id, VmEvent::Answered(url)));
+        });
+        Ok(())
+    }
+
+    /// The private address that leads to `port`. It is made on first use.
+    fn route_to(&mut self, user: &User, port: u16) -> Result<SocketAddr> {
+        if let Some(&address) = self.routes.get(&Some(port)) {
+            return Ok(address);
+        }
+        let mut attempt = || -> Result<SocketAddr> {
+            let free: SocketAddr = listener::bind(&Forward::to_app(0), true)?[0]
+                .tcp
+                .local_addr()?;
+            for rule in user.rules(free, port) {
+                self.vm
+                    .qmp
+                    .human_command(&format!("hostfwd_add {} {rule}", network::ID))?;
+            }
+            Ok(free)
+        };
+        let first: Result<SocketAddr> = attempt();
+        let address: SocketAddr =
+            (1..ROUTE_ATTEMPTS).fold(first, |result, _| result.or_else(|_| attempt()))?;
+        self.routes.insert(Some(port), address);
+        Ok(address)
+    }
+}
