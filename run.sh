@@ -29,7 +29,7 @@ dist() {
     rm -rf "${stage:?}/$name"
     mkdir -p "$stage/$name/source"
     cd "$root"
-    cp -R "$target/release/eyot" README.md LICENSE-* docs deploy "$stage/$name"
+    cp -R "$target/release/eyot" README.md CONTRIBUTING.md LICENSE-* docs deploy "$stage/$name"
     strip "$stage/$name/eyot"
     # `eyot new` points an app at these.
     cp -R Cargo.toml Cargo.lock format kernel net "$stage/$name/source"
