@@ -21,7 +21,7 @@ const FETCHES: usize = 3;
 const WARM_UP_RTTS: u32 = 15;
 const TIMEOUT: Duration = Duration::from_secs(60);
 
-struct Scenario {
+pub struct Scenario {
     path: LongPath,
     /// A round is this many times as long as `--seconds`.
     length_factor: u32,
@@ -31,37 +31,14 @@ struct Scenario {
     target: Option<(&'static str, f64)>,
 }
 
-pub fn lossy(options: &Options) -> Result<Vec<Figure>> {
-    let scenario = Scenario {
-        path: path(20.0, 60, 60, 1.0),
-        length_factor: 4,
-        rounds_divisor: 3,
-        target: Some(("bbr", 0.9)),
-    };
-    Ok(scenario.figures(options))
-}
+pub const LOSSY: Scenario = Scenario {
+    target: Some(("bbr", 0.9)),
+    ..Scenario::new(path(20.0, 60, 60, 1.0), 4, 3)
+};
+pub const FAST: Scenario = Scenario::new(path(100.0, 20, 20, 0.0), 2, 3);
+pub const DEEP: Scenario = Scenario::new(path(5.0, 200, 1000, 0.0), 12, 9);
 
-pub fn fast(options: &Options) -> Result<Vec<Figure>> {
-    let scenario = Scenario {
-        path: path(100.0, 20, 20, 0.0),
-        length_factor: 2,
-        rounds_divisor: 3,
-        target: None,
-    };
-    Ok(scenario.figures(options))
-}
-
-pub fn deep(options: &Options) -> Result<Vec<Figure>> {
-    let scenario = Scenario {
-        path: path(5.0, 200, 1000, 0.0),
-        length_factor: 12,
-        rounds_divisor: 9,
-        target: None,
-    };
-    Ok(scenario.figures(options))
-}
-
-fn path(megabits_per_second: f64, rtt_ms: u64, buffer_ms: u64, loss: f64) -> LongPath {
+const fn path(megabits_per_second: f64, rtt_ms: u64, buffer_ms: u64, loss: f64) -> LongPath {
     LongPath {
         megabits_per_second,
         rtt: Duration::from_millis(rtt_ms),
@@ -71,7 +48,16 @@ fn path(megabits_per_second: f64, rtt_ms: u64, buffer_ms: u64, loss: f64) -> Lon
 }
 
 impl Scenario {
-    fn figures(&self, options: &Options) -> Vec<Figure> {
+    const fn new(path: LongPath, length_factor: u32, rounds_divisor: u32) -> Self {
+        Self {
+            path,
+            length_factor,
+            rounds_divisor,
+            target: None,
+        }
+    }
+
+    pub fn figures(&self, options: &Options) -> Vec<Figure> {
         let mut figures: Vec<Figure> = Vec::new();
         for algorithm in ALGORITHMS {
             let [goodput, delay, fetch] = self.run_rounds(options, algorithm);

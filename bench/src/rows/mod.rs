@@ -56,13 +56,15 @@ pub static ROWS: [Row; 18] = [
         "The page's p99 at those losses",
         traffic::loss_page,
     ),
-    row("path-lossy", "20 Mbit/s, 60 ms, 1% loss", long_path::lossy),
-    row("path-fast", "100 Mbit/s, 20 ms", long_path::fast),
-    row(
-        "path-deep",
-        "5 Mbit/s, 200 ms, a deep buffer",
-        long_path::deep,
-    ),
+    row("path-lossy", "20 Mbit/s, 60 ms, 1% loss", |options| {
+        Ok(long_path::LOSSY.figures(options))
+    }),
+    row("path-fast", "100 Mbit/s, 20 ms", |options| {
+        Ok(long_path::FAST.figures(options))
+    }),
+    row("path-deep", "5 Mbit/s, 200 ms, a deep buffer", |options| {
+        Ok(long_path::DEEP.figures(options))
+    }),
     row(
         "boot",
         "From starting the VM to its first reply",

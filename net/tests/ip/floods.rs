@@ -23,7 +23,7 @@ fn small_host() -> Host {
 }
 
 /// One of many addresses on the link, of the same version as `like`.
-fn stranger(like: IpAddr, number: u16) -> IpAddr {
+fn forged_source(like: IpAddr, number: u16) -> IpAddr {
     let [high, low] = number.to_be_bytes();
     if like.is_ipv4() {
         v4(192, 1, high, low)
@@ -59,10 +59,10 @@ fn requests_and_forged_syns_evict_neither_a_live_neighbour_nor_the_gateway() {
         host.send_to(far, b"");
         host.neighbours = None;
         flood(&mut host, |number| {
-            who_has(stranger(peer, number), FLOOD_MAC)
+            who_has(forged_source(peer, number), FLOOD_MAC)
         });
         flood(&mut host, |number| {
-            syn(stranger(peer, number), 1000).to_frame(FLOOD_MAC, OUR_MAC)
+            syn(forged_source(peer, number), 1000).to_frame(FLOOD_MAC, OUR_MAC)
         });
         assert!(host.count("neighbour_evictions") > 30_000);
         for destination in [peer, far] {
@@ -76,7 +76,7 @@ fn a_new_client_is_served_amid_forged_syns_which_cause_few_broadcasts() {
     for peer in PEERS {
         let mut host = small_host().unanswered();
         let questions = flood(&mut host, |number| {
-            syn(stranger(peer, number), 1000).to_frame(FLOOD_MAC, OUR_MAC)
+            syn(forged_source(peer, number), 1000).to_frame(FLOOD_MAC, OUR_MAC)
         });
         assert!(questions < 1000, "{questions}");
         let answer = only(host.exchange(&syn(peer, 1000).to_frame(PEER_MAC, OUR_MAC)));
@@ -91,7 +91,7 @@ fn the_gateway_is_resolved_amid_forged_syns() {
     let mut host = small_host().unanswered();
     let question = only(host.send_to(FAR4, b"waiting"));
     flood(&mut host, |number| {
-        syn(stranger(PEER4, number), 1000).to_frame(FLOOD_MAC, OUR_MAC)
+        syn(forged_source(PEER4, number), 1000).to_frame(FLOOD_MAC, OUR_MAC)
     });
     assert!(
         only(host.exchange(&answer_neighbour(&question, ROUTER_MAC).unwrap()))
@@ -157,7 +157,7 @@ fn forged_pings_cause_few_broadcasts() {
     for peer in PEERS {
         let mut host = small_host().unanswered();
         let questions = flood(&mut host, |number| {
-            ping(stranger(peer, number), b"").to_frame(FLOOD_MAC, OUR_MAC)
+            ping(forged_source(peer, number), b"").to_frame(FLOOD_MAC, OUR_MAC)
         });
         assert!(questions < 1000, "{questions}");
     }
