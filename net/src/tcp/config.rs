@@ -35,6 +35,10 @@ pub struct Config {
     pub syn_cookies: bool,
     /// Bytes that the caller spends on each connection, to be counted in the budget. Default: 0.
     pub connection_overhead: usize,
+    /// The time to live of a reset from a port that has no listener. Default: 64.
+    pub reset_ttl: u8,
+    /// The Diffserv code point of such a reset. Default: 0.
+    pub reset_dscp: u8,
 }
 
 impl Default for Config {
@@ -53,6 +57,8 @@ impl Default for Config {
             sharing: true,
             syn_cookies: true,
             connection_overhead: 0,
+            reset_ttl: 64,
+            reset_dscp: 0,
         }
     }
 }

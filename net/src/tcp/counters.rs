@@ -57,5 +57,8 @@ counters! {
         Shed => "tcp_connections_shed",
         TimeWaitEvicted => "tcp_time_wait_evictions",
         BlackHole => "tcp_mtu_black_holes",
+        FalseBlackHole => "tcp_mtu_black_holes_disproved",
+        FrtoUndo => "tcp_frto_spurious_timeouts",
+        Reneging => "tcp_sack_renegings",
     }
 }

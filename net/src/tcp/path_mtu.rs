@@ -76,6 +76,9 @@ struct Search {
     not_before: Instant,
     /// The probe in flight, and the MTU that it tests.
     probe: Option<(Extent, u16)>,
+    /// For each MTU that was given up as a black hole, the end of the segment that seemed lost.
+    /// If that is acknowledged without being sent again in smaller pieces, the MTU was good.
+    suspects: [Option<(Position, u16)>; 2],
 }
 
 impl PathMtu {
@@ -133,22 +136,30 @@ impl PathMtu {
         mtu.map(|mtu| self.lower(mtu, now)).is_some()
     }
 
-    /// Segments with `data` bytes seem to fall into a black hole. Guesses a smaller MTU, and returns
-    /// whether there is one. The search for a better one starts as soon as data flows again.
-    pub fn fall_back(&mut self, data: u64, now: Instant) -> bool {
-        let lost: u64 = data + u64::from(self.option_bytes) + u64::from(self.family().headers);
-        let mut fallbacks = self.family().fallbacks.iter();
-        let smaller: Option<&u16> = fallbacks.find(|&&mtu| u64::from(mtu) < lost);
-        smaller.map(|&mtu| self.restart(mtu, now)).is_some()
+    /// A segment seems to fall into a black hole. Guesses a smaller MTU, and returns whether there
+    /// is one. The search for a better one starts as soon as data flows again.
+    pub fn fall_back(&mut self, segment: Extent, now: Instant) -> bool {
+        let headers: u16 = self.family().headers + u16::from(self.option_bytes);
+        let lost: u64 = (segment.end - segment.start) + u64::from(headers);
+        let Some(&smaller) = (self.family().fallbacks.iter()).find(|&&mtu| u64::from(mtu) < lost)
+        else {
+            return false;
+        };
+        let earlier: Option<(Position, u16)> =
+            (self.search.as_ref()).and_then(|old| old.suspects[0]);
+        let suspects: [Option<(Position, u16)>; 2] = [Some((segment.end, self.mtu)), earlier];
+        self.restart(smaller, now).suspects = suspects;
+        true
     }
 
-    fn restart(&mut self, mtu: u16, not_before: Instant) {
+    fn restart(&mut self, mtu: u16, not_before: Instant) -> &mut Search {
         self.mtu = mtu;
-        self.search = Some(Box::new(Search {
+        self.search.insert(Box::new(Search {
             too_big: None,
             not_before,
             probe: None,
-        }));
+            suspects: [None; 2],
+        }))
     }
 
     pub fn is_searching(&self) -> bool {
@@ -205,12 +216,16 @@ impl PathMtu {
 
     /// A probe whose data must be sent again has failed.
     pub fn on_retransmit(&mut self, resent: &Extent) {
+        let Some(search) = &mut self.search else {
+            return;
+        };
         let overlaps =
             |(range, _): &mut (Extent, u16)| resent.start < range.end && range.start < resent.end;
-        if let Some(search) = &mut self.search
-            && let Some((_, mtu)) = search.probe.take_if(overlaps)
-        {
+        if let Some((_, mtu)) = search.probe.take_if(overlaps) {
             search.too_big = Some(mtu);
+        }
+        for suspect in &mut search.suspects {
+            suspect.take_if(|(end, _)| *end <= resent.end);
         }
     }
 
@@ -220,5 +235,16 @@ impl PathMtu {
         let passed: Option<(Extent, u16)> =
             search.and_then(|search| search.probe.take_if(|(range, _)| range.end <= ack));
         passed.map(|(_, mtu)| self.mtu = mtu).is_some()
+    }
+
+    /// Goes back to an MTU that the acknowledgment shows to be no black hole. Returns whether it did.
+    pub fn restore(&mut self, ack: Position) -> bool {
+        let suspects = self
+            .search
+            .iter_mut()
+            .flat_map(|search| &mut search.suspects);
+        let arrived = suspects.filter_map(|suspect| suspect.take_if(|(end, _)| *end <= ack));
+        let mtu: Option<u16> = arrived.map(|(_, mtu)| mtu).max();
+        mtu.map(|mtu| self.mtu = mtu).is_some()
     }
 }

@@ -41,6 +41,11 @@ impl<T: Copy + PartialEq> RangeMap<T> {
         self.by_start.len()
     }
 
+    /// About the memory that it takes: a first node, and each range in a tree that is half full.
+    pub fn footprint(&self) -> usize {
+        224 + 56 * self.count()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.bytes == 0
     }

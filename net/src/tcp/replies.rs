@@ -44,7 +44,12 @@ impl Reply {
 
     /// RFC 9293 §3.5.2: a reset that the sender of `packet` will accept. A reset gets none.
     #[inline(never)]
-    pub fn reset(tuple: &Tuple, packet: &Packet<'_>, route: Option<&SourceRoute>) -> Option<Self> {
+    pub fn reset(
+        tuple: &Tuple,
+        packet: &Packet<'_>,
+        options: &Options,
+        route: Option<&SourceRoute>,
+    ) -> Option<Self> {
         if packet.flags.has(Flags::RST) {
             return None;
         }
@@ -64,7 +69,7 @@ impl Reply {
             value: 0,
             echo: theirs.value,
         });
-        Some(Self::new(*tuple, header, &Options::default(), route))
+        Some(Self::new(*tuple, header, options, route))
     }
 }
 

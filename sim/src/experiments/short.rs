@@ -31,15 +31,13 @@ fn exchange(network: &mut Network, (client, server): &mut (Stream, Stream), leng
     assert!(is_done, "the reply never came");
 }
 
-/// Runs `variant` with a feature on and off, and compares the times that it returns.
+/// Compares the times that each named variant has taken.
 fn compare(
     title: &'static str,
-    names: [&str; 2],
-    variant: fn(bool) -> (Network, Vec<Duration>),
+    variants: impl IntoIterator<Item = (&'static str, (Network, Vec<Duration>))>,
 ) -> Outcome {
     let (mut rows, mut series): (Vec<(String, Vec<f64>)>, Vec<Series>) = Default::default();
-    for (name, is_on) in names.into_iter().zip([true, false]) {
-        let (network, mut times): (Network, Vec<Duration>) = variant(is_on);
+    for (name, (network, mut times)) in variants {
         times.sort();
         let millis: Vec<f64> = times.iter().map(|time| time.as_secs_f64() * 1e3).collect();
         let percentile = |percent: usize| millis[(millis.len() - 1) * percent / 100];
@@ -77,8 +75,7 @@ fn compare(
 pub fn tail_loss() -> Outcome {
     compare(
         "Short replies that lose their tails, 20 ms",
-        ["RACK-TLP", "Without"],
-        |rack| {
+        [("RACK-TLP", true), ("Without", false)].map(|(name, rack)| {
             let mut plan = Plan::new(Duration::from_millis(20));
             plan.config.tcp.rack = rack;
             let mut network: Network = plan.build();
@@ -101,8 +98,8 @@ pub fn tail_loss() -> Outcome {
                 times.push(network.elapsed() - start);
                 hang_up(&mut network, ends);
             }
-            (network, times)
-        },
+            (name, (network, times))
+        }),
     )
 }
 
@@ -124,31 +121,84 @@ fn hang_up(network: &mut Network, (client, server): (Stream, Stream)) {
     network.run(Duration::from_secs(1), |_| false);
 }
 
-/// A hundred connections in turn fetch 500 kB each, through a queue that slow start overflows.
+/// One connection of a workload.
+#[derive(Clone, Copy)]
+struct Fetch {
+    bytes: u64,
+    bits_per_second: f64,
+    rtt_millis: u64,
+    loses_a_segment: bool,
+}
+
+const LONG: Fetch = Fetch {
+    bytes: 500_000,
+    bits_per_second: 20e6,
+    rtt_millis: 40,
+    loses_a_segment: false,
+};
+
+/// Connections from one address, in turn, with sharing and without: all alike; short ones that lose
+/// a segment before each long one; and the unlike clients of one NAT.
 pub fn sharing() -> Outcome {
+    let short = Fetch {
+        bytes: 12_000,
+        loses_a_segment: true,
+        ..LONG
+    };
+    let slow = Fetch {
+        bits_per_second: 2e6,
+        bytes: 100_000,
+        ..LONG
+    };
+    let far = Fetch {
+        rtt_millis: 300,
+        ..LONG
+    };
+    let workloads: [([&str; 2], &[Fetch]); 3] = [
+        (["Alike, sharing", "Alike, without"], &[LONG]),
+        (
+            ["Short flows, sharing", "Short flows, without"],
+            &[short, LONG, LONG],
+        ),
+        (["One NAT, sharing", "One NAT, without"], &[slow, LONG, far]),
+    ];
     compare(
-        "Repeated 500 kB downloads, 20 Mbit/s, 40 ms, a 10 ms queue",
-        ["Sharing", "Without"],
-        |sharing| {
-            let mut plan = Plan::new(Duration::from_millis(40));
-            plan.skips_checksums = true;
-            plan.config.tcp.sharing = sharing;
-            let mut network: Network = plan.build();
-            network.downlink.bottleneck = Some(Bottleneck::new(
-                20e6,
-                Duration::from_millis(10),
-                Discipline::TailDrop,
-            ));
-            let listener: ListenerId = network.listen(Options::default());
-            let mut times: Vec<Duration> = Vec::new();
-            for _ in 0..100 {
-                let start: Duration = network.elapsed();
-                let mut ends: (Stream, Stream) = network.establish(listener, Options::default());
-                exchange(&mut network, &mut ends, 500_000);
-                times.push(network.elapsed() - start);
-                hang_up(&mut network, ends);
-            }
-            (network, times)
-        },
+        "Downloads from one address, through a 10 ms queue",
+        workloads.into_iter().flat_map(|([on, off], cycle)| {
+            [
+                (on, fetch_in_turn(cycle, true)),
+                (off, fetch_in_turn(cycle, false)),
+            ]
+        }),
     )
+}
+
+fn fetch_in_turn(cycle: &[Fetch], sharing: bool) -> (Network, Vec<Duration>) {
+    let mut plan = Plan::new(Duration::ZERO);
+    plan.config.tcp.sharing = sharing;
+    let mut network: Network = plan.build();
+    let listener: ListenerId = network.listen(Options::default());
+    let mut times: Vec<Duration> = Vec::new();
+    for fetch in cycle.iter().cycle().take(30) {
+        let (delay, queue) = (
+            Duration::from_millis(fetch.rtt_millis / 2),
+            Duration::from_millis(10),
+        );
+        (network.uplink.delay, network.downlink.delay) = (delay, delay);
+        network.downlink.bottleneck = Some(Bottleneck::new(
+            fetch.bits_per_second,
+            queue,
+            Discipline::TailDrop,
+        ));
+        network.downlink.middlebox = None;
+        if fetch.loses_a_segment {
+            lose_tail(&mut network, 2, 1);
+        }
+        let start: Duration = network.elapsed();
+        let mut ends: (Stream, Stream) = network.establish(listener, Options::default());
+        exchange(&mut network, &mut ends, fetch.bytes);
+        times.push(network.elapsed() - start);
+        hang_up(&mut network, ends);
+    }
+    (network, times)
 }

@@ -88,6 +88,18 @@ impl Peer {
         self.unseen.pop_front()
     }
 
+    /// The peer sends a first full segment and the app reads it, so that later ACKs are delayed.
+    /// The script then numbers the peer's next byte 1.
+    #[track_caller]
+    pub fn past_quick_acks(mut self) -> Self {
+        self.send(data(536));
+        self.expect(ack(537));
+        self.read();
+        self.drain();
+        self.flow.inbound.renumber();
+        self
+    }
+
     /// The peer opens a connection, and the app accepts it. Returns the SYN-ACK.
     #[track_caller]
     pub fn handshake(&mut self) -> Seen {

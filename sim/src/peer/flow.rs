@@ -10,7 +10,7 @@ use std::net::SocketAddr;
 
 /// What the peer puts in its SYN, and uses if the stack agrees.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Offer {
+pub struct SynOptions {
     /// The maximum segment size.
     pub mss: Option<u16>,
     /// The shift of the peer's window.
@@ -29,7 +29,7 @@ pub struct Offer {
 
 /// How the sequence numbers of one direction are written in a script.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Numbering {
+pub struct SequenceSpace {
     /// The initial sequence number on the wire.
     pub initial: u32,
     /// What the script calls it.
@@ -38,11 +38,16 @@ pub struct Numbering {
     highest: i64,
 }
 
-impl Numbering {
+impl SequenceSpace {
     /// The number on the wire, with the high half that the 64-bit draft would give it.
     pub fn to_wire(self, number: i64) -> u64 {
         let initial = u64::from(!self.initial) << 32 | u64::from(self.initial);
         initial.wrapping_add_signed(number - self.label)
+    }
+
+    /// Calls the next number 1 from now on.
+    pub(super) fn renumber(&mut self) {
+        (self.label, self.highest) = (self.label + 1 - self.highest, 1);
     }
 
     fn to_script(self, wire: u32) -> i64 {
@@ -71,11 +76,11 @@ pub struct Flow {
     /// The peer's address and port.
     pub remote: SocketAddr,
     /// What the peer offers.
-    pub offer: Offer,
+    pub offer: SynOptions,
     /// The numbers of the stack's bytes. Its SYN sets the initial one.
-    pub outbound: Numbering,
+    pub outbound: SequenceSpace,
     /// The numbers of the peer's bytes.
-    pub inbound: Numbering,
+    pub inbound: SequenceSpace,
     /// The window that the peer offers.
     pub window: u64,
     /// The app's handle, once it has one.
@@ -84,7 +89,7 @@ pub struct Flow {
     pub(super) written: u64,
     pub(super) read: u64,
     /// What the stack's SYN offered.
-    answer: Offer,
+    answer: SynOptions,
     acknowledged: i64,
     /// The TSval of the latest segment that started at each unacknowledged number.
     stamps: BTreeMap<i64, u32>,
@@ -92,19 +97,24 @@ pub struct Flow {
 }
 
 impl Flow {
-    pub(super) fn new(local: SocketAddr, remote: SocketAddr, offer: Offer, window: u64) -> Self {
+    pub(super) fn new(
+        local: SocketAddr,
+        remote: SocketAddr,
+        offer: SynOptions,
+        window: u64,
+    ) -> Self {
         Self {
             local,
             remote,
             offer,
-            outbound: Numbering::default(),
-            inbound: Numbering::default(),
+            outbound: SequenceSpace::default(),
+            inbound: SequenceSpace::default(),
             window,
             socket: None,
             ready: Ready::default(),
             written: 0,
             read: 0,
-            answer: Offer::default(),
+            answer: SynOptions::default(),
             acknowledged: 0,
             stamps: BTreeMap::new(),
             echo: 0,
@@ -122,8 +132,8 @@ impl Flow {
     }
 
     /// What both SYNs offered.
-    fn agreed(&self) -> Offer {
-        Offer {
+    fn agreed(&self) -> SynOptions {
+        SynOptions {
             mss: self.offer.mss,
             scale: self.answer.scale.and(self.offer.scale),
             sack: self.offer.sack && self.answer.sack,
@@ -159,7 +169,7 @@ impl Flow {
         }
     }
 
-    fn features(&self, flags: Flags) -> Offer {
+    fn features(&self, flags: Flags) -> SynOptions {
         match flags.has(Flags::SYN) && !flags.has(Flags::ACK) {
             true => self.offer,
             false => self.agreed(),
@@ -169,8 +179,8 @@ impl Flow {
     /// The packet for a line that is [complete](Self::complete).
     pub(super) fn build(&self, line: &Line) -> Packet {
         let is_syn: bool = line.flags.has(Flags::SYN);
-        let features: Offer = match line.bare {
-            true => Offer::default(),
+        let features: SynOptions = match line.bare {
+            true => SynOptions::default(),
             false => self.features(line.flags),
         };
         let shift: u8 = self.agreed().scale.filter(|_| !is_syn).unwrap_or(0);
@@ -200,7 +210,7 @@ impl Flow {
         Packet { ip, tcp }
     }
 
-    fn options(&self, line: &Line, features: Offer) -> Vec<TcpOption> {
+    fn options(&self, line: &Line, features: SynOptions) -> Vec<TcpOption> {
         let mut options: Vec<TcpOption> = Vec::new();
         if line.flags.has(Flags::SYN) {
             options.extend(features.mss.map(TcpOption::Mss));
@@ -216,7 +226,7 @@ impl Flow {
             options.push(TcpOption::Timestamps(value, line.echo.unwrap_or(0)));
         }
         if features.seq64 {
-            let high = |side: Numbering, number: i64| (side.to_wire(number) >> 32) as u32;
+            let high = |side: SequenceSpace, number: i64| (side.to_wire(number) >> 32) as u32;
             let seq: u32 = high(self.inbound, line.seq.unwrap_or_default());
             let ack: Option<u32> = line.ack.map(|ack| high(self.outbound, ack));
             options.push(TcpOption::Seq64(seq, ack));
@@ -274,7 +284,7 @@ impl Flow {
         let is_syn: bool = seen.flags.has(Flags::SYN);
         self.outbound.record(seen.seq, seen.flags, seen.length);
         if is_syn {
-            self.answer = Offer {
+            self.answer = SynOptions {
                 mss: None,
                 scale: seen.scale(),
                 sack: seen.options.contains(&TcpOption::SackPermitted),

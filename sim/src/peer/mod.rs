@@ -10,7 +10,7 @@ mod flow;
 mod line;
 mod setup;
 
-pub use flow::{Flow, Numbering, Offer};
+pub use flow::{Flow, SequenceSpace, SynOptions};
 pub use line::{Line, Seen, ack, data, fin, rst, syn, syn_ack};
 pub use setup::{PEER_MAC, ROUTER4, ROUTER6, STACK_MAC, STACK4, STACK6, Setup};
 
@@ -246,11 +246,11 @@ impl Peer {
     #[track_caller]
     fn observe(&mut self, packet: Packet) {
         let (local, remote): (SocketAddr, SocketAddr) = ends(&packet);
-        let mut stranger = Flow::new(local, remote, Offer::default(), 0);
+        let mut unmatched = Flow::new(local, remote, SynOptions::default(), 0);
         let flow: &mut Flow = std::iter::once(&mut self.flow)
             .chain(self.other_flows.iter_mut().rev())
             .find(|flow| (flow.local, flow.remote) == (local, remote))
-            .unwrap_or(&mut stranger);
+            .unwrap_or(&mut unmatched);
         let (seen, fault): (Seen, Option<&str>) = flow.read(packet, self.now);
         self.record("stack", seen.to_line());
         if let Some(fault) = fault.or(broken_rule(&seen, self.stack.mtu())) {

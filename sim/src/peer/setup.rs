@@ -1,7 +1,7 @@
 //! The scene before a script starts.
 
 use super::Peer;
-use super::flow::Offer;
+use super::flow::SynOptions;
 use super::line::{ack, fin, syn, syn_ack};
 use crate::packet::Mac;
 use eyot_net::tcp::{self, Extension, State};
@@ -45,7 +45,7 @@ pub struct Setup {
     /// The peer's address and first port.
     pub remote: SocketAddr,
     /// What the peer offers in its SYN.
-    pub offer: Offer,
+    pub offer: SynOptions,
     /// The peer's window.
     pub window: u64,
     /// The peer's initial sequence number.
@@ -80,9 +80,9 @@ impl Default for Setup {
             backlog: 8,
             local: SocketAddr::new(IpAddr::V4(STACK4), 80),
             remote: SocketAddr::new(IpAddr::V4(PEER4), 4000),
-            offer: Offer {
+            offer: SynOptions {
                 mss: Some(1000),
-                ..Offer::default()
+                ..SynOptions::default()
             },
             window: 60_000,
             initial_sequence: u32::MAX - 1_500,

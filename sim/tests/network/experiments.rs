@@ -46,13 +46,14 @@ fn abe_raises_throughput_and_keeps_the_queue_short() {
 }
 
 #[test]
-fn sharing_spares_later_connections_the_overshoot() {
+fn sharing_makes_no_fetch_slower() {
     let outcome = experiments::sharing();
-    let retransmissions = |row| outcome.figure(row, "Retransmissions");
-    assert!(
-        retransmissions("Sharing") < retransmissions("Without") / 2.0,
-        "{outcome}"
-    );
+    for workload in ["Alike", "Short flows", "One NAT"] {
+        for column in ["Median", "Mean", "99th"] {
+            let time = |variant| outcome.figure(&format!("{workload}, {variant}"), column);
+            assert!(time("sharing") <= time("without"), "{outcome}");
+        }
+    }
 }
 
 #[test]

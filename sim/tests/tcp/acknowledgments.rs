@@ -6,7 +6,7 @@ const DELAY: Duration = ms(40);
 
 #[test]
 fn an_ack_waits_40_ms_from_the_first_segment_that_it_owes() {
-    let mut peer = Peer::established();
+    let mut peer = Peer::established().past_quick_acks();
     for round in 1..=2 {
         peer.send(data(10));
         peer.expect_silence(ms(30));
@@ -19,7 +19,7 @@ fn an_ack_waits_40_ms_from_the_first_segment_that_it_owes() {
 #[test]
 fn every_second_full_segment_is_acknowledged_at_once() {
     for size in [536, 1000, 1460] {
-        let mut peer = Peer::established();
+        let mut peer = Peer::established().past_quick_acks();
         for pair in 1..=3 {
             peer.send(data(size));
             peer.send(data(size));
@@ -32,7 +32,7 @@ fn every_second_full_segment_is_acknowledged_at_once() {
 
 #[test]
 fn segments_that_the_card_joined_count_as_several() {
-    let mut peer = Peer::established();
+    let mut peer = Peer::established().past_quick_acks();
     let frame = peer.packet(data(2000)).to_frame(PEER_MAC, STACK_MAC);
     peer.send_frame(&frame, Received::new(true, Some(1000)));
     peer.expect(ack(2001));
@@ -59,7 +59,7 @@ fn a_batch_with_more_gaps_than_one_ack_can_tell_gets_more() {
 
 #[test]
 fn an_ack_rides_on_the_reply() {
-    let mut peer = Peer::established();
+    let mut peer = Peer::established().past_quick_acks();
     peer.send(data(10));
     peer.expect_silence(ms(10));
     peer.write(20);
@@ -97,7 +97,7 @@ fn every_copy_of_old_data_is_acknowledged_at_once() {
 
 #[test]
 fn a_new_mark_or_the_end_of_one_is_acknowledged_at_once() {
-    let mut peer = setup().ecn().established();
+    let mut peer = setup().ecn().established().past_quick_acks();
     peer.send(data(10).ecn(Ecn::Ce));
     peer.expect(ack(11));
     peer.send(data(10).ecn(Ecn::Ce));
@@ -108,7 +108,7 @@ fn a_new_mark_or_the_end_of_one_is_acknowledged_at_once() {
 
 #[test]
 fn a_larger_segment_sets_the_full_size_even_if_it_is_pushed() {
-    let mut peer = Peer::established();
+    let mut peer = Peer::established().past_quick_acks();
     peer.send(data(1000).with(Flags::PSH));
     peer.expect_after(DELAY, ack(1001));
 }
@@ -119,4 +119,47 @@ fn a_gap_that_is_filled_within_a_batch_draws_no_duplicates() {
     peer.send_together([2, 3, 4, 5, 1].map(segment));
     peer.expect(ack_segments(5));
     peer.expect_nothing();
+}
+
+#[test]
+fn the_first_data_is_acknowledged_at_once() {
+    for length in [100, 1000] {
+        for mut peer in [Peer::established(), setup().in_state(Established)] {
+            peer.send(data(length));
+            peer.expect(ack(1 + length as i64));
+        }
+    }
+    let mut peer = in_flight(setup(), 1);
+    peer.send(data(100).ack(1001));
+    peer.expect(ack(101));
+}
+
+#[test]
+fn a_reply_in_the_same_turn_carries_the_first_ack() {
+    let mut peer = Peer::established();
+    let request = peer.packet(data(100)).to_frame(PEER_MAC, STACK_MAC);
+    peer.stack
+        .receive(&request, Received::default(), peer.now());
+    peer.write(20);
+    peer.expect(data(20).ack(101));
+    peer.expect_silence(RTT);
+}
+
+#[test]
+fn small_segments_are_acknowledged_at_once_until_the_app_replies_or_sixteen_have_come() {
+    let mut peer = Peer::established();
+    for count in 1..=16 {
+        peer.send(data(10));
+        peer.expect(ack(1 + count * 10));
+    }
+    peer.send(data(10));
+    peer.expect_after(DELAY, ack(171));
+
+    let mut peer = Peer::established();
+    peer.send(data(10));
+    peer.expect(ack(11));
+    peer.write(5);
+    peer.expect(data(5));
+    peer.send(data(10).ack(6));
+    peer.expect_after(DELAY, ack(21));
 }

@@ -233,3 +233,13 @@ fn a_stray_reset_is_not_answered_even_if_it_carries_data() {
     peer.send(rst().seq(-500).length(10));
     assert_eq!(peer.state(), Established);
 }
+
+#[test]
+fn an_ack_of_what_was_never_sent_is_refused_however_large_the_window() {
+    for number in [-1_000_000_000, -1, 0] {
+        let mut peer = setup().scale(14).window(0xFFFF << 14).established();
+        peer.send(data(100).seq(1).ack(number));
+        peer.expect(ack(1).seq(1));
+        assert_eq!((peer.read(), peer.counter("tcp_challenge_acks")), (0, 1));
+    }
+}

@@ -209,6 +209,7 @@ fn a_trickle_takes_small_blocks_and_a_stream_large_ones() {
     let mut peer = Peer::established();
     let before = peer.memory();
     peer.send(data(1000));
+    peer.expect(ack(1001));
     assert!(peer.memory() - before < 4096);
     assert!(peer.memory() - before > 2048 + 128, "the list counts too");
     peer.send_together([data(1000), data(1000)]);

@@ -369,5 +369,6 @@ fn one_extended_segment_is_taken_even_if_our_card_calls_it_joined() {
     packet.tcp.extend(&[Nop, Nop, Nop, Nop], true);
     let received = Received::new(true, Some(104));
     peer.send_frame(&packet.to_frame(PEER_MAC, STACK_MAC), received);
+    peer.expect(ack(101));
     assert_eq!(peer.read(), 100);
 }

@@ -264,8 +264,11 @@ fn three_duplicates_count_even_for_a_flight_of_small_segments() {
 fn duplicates_of_the_ack_that_ends_a_timeouts_recovery_start_no_other() {
     let mut peer = flight(newreno());
     peer.expect_after(RTO - RTT, segment(1));
+    // With no new data to send at this ACK, F-RTO stands aside.
+    peer.send(ack_segments(1));
+    peer.drain();
     peer.write(10_000);
-    for count in [1, 3, 6, 9] {
+    for count in [3, 6, 9] {
         peer.send(ack_segments(count));
         peer.drain();
     }
@@ -338,12 +341,12 @@ fn a_d_sack_within_a_later_block_is_a_d_sack() {
 
 #[test]
 fn a_timeout_after_reneging_forgets_all_that_was_sacked() {
-    let mut peer = flight(newreno().sack());
-    peer.send(sack_segments(0, &[(2, 10)]));
-    peer.expect(segment(1));
-    peer.wait(RTT);
+    let mut peer = flight(newreno().sack().tcp(|tcp| tcp.rack = false));
     peer.send(ack_segments(1));
-    assert_eq!(peer.next_segment(HOUR).unwrap().seq, 1001);
+    let rto = peer.rto();
+    peer.wait(rto - ms(1));
+    peer.send(sack_segments(1, &[(2, 10)]));
+    peer.expect_after(ms(1), segment(2));
     peer.send(ack_segments(2));
     assert_eq!(numbers(&mut peer), [3, 4]);
 }
@@ -395,4 +398,30 @@ fn a_full_scoreboard_still_takes_blocks_that_join_its_ranges() {
     let starts = [100, 200, 300, 400, 500, 600, 99, 201];
     let ignored: Vec<_> = starts.into_iter().filter(|&start| ignores(start)).collect();
     assert_eq!(ignored, [600]);
+}
+
+#[test]
+fn more_dupacks_than_segments_in_flight_release_nothing() {
+    for window in [2, 10] {
+        let mut peer = newreno().established();
+        if window == 2 {
+            peer.write(1000);
+            peer.expect(segment(1));
+            peer.expect_after(RTO, segment(1));
+            peer.send(ack_segments(1));
+        }
+        let una = peer.flow.sent();
+        peer.write(50_000);
+        assert_eq!(peer.drain().len(), window);
+        peer.wait(RTT);
+        // Limited transmit adds two segments to the flight, and the first is lost.
+        for _ in 1..window + 2 {
+            peer.send(ack(una));
+            peer.drain();
+        }
+        for _ in 0..40 {
+            peer.send(ack(una));
+        }
+        peer.expect_nothing();
+    }
 }

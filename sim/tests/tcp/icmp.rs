@@ -76,11 +76,14 @@ fn a_hard_error_ends_a_half_open_connection() {
 }
 
 #[test]
-fn a_hard_error_aborts_a_connection() {
-    let (mut peer, sent) = sending(setup());
-    peer.send_icmp(&sent.packet, 3, 3, 0);
-    assert_eq!(peer.state(), Closed);
-    assert_eq!(peer.try_read(1), Err(Error::ConnectionRefused));
+fn a_hard_error_is_soft_once_a_connection_is_established() {
+    for (setup, kind, code) in [(setup(), 3, 2), (setup(), 3, 3), (setup().ipv6(), 1, 4)] {
+        let (mut peer, sent) = sending(setup);
+        peer.send_icmp(&sent.packet, kind, code, 0);
+        assert_eq!(peer.reports(), [Report::Icmp(IcmpError::Refused)]);
+        assert_eq!(peer.state(), Established);
+        peer.expect_after(RTO, segment(1));
+    }
 }
 
 #[test]

@@ -96,7 +96,7 @@ fn a_loss_in_the_next_window_reduces_again_though_found_during_recovery() {
 #[test]
 fn a_full_segment_after_a_silence_is_acknowledged_at_once() {
     for (silence, delay) in [(ms(199), ms(40)), (ms(200), ms(0))] {
-        let mut peer = Peer::established();
+        let mut peer = Peer::established().past_quick_acks();
         peer.send(data(1000));
         peer.expect_after(ms(40), ack(1001));
         peer.wait(silence - ms(40));
@@ -107,7 +107,7 @@ fn a_full_segment_after_a_silence_is_acknowledged_at_once() {
 
 #[test]
 fn every_second_segment_is_acknowledged_after_the_peers_segments_shrink() {
-    let mut peer = Peer::established();
+    let mut peer = Peer::established().past_quick_acks();
     peer.send(data(1460));
     peer.expect_after(ms(40), ack(1461));
     peer.send(data(600).without(Flags::PSH));

@@ -354,3 +354,28 @@ fn routes_of_changing_length_leave_a_window_of_one_segment_at_least() {
     let status = peer.status();
     assert!(status.cwnd >= status.mss.into(), "{status:?}");
 }
+
+#[test]
+fn a_reset_has_the_ttl_and_diffserv_of_its_listener_or_connection() {
+    for setup in both_families() {
+        let setup = setup.options(|options| (options.ttl, options.dscp) = (9, 46));
+        let mut half_open = setup.clone().listening();
+        half_open.send(syn());
+        half_open.expect(syn_ack());
+        let mut connecting = setup.clone().connecting();
+        connecting.expect(syn());
+        for mut peer in [setup.listening(), half_open, connecting] {
+            peer.send(ack(500).seq(1));
+            let ip = peer.expect(rst()).packet.ip;
+            assert_eq!((ip.ttl, ip.dscp), (9, 46));
+        }
+    }
+}
+
+#[test]
+fn a_reset_from_a_closed_port_has_the_configured_ttl_and_diffserv() {
+    let mut peer = (setup().tcp(|tcp| (tcp.reset_ttl, tcp.reset_dscp) = (9, 46))).closed();
+    peer.send(syn());
+    let ip = peer.expect(rst().ack(1)).packet.ip;
+    assert_eq!((ip.ttl, ip.dscp), (9, 46));
+}

@@ -205,3 +205,31 @@ fn no_probe_is_sent_while_data_is_sacked_and_the_reordering_timer_runs() {
     peer.expect_after(RTT / 4, segment(2));
     assert_eq!(peer.counter("tcp_loss_probes"), 0);
 }
+
+#[test]
+fn a_mark_and_a_repair_in_one_window_reduce_it_once() {
+    let mut peer = in_flight(setup().sack().ecn(), 10);
+    peer.wait(RTT);
+    peer.send(ack_segments(9).with(Flags::ECE));
+    peer.expect_soon(segment(10));
+    peer.write(1000);
+    peer.expect(segment(11));
+    peer.send(ack_segments(11));
+    assert_eq!(peer.counter("tcp_loss_probe_repairs"), 1);
+    assert_eq!(peer.status().ssthresh, Some(7000));
+}
+
+#[test]
+fn a_repair_and_a_loss_in_one_window_reduce_it_once() {
+    let mut peer = in_flight(setup().sack(), 4);
+    peer.wait(RTT);
+    peer.send(ack_segments(3));
+    peer.expect_soon(segment(4));
+    peer.write(5000);
+    peer.expect_data(4001..9001);
+    peer.wait(RTT);
+    peer.send(sack_segments(5, &[(7, 9)]));
+    peer.expect(segment(6));
+    assert_eq!(peer.counter("tcp_loss_probe_repairs"), 1);
+    assert_eq!(peer.status().ssthresh, Some(7000));
+}

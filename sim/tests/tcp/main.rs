@@ -18,6 +18,7 @@ mod ecn;
 mod edo;
 mod fast_recovery;
 mod figures;
+mod frto;
 mod header;
 mod icmp;
 mod initial_numbers;

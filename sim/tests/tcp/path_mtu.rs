@@ -329,3 +329,35 @@ fn the_loss_of_another_segment_does_not_fail_a_probe() {
     peer.send(ack(start + 5460));
     assert_eq!(peer.status().path_mtu, 1500);
 }
+
+#[test]
+fn a_full_segment_that_arrives_after_all_ends_the_suspicion_of_a_black_hole() {
+    for (mss, timeouts) in [(1000, 2), (1460, 2), (1460, 3)] {
+        let mut peer = setup().mss(mss).established();
+        peer.write(mss.into());
+        peer.drain();
+        for _ in 0..timeouts {
+            peer.next_segment(HOUR).unwrap();
+        }
+        assert!(peer.status().mss < mss);
+        peer.send(ack(i64::from(mss) + 1));
+        assert_eq!((peer.status().mss, peer.status().path_mtu), (mss, 1500));
+    }
+}
+
+#[test]
+fn the_size_that_gets_through_a_black_hole_is_the_one_kept() {
+    for (acknowledged, mss) in [(1241, 1240), (537, 536)] {
+        let mut peer = setup().mss(1460).established();
+        peer.write(1460);
+        peer.drain();
+        for length in [1460, 1240, 536] {
+            assert_eq!(peer.next_segment(HOUR).unwrap().length, length);
+        }
+        peer.send(ack(acknowledged));
+        while let Some(last) = peer.drain().last() {
+            peer.send(ack(last.end()));
+        }
+        assert_eq!((peer.status().mss, peer.app().queued()), (mss, 0));
+    }
+}

@@ -323,3 +323,49 @@ fn a_needless_fast_recovery_shows_reordering_and_a_needless_timeout_does_not() {
         assert!(time_to_repair(&mut peer, 5).0.abs_diff(window) < ms(1));
     }
 }
+
+#[test]
+fn the_blocks_of_an_overtaken_ack_count() {
+    for rack in [true, false] {
+        let mut peer = in_flight(setup().sack().tcp(|tcp| tcp.rack = rack), 5);
+        peer.wait(RTT);
+        peer.send(ack_segments(1));
+        peer.send(sack_segments(0, &[(3, 5)]).window(0));
+        peer.expect(segment(2));
+        assert_eq!(peer.status().send_window, 60_000, "its window is stale");
+    }
+}
+
+#[test]
+fn reneged_data_is_resent_after_half_a_round_trip() {
+    for rack in [true, false] {
+        let mut peer = in_flight(setup().sack().tcp(|tcp| tcp.rack = rack), 4);
+        peer.wait(RTT);
+        peer.send(sack_segments(0, &[(2, 4)]));
+        peer.expect(segment(1));
+        peer.wait(RTT);
+        peer.send(ack_segments(1));
+        peer.expect_after(RTT / 2, segment(2));
+        let mut resent = peer.drain();
+        peer.wait(RTT);
+        peer.send(ack_segments(2 + resent.len() as i64));
+        resent.extend(peer.drain());
+        assert_eq!(Vec::from_iter(resent.iter().map(Seen::end)), [3001, 4001]);
+        assert_eq!(peer.counter("tcp_timeouts"), 0);
+        assert_eq!(peer.counter("tcp_sack_renegings"), 1);
+    }
+}
+
+#[test]
+fn a_peer_that_acknowledges_sacked_data_in_steps_has_not_reneged() {
+    let mut peer = in_flight(setup().sack(), 4);
+    peer.wait(RTT);
+    peer.send(sack_segments(0, &[(2, 4)]));
+    peer.expect(segment(1));
+    peer.wait(RTT);
+    for count in 1..=4 {
+        peer.send(ack_segments(count));
+        peer.expect_silence(RTT / 4);
+    }
+    peer.expect_silence(HOUR);
+}

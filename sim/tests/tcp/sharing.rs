@@ -3,23 +3,27 @@
 use crate::prelude::*;
 
 fn sharing() -> Setup {
-    newreno().ecn().tcp(|tcp| tcp.sharing = true)
+    setup().mss(1460).tcp(|tcp| tcp.sharing = true)
 }
 
-/// The current connection grows a window of 80,000, meets congestion, and halves it.
-fn meet_congestion(peer: &mut Peer) {
-    for count in [10, 30, 70] {
-        peer.write((count - peer.flow.sent() / 1000) as usize * 1000);
-        let flight = peer.drain();
-        peer.wait(RTT);
-        flight.iter().for_each(|seen| peer.send(ack(seen.end())));
+/// A connection that has timed ten round trips, and learnt that the path takes 1,040 bytes.
+fn measured(setup: Setup) -> Peer {
+    let mut peer = setup.established();
+    peer.write(1400);
+    let sent = peer.expect(data(1400));
+    match sent.packet.ip.source.is_ipv4() {
+        true => peer.send_icmp(&sent.packet, 3, 4, 1040),
+        false => peer.send_icmp(&sent.packet, 2, 0, 1300),
     }
-    peer.write(60_000);
     peer.drain();
-    peer.wait(RTT);
-    peer.send(ack_segments(70).with(Flags::ECE));
-    peer.send(ack_segments(130));
-    assert_eq!(peer.status().ssthresh, Some(30_000));
+    peer.send(ack(1401));
+    for _ in 0..11 {
+        peer.write(100);
+        let end = peer.expect(data(100)).end();
+        peer.wait(peer.setup.rtt);
+        peer.send(ack(end));
+    }
+    peer
 }
 
 fn end(peer: &mut Peer) {
@@ -31,36 +35,39 @@ fn end(peer: &mut Peer) {
     peer.next_flow();
 }
 
-/// One connection has met congestion and closed.
+/// That connection has closed.
 fn experienced(setup: Setup) -> Peer {
-    let mut peer = setup.established();
-    meet_congestion(&mut peer);
+    let mut peer = measured(setup);
     end(&mut peer);
     peer
 }
 
-fn inherited(peer: &mut Peer) -> Option<u64> {
+/// Whether a new connection inherits the path MTU and the small variation. It gets both or neither.
+fn inherits(peer: &mut Peer) -> bool {
     peer.handshake();
-    assert_eq!(peer.status().cwnd, peer.status().mss as u64 * 10);
-    peer.status().ssthresh
+    let status = peer.status();
+    let has_mtu = status.path_mtu < 1500;
+    let unaided_rto = (3 * peer.setup.rtt).max(ms(200));
+    assert_eq!(status.rto < unaided_rto, has_mtu, "{status:?}");
+    has_mtu
 }
 
 #[test]
-fn a_new_connection_inherits_the_threshold_and_the_variation() {
-    for setup in [sharing(), sharing().ipv6()] {
+fn a_new_connection_inherits_the_round_trip_and_the_path_mtu() {
+    for (setup, mtu) in [(sharing(), 1040), (sharing().ipv6(), 1300)] {
         let mut peer = experienced(setup);
-        assert_eq!(inherited(&mut peer), Some(30_000));
-        assert_eq!(peer.status().srtt, Some(RTT));
+        assert!(inherits(&mut peer));
+        assert_eq!(
+            (peer.status().srtt, peer.status().path_mtu),
+            (Some(RTT), mtu)
+        );
     }
-    let mut peer = experienced(sharing().tcp(|tcp| tcp.rto_min = ms(1)));
-    peer.handshake();
-    assert!(peer.rto() < ms(250), "{:?}", peer.rto());
 }
 
 #[test]
 fn sharing_can_be_turned_off() {
     let mut peer = experienced(sharing().tcp(|tcp| tcp.sharing = false));
-    assert_eq!(inherited(&mut peer), None);
+    assert!(!inherits(&mut peer));
 }
 
 #[test]
@@ -69,68 +76,86 @@ fn another_peer_inherits_nothing() {
     for host in 2..100 {
         peer.setup.remote.set_ip([198, 51, 100, host].into());
         peer.next_flow();
-        assert_eq!(inherited(&mut peer), None);
+        assert!(!inherits(&mut peer));
     }
 }
 
 #[test]
 fn what_is_known_lasts_ten_minutes() {
-    for (age, ssthresh) in [(seconds(599), Some(30_000)), (seconds(600), None)] {
+    for (age, is_known) in [(seconds(598), true), (seconds(600), false)] {
         let mut peer = experienced(sharing());
         peer.wait(age);
-        assert_eq!(inherited(&mut peer), ssthresh);
+        assert_eq!(inherits(&mut peer), is_known);
     }
 }
 
 #[test]
 fn a_handshake_that_shows_another_host_or_path_inherits_nothing() {
     for (mss, rtt, fits) in [
-        (1000, ms(140), true),
-        (900, RTT, false),
-        (1000, ms(160), false),
-        (1000, ms(5), false),
+        (1460, ms(140), true),
+        (1400, RTT, false),
+        (1460, ms(190), false),
+        (1460, ms(5), false),
     ] {
         let mut peer = experienced(sharing());
         (peer.flow.offer.mss, peer.setup.rtt) = (Some(mss), rtt);
-        assert_eq!(inherited(&mut peer).is_some(), fits, "{mss}, {rtt:?}");
+        assert_eq!(inherits(&mut peer), fits, "{mss}, {rtt:?}");
         assert!(fits || peer.status().srtt == Some(rtt));
     }
 }
 
 #[test]
-fn connections_at_the_same_time_divide_the_threshold() {
-    let mut peer = experienced(sharing());
-    for share in [30_000, 15_000, 10_000, 10_000] {
-        assert_eq!(inherited(&mut peer), Some(share));
-        peer.next_flow();
+fn a_handshake_that_outlasts_the_cached_timeout_confirms_nothing() {
+    for (rtt, repeats) in [(ms(300), 1), (ms(700), 2)] {
+        let mut peer = experienced(sharing().rtt(ms(30)));
+        peer.send(syn());
+        peer.wait(rtt);
+        assert_eq!(peer.drain().len(), 1 + repeats);
+        peer.send(ack(1).seq(1));
+        peer.accept();
+        let status = peer.status();
+        // RFC 6298 §5.7. The repeats came of our own guess, so they are no sign of congestion.
+        assert_eq!((status.srtt, status.rto), (None, seconds(3)));
+        assert_eq!((status.path_mtu, status.cwnd), (1500, 14_600));
     }
 }
 
 #[test]
 fn a_connection_shares_what_it_learns_while_it_is_open() {
-    let mut peer = sharing().established();
-    meet_congestion(&mut peer);
-    for _ in 0..11 {
-        peer.write(1000);
-        let end = peer.expect(data(1000)).end();
-        peer.wait(RTT);
-        peer.send(ack(end));
-    }
+    let mut peer = measured(sharing().rtt(ms(120)));
     peer.next_flow();
-    assert_eq!(inherited(&mut peer), Some(15_000));
+    assert!(inherits(&mut peer));
+}
+
+/// The round trips that 1 MiB takes.
+fn fetch(peer: &mut Peer) -> u32 {
+    let (length, mut rounds) = (1 << 20, 0);
+    peer.handshake();
+    peer.set_options(|options| options.send_buffer = Some(length));
+    (0..length / 4096).for_each(|_| peer.write(4096));
+    while peer.app().queued() > 0 {
+        peer.wait(RTT);
+        let flight = peer.drain();
+        peer.send_together(flight.iter().map(|seen| ack(seen.end())));
+        rounds += 1;
+    }
+    rounds
 }
 
 #[test]
-fn the_path_mtu_is_shared() {
-    let mut peer = sharing().mss(1460).established();
-    peer.write(1460);
-    let sent = peer.expect(data(1460));
-    peer.send_icmp(&sent.packet, 3, 4, 1040);
+fn a_short_flows_loss_does_not_slow_the_next_fetch() {
+    let setup = (sharing().mss(1000).sack().scale(7)).window(4 << 20);
+    let mut peer = setup.clone().established();
+    peer.write(12_000);
     peer.drain();
-    peer.send(ack(1461));
-    peer.next_flow();
-    peer.handshake();
-    assert_eq!((peer.status().path_mtu, peer.status().mss), (1040, 1000));
+    peer.wait(RTT);
+    peer.send(sack_segments(0, &[(2, 10)]));
+    peer.drain();
+    peer.wait(RTT);
+    peer.send(ack_segments(12));
+    assert!(peer.status().ssthresh.is_some());
+    end(&mut peer);
+    assert_eq!((fetch(&mut peer), fetch(&mut setup.listening())), (7, 7));
 }
 
 #[test]
@@ -147,24 +172,7 @@ fn a_syn_to_a_known_peer_is_timed_by_its_round_trip() {
 fn a_resumed_stack_forgets_its_paths() {
     let mut peer = experienced(sharing());
     peer.stack.resume([7; 32], peer.now());
-    assert_eq!(inherited(&mut peer), None);
-}
-
-#[test]
-fn thresholds_are_averaged_and_a_connection_without_congestion_raises_them_by_an_eighth() {
-    let mut peer = experienced(sharing());
-    // An open connection also shares about once a second; this keeps clear of that moment.
-    peer.wait(ms(500));
-    peer.handshake();
-    end(&mut peer);
-    assert_eq!(inherited(&mut peer), Some(33_750));
-    peer.write(10_000);
-    peer.drain();
-    peer.wait(RTT);
-    peer.send(ack(1).with(Flags::ECE));
-    peer.send(ack_segments(10));
-    end(&mut peer);
-    assert_eq!(inherited(&mut peer), Some((33_750 + 5000) / 2));
+    assert!(!inherits(&mut peer));
 }
 
 #[test]
@@ -181,43 +189,4 @@ fn round_trips_are_averaged() {
     assert_eq!(abort_and_reopen(ms(320)), (ms(180), ms(580)));
     // The means, 170 and 90, become 170 and 67.5.
     assert_eq!(abort_and_reopen(ms(170)), (ms(170), ms(440)));
-}
-
-#[test]
-fn a_connection_that_has_closed_takes_no_share() {
-    let mut peer = experienced(sharing());
-    assert_eq!(inherited(&mut peer), Some(30_000));
-    peer.next_flow();
-    assert_eq!(inherited(&mut peer), Some(15_000));
-    end(&mut peer);
-    assert_eq!(inherited(&mut peer), Some(33_750 / 2));
-}
-
-#[test]
-fn a_window_that_has_outgrown_its_threshold_shares_three_quarters_of_itself() {
-    let mut peer = sharing().rtt(ms(10)).established();
-    peer.write(10_000);
-    peer.drain();
-    peer.wait(ms(10));
-    peer.send(ack(1).with(Flags::ECE));
-    peer.send(ack_segments(10));
-    for window in 5..20 {
-        peer.write(window * 1000);
-        peer.drain();
-        peer.wait(ms(10));
-        peer.send(ack(peer.flow.sent()));
-    }
-    assert_eq!(peer.status().cwnd, 20_000);
-    end(&mut peer);
-    assert_eq!(inherited(&mut peer), Some(15_000));
-}
-
-#[test]
-fn a_connections_threshold_is_taken_as_its_share_of_the_whole() {
-    let mut peer = sharing().established();
-    peer.next_flow();
-    peer.handshake();
-    meet_congestion(&mut peer);
-    end(&mut peer);
-    assert_eq!(inherited(&mut peer), Some(30_000));
 }

@@ -131,6 +131,7 @@ fn a_connection_that_moves_data_is_never_shed() {
     for port in ports {
         peer.switch_to(port);
         peer.send(data(1));
+        peer.expect(ack(2));
         assert_eq!(peer.read(), 1);
     }
     assert!(!try_open(&mut peer));

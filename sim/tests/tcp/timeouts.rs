@@ -275,3 +275,13 @@ fn without_rack_a_timeout_condemns_even_the_newest_segment() {
     peer.send(ack(1001));
     peer.expect(segment(2));
 }
+
+#[test]
+fn the_user_timeout_leaves_a_half_open_connection_to_r2() {
+    let timeout = Some(seconds(5));
+    let mut peer = (setup().options(|options| options.user_timeout = timeout)).listening();
+    peer.send(syn());
+    peer.wait(seconds(179));
+    assert_eq!(peer.count(SynReceived), 1);
+    peer.drain();
+}

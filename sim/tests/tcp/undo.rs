@@ -118,3 +118,30 @@ fn an_ack_that_covers_nothing_resent_undoes_nothing() {
     peer.drain();
     assert!(!is_undone(&mut peer));
 }
+
+#[test]
+fn one_duplicate_explains_one_retransmission() {
+    let mut peer = recovered(setup());
+    peer.send(sack_segments(10, &[(1, 1)]));
+    peer.send(sack_segments(10, &[(1, 1)]));
+    assert!(!is_undone(&mut peer));
+}
+
+#[test]
+fn a_d_sack_of_what_lay_between_retransmissions_undoes_nothing() {
+    let mut peer = in_flight(setup().sack(), 10);
+    peer.wait(RTT);
+    peer.send(sack_segments(0, &[(4, 10), (2, 2)]));
+    peer.expect(segment(1));
+    peer.expect(segment(3));
+    peer.send(ack_segments(10));
+    peer.send(sack_segments(10, &[(1, 2)]));
+    assert!(!is_undone(&mut peer));
+}
+
+#[test]
+fn the_d_sack_of_an_overtaken_ack_counts() {
+    let mut peer = recovered(setup());
+    peer.send(sack_segments(9, &[(1, 2)]));
+    assert!(is_undone(&mut peer));
+}

@@ -136,6 +136,7 @@ fn a_syn_may_carry_urgent_data() {
 fn a_pointer_to_what_has_been_read_is_no_news() {
     let mut peer = Peer::established();
     peer.send(data(100));
+    peer.expect(ack(101));
     assert_eq!(peer.read(), 100);
     peer.send(data(100).seq(51).urgent(50));
     peer.expect(ack(151));

@@ -381,9 +381,9 @@ fn the_sender_leaves_the_odd_end_of_a_window_unfilled() {
 
 #[test]
 fn data_that_exactly_fills_the_window_is_acknowledged_in_the_usual_time() {
-    let mut peer = with_buffer(400).established();
-    peer.send(data(400));
-    peer.expect_after(ms(40), ack(401).window(0));
+    let mut peer = with_buffer(536).established().past_quick_acks();
+    peer.send(data(536));
+    peer.expect_after(ms(40), ack(537).window(0));
     assert_eq!(peer.stack.drops().map(|(_, count)| count).sum::<u64>(), 0);
 }
 

@@ -35,8 +35,8 @@ struct Reduction {
 }
 
 enum Phase {
-    /// After an ECN mark, cwnd rests for a round trip.
-    Marked,
+    /// After an ECN mark or a repaired loss, cwnd rests for a round trip.
+    Resting,
     FastRecovery(Prr),
     /// Slow start from one segment.
     TimedOut,
@@ -126,10 +126,10 @@ impl LossBased {
                     prior_curve: self.curve,
                 }));
             }
-            // The loss takes the place of the smaller reduction for the same window.
-            (Phase::Marked, Phase::FastRecovery(_)) => self.restore(window),
+            // The loss takes the place of the earlier reduction for the same window.
+            (Phase::Resting, Phase::FastRecovery(_)) => self.restore(window),
             (Phase::FastRecovery(_), _) => window.cwnd = window.ssthresh,
-            (Phase::Marked | Phase::TimedOut, _) => {}
+            (Phase::Resting | Phase::TimedOut, _) => {}
         }
         self.set_phase(phase);
     }
@@ -179,7 +179,7 @@ impl Algorithm for LossBased {
                 return self.apply_prr(window, ack.delivered, is_progress, ack.in_flight);
             }
             Phase::Ending => return self.set_phase(Phase::Over),
-            Phase::Marked => return,
+            Phase::Resting => return,
         };
         self.grow(window, bytes, ack);
     }
@@ -196,10 +196,10 @@ impl Algorithm for LossBased {
             }
             Signal::Timeout => (Phase::TimedOut, BackOff::Timeout),
             Signal::Mark if self.uses_abe && !window.is_in_slow_start() => {
-                (Phase::Marked, BackOff::AbeMark)
+                (Phase::Resting, BackOff::AbeMark)
             }
-            Signal::Mark => (Phase::Marked, BackOff::Mark),
-            Signal::RepairedLoss => return self.reduce(window, BackOff::Loss, flight_size),
+            Signal::Mark => (Phase::Resting, BackOff::Mark),
+            Signal::RepairedLoss => (Phase::Resting, BackOff::Loss),
             // RFC 5681 §3.1: the threshold falls at a segment's first timeout, and not again.
             Signal::RepeatedTimeout => return window.cwnd = window.mss,
         };

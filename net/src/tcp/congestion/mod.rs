@@ -70,11 +70,6 @@ impl Controller {
         Some(self.window.ssthresh).filter(|&ssthresh| ssthresh != u64::MAX)
     }
 
-    /// Takes over a threshold that other connections found, unless it would cut the first flight.
-    pub fn inherit_ssthresh(&mut self, ssthresh: u64) {
-        self.window.ssthresh = ssthresh.max(self.window.initial());
-    }
-
     pub fn mss(&self) -> u64 {
         self.window.mss
     }

@@ -2,7 +2,6 @@
 
 use super::keep_alive::KeepAliveTimer;
 use super::opening::{self, Answer};
-use super::sharing;
 use super::tcb::{Owner, Tcb};
 use crate::tcp::counters::{Counter, Rejected};
 use crate::tcp::extension::seq64::Numbers;
@@ -19,6 +18,9 @@ use crate::tcp::wire::{Flags, Packet};
 use crate::time::{Instant, Span};
 use crate::transport::Incoming;
 use crate::{Error, IcmpError};
+
+/// A busy connection publishes to the peer cache once in 2^this microseconds (RFC 9040 §7).
+const SHARING_PERIOD_BITS: u32 = 20;
 
 pub(in crate::tcp) fn on_packet(
     tcb: &mut Tcb,
@@ -182,14 +184,11 @@ fn process_ack(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) -> Res
     let now: Instant = shared.clock.now;
     tcb.sender.note_accepted_probe(segment.ack, now);
     // RFC 5961 §5.2: a blind attacker must guess this number as well.
-    let snd = tcb.sender.sequence();
-    if segment.ack > snd.nxt || segment.ack + snd.max_wnd < snd.una {
+    if !tcb.sender.sequence().accepts(segment.ack) {
         challenge(&mut tcb.receiver, shared);
         return Err(Rejected::UnacceptableAck);
     }
-    if segment.ack >= snd.una {
-        pass_to_sender(tcb, segment, shared);
-    }
+    pass_to_sender(tcb, segment, shared);
     if tcb.sender.is_fin_acknowledged() && tcb.machine.on_fin_acknowledged(now) {
         tcb.events.ready.writable = true;
         finish_if_over(tcb, shared);
@@ -198,14 +197,19 @@ fn process_ack(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) -> Res
 }
 
 fn pass_to_sender(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) {
-    let (now, peer) = (shared.clock.now, tcb.tuple.remote);
-    let options = ack_options(&tcb.features, tcb.sender.sequence().isn, segment, now);
-    let waiting_since: Instant = tcb.sender.idle_since();
+    let (snd, clock) = (tcb.sender.sequence(), shared.clock);
+    let options: AckOptions<'_> = ack_options(&tcb.features, snd.isn, segment, clock.now);
     let (pool, counters) = (&shared.pool, &mut shared.counters);
-    if (tcb.sender).on_ack(segment, options, shared.clock, pool, counters) {
-        (shared.peers).set_path_mtu(peer, tcb.sender.path().mtu(), now);
+    if segment.ack < snd.una {
+        return tcb.sender.on_old_ack(options.blocks, clock, pool, counters);
     }
-    sharing::on_progress(peer, &tcb.sender, waiting_since, &mut shared.peers);
+    let period = |moment: Instant| moment.as_micros() >> SHARING_PERIOD_BITS;
+    let waiting_since: Instant = tcb.sender.idle_since();
+    if tcb.sender.on_ack(segment, options, clock, pool, counters) {
+        tcb.publish(Some(tcb.sender.path().mtu()), shared);
+    } else if period(waiting_since) != period(tcb.sender.idle_since()) {
+        tcb.publish(None, shared);
+    }
 }
 
 /// Only what the handshake agreed to counts.
@@ -348,10 +352,10 @@ pub(in crate::tcp) fn on_icmp(
             if !tcb.sender.on_too_big(mtu, now) {
                 return Err(Rejected::BadIcmp);
             }
-            (shared.peers).set_path_mtu(tcb.tuple.remote, tcb.sender.path().mtu(), now);
+            tcb.publish(Some(tcb.sender.path().mtu()), shared);
         }
-        IcmpError::Refused => tcb.end(Some(Error::ConnectionRefused), shared),
-        // MUST-56: the rest are soft, as routes come and go.
+        IcmpError::Refused if tcb.is_opening() => tcb.end(Some(Error::ConnectionRefused), shared),
+        // The rest are soft: routes come and go (MUST-56), and ICMP is easy to forge (RFC 5927 §5.2).
         _ => {
             tcb.ip.on_soft_error();
             tcb.report_soft_error(Report::Icmp(error));

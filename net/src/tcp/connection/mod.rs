@@ -12,7 +12,6 @@ mod ip_info;
 mod keep_alive;
 pub(super) mod opening;
 pub(super) mod output;
-mod sharing;
 mod state;
 mod tcb;
 pub(super) mod timers;

@@ -10,6 +10,7 @@ use crate::tcp::extension::seq64::Numbers;
 use crate::tcp::extension::{Agreement, edo, seq64};
 use crate::tcp::features::SynParameters;
 use crate::tcp::path_mtu::Family;
+use crate::tcp::peers::PeerMetrics;
 use crate::tcp::position::{Isn, Position};
 use crate::tcp::replies::Reply;
 use crate::tcp::segment::Segment;
@@ -18,6 +19,8 @@ use crate::tcp::status::{Report, State};
 use crate::tcp::wire::{Flags, Header, Packet, SynOptions};
 use crate::time::{Instant, Span};
 use crate::transport::Incoming;
+
+const TWO_INITIAL_TIMEOUTS: Span = Span::seconds(1 + 2);
 
 /// Sends our SYN, or our SYN-ACK, at the next poll.
 pub(in crate::tcp) fn open(tcb: &mut Tcb, shared: &mut Shared) {
@@ -230,10 +233,20 @@ fn establish(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) {
         Owner::Listener(_) => Counter::PassiveOpen,
         Owner::User | Owner::Orphan => Counter::ActiveOpen,
     });
-    let rtt: Option<Span> = measure(tcb, segment.packet, shared);
-    start_sender(tcb, rtt, shared);
+    let (rtt, peer_mss) = (
+        measure(tcb, segment.packet, shared),
+        tcb.sender.path().peer_mss(),
+    );
+    let cached: Option<PeerMetrics> = shared.peers.confirm(tcb.tuple.remote, peer_mss, rtt, now);
+    if let Some(mtu) = cached.and_then(|cached| cached.path_mtu)
+        && mtu < tcb.sender.path().mtu()
+    {
+        tcb.sender.update_path(|path| path.lower(mtu, now));
+    }
+    start_congestion_control(tcb, shared);
+    (tcb.sender.rtt_mut()).end_handshake(cached.map(|cached| cached.round_trip), rtt);
     tcb.machine.on_syn_acknowledged(tcb.sender.is_closed());
-    tcb.sender.on_syn_acknowledged(segment, now);
+    (tcb.sender).on_syn_acknowledged(segment, &tcb.features, shared.config.rack, now);
     tcb.receiver.restart_idle_time(now);
     tcb.events.ready.writable = true;
     tcb.events.ready.readable |= tcb.receiver.is_readable();
@@ -249,30 +262,22 @@ fn measure(tcb: &Tcb, packet: &Packet<'_>, shared: &Shared) -> Option<Span> {
     })
 }
 
-/// Sizes the first window and timeout, with what other connections know of this peer (RFC 9040).
-fn start_sender(tcb: &mut Tcb, rtt: Option<Span>, shared: &mut Shared) {
-    let (now, peer_mss): (Instant, u16) = (shared.clock.now, tcb.sender.path().peer_mss());
-    let (path_mtu, cached) = shared.peers.join(tcb.tuple.remote, (peer_mss, rtt), now);
-    tcb.sharing.join();
-    if let Some(mtu) = path_mtu.filter(|&mtu| mtu < tcb.sender.path().mtu()) {
-        tcb.sender.update_path(|path| path.lower(mtu, now));
-    }
+/// Sizes the first window.
+fn start_congestion_control(tcb: &mut Tcb, shared: &Shared) {
     tcb.update_option_bytes();
     let mss: u64 = tcb.sender.path().effective_mss();
     let mut controller = Controller::new(tcb.options.congestion, mss, &shared.config);
-    if let Some(ssthresh) = cached.and_then(|cached| cached.ssthresh) {
-        controller.inherit_ssthresh(ssthresh);
-    }
-    // RFC 6928 §2: more than one lost SYN is a sign of congestion.
-    if tcb.sender.timeouts() > 1 {
+    // RFC 6928 §2: more than one lost SYN is a sign of congestion. Timeouts that a cached round
+    // trip has hastened may be spurious.
+    let waited: Span = shared.clock.now.since(tcb.sender.unanswered_since());
+    if tcb.sender.timeouts() > 1 && waited >= TWO_INITIAL_TIMEOUTS {
         controller.on_congestion(Signal::RepeatedTimeout, 0);
     }
-    (tcb.sender).start(controller, tcb.features.sack, shared.config.rack);
-    (tcb.sender.rtt_mut()).end_handshake(cached.map(|cached| cached.round_trip), rtt);
+    tcb.sender.set_controller(controller);
 }
 
 fn send_reset(tcb: &Tcb, packet: &Packet<'_>, datagram: &Incoming<'_>, shared: &mut Shared) {
-    if let Some(reset) = Reply::reset(&tcb.tuple, packet, datagram.return_route) {
+    if let Some(reset) = Reply::reset(&tcb.tuple, packet, &tcb.options, datagram.return_route) {
         shared.reply(reset);
     }
 }

@@ -155,7 +155,7 @@ fn transmit(
     });
     buffer.payload.clear();
     shared.counters[Counter::SegmentSent] += if is_burst { length.div_ceil(mss) } else { 1 };
-    tcb.receiver.on_ack_sent();
+    tcb.receiver.on_ack_sent(length > 0);
     (tcb.sender).on_sent(transmission, shared.clock.now, &mut shared.counters);
 }
 

@@ -3,7 +3,6 @@
 
 use super::ip_info::IpInfo;
 use super::keep_alive::KeepAliveTimer;
-use super::sharing::Sharing;
 use super::state::StateMachine;
 use crate::buffer::{Chunk, Pool};
 use crate::tcp::config::Options;
@@ -36,7 +35,6 @@ pub(in crate::tcp) struct Tcb {
     pub(super) features: Features,
     pub(super) keep_alive: KeepAliveTimer,
     pub(super) ip: IpInfo,
-    pub(super) sharing: Sharing,
 }
 
 /// Who has the connection.
@@ -93,7 +91,6 @@ impl Tcb {
             features,
             keep_alive: KeepAliveTimer::new(now),
             ip: IpInfo::default(),
-            sharing: Sharing::default(),
         }
     }
 
@@ -170,6 +167,18 @@ impl Tcb {
         let bytes: usize =
             self.features.option_bytes() + self.route().map_or(0, SourceRoute::option_length);
         self.sender.update_path(|path| path.set_option_bytes(bytes));
+    }
+
+    /// Tells the peer cache the round trip, and the `path_mtu` if that is new (RFC 9040).
+    #[inline(never)]
+    pub(super) fn publish(&self, path_mtu: Option<u16>, shared: &mut Shared) {
+        // Until the handshake is over, the peer may be forged, and the estimate is the cache's own.
+        if self.sender.sequence().una > Position::SYN
+            && let Some(round_trip) = self.sender.recovery().rtt.estimate()
+        {
+            let (peer_mss, now): (u16, Instant) = (self.sender.path().peer_mss(), shared.clock.now);
+            (shared.peers).publish(self.tuple.remote, peer_mss, round_trip, path_mtu, now);
+        }
     }
 
     /// Reports a soft error, unless the user has turned those off (SHLD-20).
@@ -351,8 +360,7 @@ impl Tcb {
     /// The state machine has come to TIME-WAIT or CLOSED.
     #[inline(never)]
     pub(super) fn finish(&mut self, shared: &mut Shared) {
-        let now: Instant = shared.clock.now;
-        (self.sharing).leave(self.tuple.remote, &self.sender, &mut shared.peers, now);
+        self.publish(None, shared);
         self.events.on_end();
         self.sender.clear();
         self.receiver.discard_out_of_order();

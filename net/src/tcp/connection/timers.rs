@@ -93,9 +93,11 @@ fn give_up_deadline(tcb: &Tcb) -> Instant {
         false => tcb.options.r2,
     };
     let unanswered: Instant = tcb.sender.unanswered_since() + r2;
-    (tcb.options.user_timeout).map_or(unanswered, |timeout| {
-        unanswered.min(tcb.sender.idle_since() + timeout)
-    })
+    match (tcb.options.user_timeout, tcb.owner) {
+        // A half-open connection has no user yet.
+        (None, _) | (_, Owner::Listener(_)) => unanswered,
+        (Some(timeout), _) => unanswered.min(tcb.sender.idle_since() + timeout),
+    }
 }
 
 #[inline]

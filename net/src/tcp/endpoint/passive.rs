@@ -67,13 +67,23 @@ impl UnmatchedSegment<'_, '_> {
                 time_wait.challenge(place, self.shared);
                 Err(Rejected::NoConnection)
             }
-            (None, None) => self.reset(Rejected::NoConnection),
+            (None, None) => self.on_closed(),
         }
     }
 
     /// RFC 9293 §3.10.7.1: the answer of CLOSED.
-    fn reset(&mut self, reason: Rejected) -> Result<(), Rejected> {
-        if let Some(reset) = Reply::reset(&self.tuple, self.packet, self.datagram.return_route) {
+    fn on_closed(&mut self) -> Result<(), Rejected> {
+        let options = Options {
+            ttl: self.shared.config.reset_ttl.max(1),
+            dscp: self.shared.config.reset_dscp % 64,
+            ..Options::default()
+        };
+        self.reset(&options, Rejected::NoConnection)
+    }
+
+    fn reset(&mut self, options: &Options, reason: Rejected) -> Result<(), Rejected> {
+        let route = self.datagram.return_route;
+        if let Some(reset) = Reply::reset(&self.tuple, self.packet, options, route) {
             self.shared.reply(reset);
         }
         Err(reason)
@@ -89,7 +99,7 @@ impl UnmatchedSegment<'_, '_> {
             return Err(Rejected::NoConnection);
         }
         if flags.has(Flags::ACK) && (flags.has(Flags::SYN) || now >= listener.cookies_until) {
-            return self.reset(Rejected::NoConnection);
+            return self.reset(&target.options, Rejected::NoConnection);
         }
         if !listener.can_hold_established() {
             return Err(Rejected::BacklogFull);
@@ -99,7 +109,7 @@ impl UnmatchedSegment<'_, '_> {
         }
         let needs_seq64 = target.options.seq64 == Extension::Require;
         if needs_seq64 && !SynParameters::of(self.packet, 0).seq64 {
-            return self.reset(Rejected::Seq64Mismatch);
+            return self.reset(&target.options, Rejected::Seq64Mismatch);
         }
         if has_room && listener.can_hold_half_open() {
             return self.on_syn(target);
@@ -183,7 +193,7 @@ impl UnmatchedSegment<'_, '_> {
         let Some(syn) = cookies::check(self.secrets.cookie, &self.tuple, self.packet, now) else {
             // This may be a second segment whose first, with the cookie, was lost and will come again.
             return match self.packet.data {
-                [] => self.reset(Rejected::BadCookie),
+                [] => self.reset(&target.options, Rejected::BadCookie),
                 _ => Err(Rejected::BadCookie),
             };
         };

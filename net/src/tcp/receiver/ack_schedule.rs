@@ -7,6 +7,8 @@ const DELAY: Span = Span::millis(40);
 const MIN_FULL_SIZE: u16 = 536;
 /// Enough dupacks from one batch of arrivals for a fast retransmit and its limited transmit.
 const MAX_OWED: u8 = 16;
+/// The first segments that are acknowledged at once, as a peer that uses Nagle waits for each.
+const QUICK_ACKS: u8 = 16;
 /// RFC 5961 §7. The limit is the connection's own: a shared one would leak (CVE-2016-5696).
 const CHALLENGES_PER_PERIOD: u8 = 10;
 const CHALLENGE_PERIOD_MILLIS: u32 = 5_000;
@@ -19,6 +21,7 @@ pub(in crate::tcp) struct AckSchedule {
     /// What the peer's full segments seem to hold.
     full_size: u16,
     owed: u8,
+    quick_acks: u8,
     challenges: u8,
 }
 
@@ -30,6 +33,7 @@ impl AckSchedule {
             challenge_period_start: 0,
             full_size: MIN_FULL_SIZE,
             owed: 0,
+            quick_acks: QUICK_ACKS,
             challenges: 0,
         }
     }
@@ -73,10 +77,27 @@ impl AckSchedule {
     /// Data arrived in order. Every second full segment is answered at once (SHLD-19), and so is the
     /// first after a silence: its sender may have timed out, and have a window of one segment.
     pub fn on_data(&mut self, nxt: Position, follows_silence: bool, now: Instant) {
-        if nxt - self.last_sent + u64::from(follows_silence) > self.full_size() {
+        let unacknowledged: u64 = nxt - self.last_sent;
+        if self.take_quick_ack(unacknowledged < self.full_size())
+            || unacknowledged + u64::from(follows_silence) > self.full_size()
+        {
             self.now();
         } else {
             self.delayed_until = self.delayed_until.min(now.after(DELAY));
+        }
+    }
+
+    /// The very first data gets one, and small segments go on getting them until a full one comes.
+    fn take_quick_ack(&mut self, is_small: bool) -> bool {
+        let is_quick = self.quick_acks == QUICK_ACKS || (self.quick_acks > 0 && is_small);
+        self.quick_acks = (self.quick_acks.saturating_sub(1)) * u8::from(is_small);
+        is_quick
+    }
+
+    /// The user has sent data. If that was a reply, later ACKs may hope to ride on one too.
+    pub fn on_data_sent(&mut self) {
+        if self.quick_acks < QUICK_ACKS {
+            self.quick_acks = 0;
         }
     }
 

@@ -272,7 +272,10 @@ impl Receiver {
     }
 
     #[inline]
-    pub fn on_ack_sent(&mut self) {
+    pub fn on_ack_sent(&mut self, has_data: bool) {
+        if has_data {
+            self.acks.on_data_sent();
+        }
         self.acks.on_sent(self.rcv.nxt);
         match &self.out_of_order {
             Some(held) if held.has_unreported() => self.acks.now(),

@@ -27,6 +27,8 @@ pub(super) struct LossDetector {
     rack: Rack,
     /// Without SACK: dupacks, each of which stands for a segment that has arrived.
     dupacks: u32,
+    /// The most dupacks that the data in flight can have caused.
+    max_dupacks: u32,
 }
 
 /// What the rest of the sender knows, that loss detection needs.
@@ -51,6 +53,7 @@ impl LossDetector {
             scoreboard: Scoreboard::new(),
             rack: Rack::new(),
             dupacks: 0,
+            max_dupacks: 0,
         }
     }
 
@@ -70,7 +73,19 @@ impl LossDetector {
     /// Without SACK, dupacks leave the flight too, which gives limited transmit (RFC 3042).
     #[inline]
     pub fn in_flight(&self, mss: u64) -> u64 {
-        (self.scoreboard.in_flight()).saturating_sub(u64::from(self.dupacks) * mss)
+        (self.scoreboard.in_flight()).saturating_sub(self.arrived_segments() * mss)
+    }
+
+    #[inline]
+    fn arrived_segments(&self) -> u64 {
+        self.dupacks.min(self.max_dupacks).into()
+    }
+
+    /// However many dupacks the peer sends, no more can have arrived than now follow the hole. Data
+    /// that is sent later arrives after the hole's retransmission.
+    fn limit_dupacks(&mut self, mss: u64) {
+        let Extent { start, end } = self.scoreboard.outstanding();
+        self.max_dupacks = ((end - start).div_ceil(mss) as u32).saturating_sub(1);
     }
 
     /// Whether all that has arrived came in order, and at the first try.
@@ -148,22 +163,19 @@ impl LossDetector {
     /// Without SACK, a dupack is the only sign that a segment has arrived. Returns the bytes that
     /// are newly delivered by that reckoning.
     fn count_dupacks(&mut self, is_dupack: bool, acked: u64, conditions: Conditions<'_>) -> u64 {
-        let Extent { start, end } = self.scoreboard.outstanding();
-        let (mss, before): (u64, u64) = (conditions.mss, self.dupacks.into());
-        let after: u64 = match acked {
-            0 => before + u64::from(is_dupack),
-            _ if conditions.is_recovering() => before.saturating_sub(acked.div_ceil(mss) - 1),
+        let (mss, before): (u64, u64) = (conditions.mss, self.arrived_segments());
+        if self.dupacks == 0 || acked > 0 {
+            self.limit_dupacks(mss);
+        }
+        self.dupacks = match acked {
+            _ if self.scoreboard.is_empty() => 0,
+            0 => self.dupacks.saturating_add(is_dupack.into()),
+            _ if conditions.is_recovering() => {
+                before.saturating_sub(acked.div_ceil(mss) - 1) as u32
+            }
             _ => 0,
         };
-        // However many the peer sends, no more can have arrived than followed the hole.
-        let segments: u64 = (end - start).div_ceil(mss).max(DUPTHRESH + 1);
-        let after: u64 = if start == end {
-            0
-        } else {
-            after.min(segments - 1)
-        };
-        self.dupacks = after as u32;
-        (acked + after * mss).saturating_sub(before * mss)
+        (acked + self.arrived_segments() * mss).saturating_sub(before * mss)
     }
 
     pub fn on_dsack(&mut self) {
@@ -188,6 +200,9 @@ impl LossDetector {
             }
             Method::Dupacks if self.is_next_lost(has_advanced, conditions.episode) => {
                 self.scoreboard.mark_first(conditions.mss);
+                // Those that limited transmit has caused count, and forged ones do not.
+                self.limit_dupacks(conditions.mss);
+                self.dupacks = self.dupacks.min(self.max_dupacks);
                 return Detection {
                     must_retransmit: true,
                     ..Detection::default()
@@ -203,7 +218,7 @@ impl LossDetector {
         match episode {
             Some(Cause::Loss) => has_advanced,
             Some(Cause::Timeout) => false,
-            Some(Cause::Mark) | None => {
+            Some(Cause::Reduction) | None => {
                 u64::from(self.dupacks) >= DUPTHRESH && self.scoreboard.is_in_order()
             }
         }
@@ -218,7 +233,7 @@ impl LossDetector {
     /// Marks what a retransmission timeout shows to be lost.
     pub fn on_timeout(&mut self, conditions: Conditions<'_>) {
         self.dupacks = 0;
-        if self.scoreboard.forget_if_reneged() || self.method != Method::Rack {
+        if self.mark_reneged() || self.method != Method::Rack {
             self.scoreboard.mark_all();
         } else {
             self.scoreboard.mark_first(conditions.mss);
@@ -228,6 +243,15 @@ impl LossDetector {
         }
     }
 
+    /// Returns whether the peer has reneged.
+    pub fn mark_reneged(&mut self) -> bool {
+        let has_reneged: bool = self.scoreboard.has_reneged();
+        if has_reneged {
+            self.scoreboard.mark_reneged();
+        }
+        has_reneged
+    }
+
     pub fn mark_all(&mut self) {
         self.scoreboard.mark_all();
         self.dupacks = 0;
@@ -235,7 +259,7 @@ impl LossDetector {
 
     pub fn on_episode_end(&mut self, cause: Cause) {
         self.dupacks = 0;
-        if cause != Cause::Mark {
+        if cause != Cause::Reduction {
             self.rack.on_recovery_end();
         }
     }

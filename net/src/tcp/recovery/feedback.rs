@@ -15,13 +15,16 @@ pub(in crate::tcp) struct Feedback<'a> {
     pub echo: Option<Echo>,
     /// An MTU probe in flight, whose loss says nothing about congestion (RFC 4821 §7.6.2).
     pub mtu_probe: Option<Extent>,
+    /// A full segment of new data waits, and the peer's window has room for it.
+    pub has_new_data: bool,
 }
 
 /// Why a recovery episode began.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Cause {
-    /// An ECN mark. Nothing is lost, but the episode keeps a second reduction away.
-    Mark,
+    /// An ECN mark, or a loss that a probe has repaired. Nothing needs sending again, but the
+    /// episode keeps a second reduction away.
+    Reduction,
     /// Fast recovery.
     Loss,
     Timeout,

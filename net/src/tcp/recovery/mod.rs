@@ -6,6 +6,7 @@
 mod delivery;
 mod detector;
 mod feedback;
+mod frto;
 mod loss_ranges;
 mod probe;
 mod rack;
@@ -22,6 +23,7 @@ use super::clock::Clock;
 use super::config::{Config, Congestion};
 use super::congestion::{Ack, Controller, Departure, Loss};
 use super::counters::{Counter, Counters};
+use super::features::Features;
 use super::position::Position;
 use super::ranges::Extent;
 use crate::buffer::Pool;
@@ -29,10 +31,14 @@ use crate::time::{Instant, Span};
 use delivery::{Delivery, Sent};
 use detector::{Conditions, LossDetector, Method};
 use feedback::Cause;
+use frto::Frto;
 use probe::LossProbe;
 use rack::Detection;
 use response::CongestionResponse;
 use timer::{Expired, RetransmissionTimer};
+use undo::Proof;
+
+const MIN_RENEGING_WAIT: Span = Span::millis(10);
 
 /// What an expired timer asks of the sender.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -51,6 +57,8 @@ pub(super) struct Recovery {
     probe: LossProbe,
     timer: RetransmissionTimer,
     last_sent_at: Instant,
+    /// With timestamps, Eifel finds a spurious timeout sooner, and needs no new data.
+    uses_frto: bool,
 }
 
 /// What the sender may ask.
@@ -63,17 +71,23 @@ impl Recovery {
             probe: LossProbe::new(),
             timer: RetransmissionTimer::STOPPED,
             last_sent_at: Instant::NEVER,
+            uses_frto: false,
         }
     }
 
-    /// The handshake has settled how losses are found, and the size of the first window.
-    pub fn start(&mut self, controller: Controller, sack: bool, rack: bool) {
+    /// The handshake has settled the size of the first window.
+    pub fn set_controller(&mut self, controller: Controller) {
         self.response.controller = controller;
-        self.detector.set_method(match (sack, rack) {
+    }
+
+    /// The handshake is over, and has settled how losses are found.
+    pub fn set_methods(&mut self, features: &Features, rack: bool) {
+        self.detector.set_method(match (features.sack, rack) {
             (false, _) => Method::Dupacks,
             (true, false) => Method::Sack,
             (true, true) => Method::Rack,
         });
+        self.uses_frto = features.timestamps.is_none();
     }
 
     pub fn controller(&self) -> &Controller {
@@ -92,14 +106,11 @@ impl Recovery {
         matches!(self.response.episode(), Some(Cause::Loss | Cause::Timeout))
     }
 
-    pub fn has_met_congestion(&self) -> bool {
-        self.response.has_met_congestion()
-    }
-
     /// The next data to send again.
     #[inline]
     pub fn first_lost(&self) -> Option<Extent> {
-        self.detector.scoreboard().first_lost()
+        let is_deferred = || self.response.frto().is_some_and(Frto::is_probing);
+        (self.detector.scoreboard().first_lost()).filter(|_| !is_deferred())
     }
 
     #[inline]
@@ -115,6 +126,11 @@ impl Recovery {
     /// The bytes that the congestion window lets out now.
     #[inline]
     pub fn allowance(&self, is_retransmission: bool) -> u64 {
+        if let Some(frto) = self.response.frto()
+            && let Some(allowance) = frto.allowance(self.outstanding().end, self.mss())
+        {
+            return allowance;
+        }
         let in_flight: u64 = self.in_flight();
         let room: u64 = self.controller().cwnd().saturating_sub(in_flight);
         // With nothing in flight, no acknowledgment would ever come to open the window.
@@ -239,7 +255,10 @@ impl Recovery {
         let delivered: u64 = self.detector.on_delivery(&delivery, feedback, conditions);
         let lost: u64 = match self.is_fast_path(feedback) {
             true => 0,
-            false => self.slow_path(feedback, has_advanced, delivered, now, counters),
+            false => {
+                self.undo_if_spurious(feedback, has_advanced, &delivery, counters);
+                self.slow_path(feedback, has_advanced, delivered, now, counters)
+            }
         };
         self.response.controller.on_ack(&Ack {
             delivered,
@@ -292,7 +311,7 @@ impl Recovery {
             && !self.timer.awaits_reordering()
     }
 
-    /// Undoes, ends or starts a recovery. Returns the bytes that are newly lost.
+    /// Ends or starts a recovery. Returns the bytes that are newly lost.
     #[inline(never)]
     fn slow_path(
         &mut self,
@@ -306,15 +325,10 @@ impl Recovery {
         if dsack.is_some() {
             self.detector.on_dsack();
         }
-        if let Some(was_timeout) =
-            (self.response).undo_if_spurious(feedback, dsack.as_ref(), self.detector.scoreboard())
-        {
-            counters.count(Counter::Undo);
-            self.detector.on_spurious_recovery(was_timeout);
+        if let Some(probe_end) = self.probe.on_ack(feedback, dsack.as_ref()) {
+            self.on_probe_repair(probe_end, now, counters);
         }
-        if self.probe.on_ack(feedback, dsack.as_ref()) {
-            self.on_probe_repair(counters);
-        }
+        self.watch_reneging(has_advanced, now);
         self.end_episode_if_over(delivered, now, counters);
         let rto_at: Instant = now.after(self.rtt.rto());
         if feedback.is_marked && self.response.on_mark(self.outstanding(), rto_at, now) {
@@ -328,7 +342,7 @@ impl Recovery {
         if let Some(cause) = self.response.end_if_over(self.outstanding(), has_sack) {
             self.detector.on_episode_end(cause);
             // RFC 5681 §4.3: a loss in the next window, though found during this episode, counts too.
-            if cause != Cause::Mark && self.detector.scoreboard().has_losses() {
+            if cause != Cause::Reduction && self.detector.scoreboard().has_losses() {
                 self.respond_to_loss(None, delivered, now, counters);
             }
         }
@@ -383,9 +397,35 @@ impl Recovery {
         }
     }
 
-    fn on_probe_repair(&mut self, counters: &mut Counters) {
+    #[inline(never)]
+    fn undo_if_spurious(
+        &mut self,
+        feedback: &Feedback<'_>,
+        has_advanced: bool,
+        delivery: &Delivery,
+        counters: &mut Counters,
+    ) {
+        let scoreboard = self.detector.scoreboard();
+        if let Some((proof, was_timeout)) =
+            (self.response).undo_if_spurious(feedback, has_advanced, delivery, scoreboard)
+        {
+            counters.count(Counter::Undo);
+            counters[Counter::FrtoUndo] += u64::from(proof == Proof::Frto);
+            self.detector.on_spurious_recovery(was_timeout);
+        }
+    }
+
+    fn on_probe_repair(&mut self, probe_end: Position, now: Instant, counters: &mut Counters) {
         counters.count(Counter::LossProbeRepair);
-        self.response.on_probe_repair(self.outstanding().end);
+        (self.response).on_probe_repair(probe_end, self.outstanding().end, now);
+    }
+
+    /// Some peers acknowledge a run of sacked data in steps, so the next gets a moment to arrive.
+    fn watch_reneging(&mut self, has_advanced: bool, now: Instant) {
+        let wait: Span = (self.rtt.srtt().unwrap_or_default() / 2).max(MIN_RENEGING_WAIT);
+        let until: Option<Instant> =
+            (self.detector.scoreboard().has_reneged()).then(|| now.after(wait));
+        self.timer.set_reneging(until, has_advanced);
     }
 }
 
@@ -443,14 +483,18 @@ impl Recovery {
                 self.detect_loss(false, 0, &mtu_probe, now, counters);
                 Expiry::Handled
             }
+            Expired::Reneging => {
+                self.on_reneging_timer(now, counters);
+                Expiry::Handled
+            }
             Expired::Rto => Expiry::Timeout,
         }
     }
 
     /// RFC 8985 §7.3.
     fn on_probe_timer(&mut self, now: Instant, counters: &mut Counters) -> Expiry {
-        if self.probe.on_timer(self.outstanding().start) {
-            self.on_probe_repair(counters);
+        if let Some(probe_end) = self.probe.on_timer(self.outstanding().start) {
+            self.on_probe_repair(probe_end, now, counters);
         }
         if self.detector.scoreboard().sacked_bytes() > 0 || !self.probe.may_send() {
             return Expiry::Handled;
@@ -459,9 +503,21 @@ impl Recovery {
         Expiry::SendProbe
     }
 
+    fn on_reneging_timer(&mut self, now: Instant, counters: &mut Counters) {
+        if self.detector.mark_reneged() {
+            counters.count(Counter::Reneging);
+            self.respond_to_loss(None, 0, now, counters);
+            self.response.force_retransmission();
+            // Data that was sacked and is then sent again would look like a needless retransmission.
+            self.response.cancel_undo();
+        }
+    }
+
     /// §5.4 to §5.6, for data.
     pub fn on_data_timeout(&mut self, now: Instant) {
-        (self.response).on_timeout(self.outstanding(), self.rtt.is_backed_off(), now);
+        let has_sack = self.detector.method() != Method::Dupacks;
+        let frto: Option<Frto> = (self.uses_frto).then(|| Frto::new(self.outstanding(), has_sack));
+        (self.response).on_timeout(self.outstanding(), self.rtt.is_backed_off(), frto, now);
         self.probe.cancel();
         (self.detector).on_timeout(conditions(&self.response, &self.rtt, now));
         self.back_off(now);

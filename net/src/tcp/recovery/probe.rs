@@ -60,31 +60,28 @@ impl LossProbe {
         self.end = Position::SYN;
     }
 
-    /// §7.4.2: whether this acknowledgment shows that the probe repaired a loss. Had the original
-    /// arrived too, the peer would have answered the second copy by now.
-    pub fn on_ack(&mut self, feedback: &Feedback<'_>, dsack: Option<&Extent>) -> bool {
+    /// §7.4.2: returns the end of the probe if this acknowledgment shows that it repaired a loss.
+    /// Had the original arrived too, the peer would have answered the second copy by now.
+    pub fn on_ack(&mut self, feedback: &Feedback<'_>, dsack: Option<&Extent>) -> Option<Position> {
         if !self.is_pending() || feedback.ack < self.end {
-            return false;
+            return None;
         }
         let both_arrived = dsack.is_some_and(|block| block.end == self.end)
             || (feedback.ack == self.end && feedback.is_dupack && feedback.blocks.is_empty());
         if !self.is_retransmission || both_arrived {
             self.cancel();
-            return false;
+            return None;
         }
         self.conclude_if(feedback.ack > self.end)
     }
 
     /// The same conclusion, when the time for another probe has come and no D-SACK has.
-    pub fn on_timer(&mut self, una: Position) -> bool {
+    pub fn on_timer(&mut self, una: Position) -> Option<Position> {
         self.conclude_if(self.is_pending() && una >= self.end)
     }
 
-    fn conclude_if(&mut self, is_repaired: bool) -> bool {
-        if is_repaired {
-            self.cancel();
-        }
-        is_repaired
+    fn conclude_if(&mut self, is_repaired: bool) -> Option<Position> {
+        is_repaired.then(|| core::mem::replace(&mut self.end, Position::SYN))
     }
 
     pub fn is_pending(&self) -> bool {

@@ -1,9 +1,11 @@
 //! Recovery episodes: the controller hears of congestion once for each window of data, and hears
 //! again if that proves spurious.
 
+use super::delivery::Delivery;
 use super::feedback::{Cause, Feedback};
+use super::frto::Frto;
 use super::scoreboard::Scoreboard;
-use super::undo::Undo;
+use super::undo::{Proof, Undo};
 use crate::tcp::congestion::{Controller, Signal};
 use crate::tcp::position::Position;
 use crate::tcp::ranges::Extent;
@@ -56,8 +58,9 @@ impl CongestionResponse {
         self.episode.is_none() && self.undo.is_none()
     }
 
-    pub fn has_met_congestion(&self) -> bool {
-        self.reduced_until != Position::SYN
+    #[inline]
+    pub fn frto(&self) -> Option<&Frto> {
+        self.undo.as_ref()?.frto()
     }
 
     pub fn must_retransmit(&self) -> bool {
@@ -94,7 +97,7 @@ impl CongestionResponse {
             return false;
         }
         self.controller.on_mark(self.flight_size, rto_at);
-        self.begin(Cause::Mark, outstanding.end, now);
+        self.begin(Cause::Reduction, outstanding.end, now);
         true
     }
 
@@ -109,8 +112,8 @@ impl CongestionResponse {
     ) -> bool {
         let Extent { start, end } = scoreboard.outstanding();
         match self.episode.as_deref() {
-            None => self.prepare_undo(start, false),
-            Some(episode) if episode.cause == Cause::Mark => {}
+            None => self.prepare_undo(start, Undo::new(false, None)),
+            Some(episode) if episode.cause == Cause::Reduction => {}
             // RFC 5681 §4.3: a lost retransmission is a second sign of congestion.
             Some(episode) if lost_retransmission >= Some(episode.began_at) => {}
             Some(_) => return false,
@@ -122,13 +125,22 @@ impl CongestionResponse {
         true
     }
 
-    pub fn on_timeout(&mut self, outstanding: Extent, is_backed_off: bool, now: Instant) {
+    pub fn on_timeout(
+        &mut self,
+        outstanding: Extent,
+        is_backed_off: bool,
+        frto: Option<Frto>,
+        now: Instant,
+    ) {
         if self.episode() == Some(Cause::Timeout) && is_backed_off {
             self.must_retransmit = true;
+            if let Some(undo) = &mut self.undo {
+                undo.on_repeated_timeout();
+            }
             return (self.controller).on_congestion(Signal::RepeatedTimeout, self.flight_size);
         }
         match self.episode {
-            None => self.prepare_undo(outstanding.start, true),
+            None => self.prepare_undo(outstanding.start, Undo::new(true, frto)),
             // A timeout within another episode would undo more than itself.
             Some(_) => self.undo = None,
         }
@@ -137,17 +149,19 @@ impl CongestionResponse {
         self.begin(Cause::Timeout, outstanding.end, now);
     }
 
-    /// RFC 8985 §7.4: a loss that the probe repaired still calls for a reduction.
-    pub fn on_probe_repair(&mut self, nxt: Position) {
+    /// RFC 8985 §7.4: a loss that a probe repaired still calls for a reduction, unless its window
+    /// has had one. The probe's data ends at `probe_end`.
+    pub fn on_probe_repair(&mut self, probe_end: Position, nxt: Position, now: Instant) {
         self.undo = None;
-        self.controller
-            .on_congestion(Signal::RepairedLoss, self.flight_size);
-        (self.reduced_until, self.owes_cwr) = (nxt, true);
+        if probe_end > self.reduced_until {
+            (self.controller).on_congestion(Signal::RepairedLoss, self.flight_size);
+            self.begin(Cause::Reduction, nxt, now);
+        }
     }
 
     /// One undo for a window of data, or a peer could make us examine it all again and again.
-    fn prepare_undo(&mut self, una: Position, is_timeout: bool) {
-        self.undo = (una >= self.reduced_until).then(|| Box::new(Undo::new(is_timeout)));
+    fn prepare_undo(&mut self, una: Position, undo: Undo) {
+        self.undo = (una >= self.reduced_until).then(|| Box::new(undo));
     }
 
     fn begin(&mut self, cause: Cause, end: Position, began_at: Instant) {
@@ -157,7 +171,7 @@ impl CongestionResponse {
             began_at,
         }));
         (self.reduced_until, self.owes_cwr) = (end, true);
-        self.must_retransmit |= cause != Cause::Mark;
+        self.must_retransmit |= cause != Cause::Reduction;
     }
 
     /// Ends the episode if `outstanding` shows it to be over, and returns its cause.
@@ -173,24 +187,26 @@ impl CongestionResponse {
         Some(episode.cause)
     }
 
-    /// RFC 4015: restores the window if the data was only late. Returns whether the recovery that
-    /// it undid began with a timeout.
+    /// RFC 4015: restores the window if the data was only late. Returns the proof of that, and
+    /// whether the recovery began with a timeout.
     pub fn undo_if_spurious(
         &mut self,
         feedback: &Feedback<'_>,
-        dsack: Option<&Extent>,
+        has_advanced: bool,
+        delivery: &Delivery,
         scoreboard: &Scoreboard,
-    ) -> Option<bool> {
+    ) -> Option<(Proof, bool)> {
         let undo: &mut Undo = self.undo.as_mut().filter(|_| !feedback.is_marked)?;
-        if let Some(block) = dsack {
-            undo.on_dsack(block);
-        }
-        let is_spurious = undo.on_ack(feedback.ack, feedback.echo)
-            || (scoreboard.lost_bytes() == 0 && undo.is_all_dsacked());
-        let undo: Box<Undo> = self.undo.take_if(|_| is_spurious)?;
+        let proof: Proof = undo.on_ack(
+            feedback,
+            has_advanced,
+            delivery,
+            scoreboard.lost_bytes() == 0,
+        )?;
+        let was_timeout: bool = undo.is_timeout();
         self.controller.on_spurious_recovery();
-        (self.episode, self.must_retransmit) = (None, false);
-        Some(undo.is_timeout())
+        (self.episode, self.undo, self.must_retransmit) = (None, None, false);
+        Some((proof, was_timeout))
     }
 
     pub fn cancel_undo(&mut self) {
@@ -201,7 +217,7 @@ impl CongestionResponse {
     pub fn footprint(&self) -> usize {
         self.controller.footprint()
             + usize::from(self.episode.is_some()) * size_of::<Episode>()
-            + usize::from(self.undo.is_some()) * size_of::<Undo>()
+            + self.undo.as_ref().map_or(0, |undo| undo.footprint())
     }
 
     pub fn clear(&mut self) {

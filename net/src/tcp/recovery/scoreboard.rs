@@ -14,11 +14,6 @@ use crate::time::{Instant, Span};
 use alloc::boxed::Box;
 use alloc::collections::VecDeque;
 
-/// About what one range costs in a tree whose nodes are half full.
-const RANGE_FOOTPRINT: usize = 56;
-/// The first node of each of the three trees, which is there however few ranges it holds.
-const ROOTS_FOOTPRINT: usize = 672;
-
 pub(super) struct Scoreboard {
     /// SND.UNA.
     start: Position,
@@ -235,14 +230,17 @@ impl Scoreboard {
     }
 
     /// RFC 2018 §8: a peer that asks for data that it sacked has thrown it away.
-    pub fn forget_if_reneged(&mut self) -> bool {
+    pub fn has_reneged(&self) -> bool {
+        (self.losses.as_ref()).is_some_and(|losses| losses.sacked.containing(self.start).is_some())
+    }
+
+    /// Forgets all SACK blocks, and marks everything up to the highest of them as lost.
+    pub fn mark_reneged(&mut self) {
         let start: Position = self.start;
-        let losses: Option<&mut LossRanges> = self.losses.as_deref_mut();
-        let reneged: Option<&mut LossRanges> =
-            losses.filter(|losses| losses.sacked.containing(start).is_some());
-        reneged
-            .map(|losses| (losses.sacked, losses.all_lost) = (RangeSet::default(), NOTHING))
-            .is_some()
+        let losses: &mut LossRanges = self.losses();
+        let sacked: RangeSet = core::mem::take(&mut losses.sacked);
+        losses.all_lost = NOTHING;
+        losses.mark(start..sacked.iter().next_back().map_or(start, |last| last.end));
     }
 
     /// The first byte, in the order of sending, that is neither delivered nor marked lost.
@@ -266,9 +264,11 @@ impl Scoreboard {
 
     pub fn footprint(&self) -> usize {
         let losses: usize = self.losses.as_ref().map_or(0, |losses| {
-            let ranges: usize = losses.sacked.count() + losses.lost.count() + losses.resent.count();
-            let entries: usize = ranges + losses.resent_order.capacity();
-            size_of::<LossRanges>() + ROOTS_FOOTPRINT + entries * RANGE_FOOTPRINT
+            size_of::<LossRanges>()
+                + losses.sacked.footprint()
+                + losses.lost.footprint()
+                + losses.resent.footprint()
+                + losses.resent_order.capacity() * size_of::<(Extent, Instant)>()
         });
         self.originals.capacity() * size_of::<Sent>() + losses
     }

@@ -1,5 +1,5 @@
-//! The retransmission timer (RFC 6298 §5), and the probe and reordering timers that run ahead of
-//! it (RFC 8985 §8).
+//! The retransmission timer (RFC 6298 §5), and the timers that run ahead of it: for a tail loss
+//! probe, for reordering (RFC 8985 §8), and for reneging.
 
 use crate::time::Instant;
 
@@ -8,18 +8,20 @@ pub(super) struct RetransmissionTimer {
     early: Early,
 }
 
-/// The probe and reordering timers never run together.
+/// These never run together.
 #[derive(Clone, Copy)]
 enum Early {
     Off,
     Probe(Instant),
     Reordering(Instant),
+    Reneging(Instant),
 }
 
-/// Which of the three has expired.
+/// Which timer has expired.
 pub(super) enum Expired {
     Probe,
     Reordering,
+    Reneging,
     Rto,
 }
 
@@ -32,7 +34,7 @@ impl RetransmissionTimer {
     pub fn deadline(&self) -> Instant {
         match self.early {
             Early::Off => self.rto_at,
-            Early::Probe(at) | Early::Reordering(at) => at.min(self.rto_at),
+            Early::Probe(at) | Early::Reordering(at) | Early::Reneging(at) => at.min(self.rto_at),
         }
     }
 
@@ -56,8 +58,19 @@ impl RetransmissionTimer {
 
     pub fn set_reordering(&mut self, until: Option<Instant>) {
         self.early = match (until, self.early) {
+            (_, Early::Reneging(_)) => return,
             (Some(until), _) => Early::Reordering(until),
             (None, Early::Reordering(_)) => Early::Off,
+            (None, other) => other,
+        };
+    }
+
+    /// A timer that is running is restarted only by progress.
+    pub fn set_reneging(&mut self, until: Option<Instant>, has_advanced: bool) {
+        self.early = match (until, self.early) {
+            (Some(_), Early::Reneging(_)) if !has_advanced => return,
+            (Some(until), _) => Early::Reneging(until),
+            (None, Early::Reneging(_)) => Early::Off,
             (None, other) => other,
         };
     }
@@ -71,6 +84,7 @@ impl RetransmissionTimer {
         match core::mem::replace(&mut self.early, Early::Off) {
             Early::Probe(_) => Expired::Probe,
             Early::Reordering(at) if at <= self.rto_at => Expired::Reordering,
+            Early::Reneging(at) if at <= self.rto_at => Expired::Reneging,
             _ => Expired::Rto,
         }
     }

@@ -1,9 +1,14 @@
-//! Finds out that a recovery was spurious, from timestamps (RFC 3522) or D-SACK (RFC 3708).
+//! Finds out that a recovery was spurious: from timestamps (Eifel, RFC 3522), from D-SACKs
+//! (RFC 3708), or by F-RTO.
 
-use crate::tcp::position::Position;
-use crate::tcp::ranges::Extent;
-use crate::tcp::timestamps::Echo;
+use super::delivery::Delivery;
+use super::feedback::Feedback;
+use super::frto::{Finding, Frto};
+use crate::tcp::ranges::{Extent, RangeSet};
 use crate::time::Instant;
+
+/// A recovery with more holes than this is not followed by D-SACK.
+const MAX_RANGES: usize = 256;
 
 /// Outlives its recovery, because the D-SACKs come a round trip after the end.
 pub(super) struct Undo {
@@ -13,17 +18,27 @@ pub(super) struct Undo {
     first_resent_at: Option<Instant>,
     /// From the lowest to the highest data sent again.
     resent: Option<Extent>,
-    /// The bytes sent again that no D-SACK has reported.
-    not_dsacked: u64,
+    /// The data sent again that no D-SACK has reported. `None` once D-SACKs can prove nothing.
+    not_dsacked: Option<RangeSet>,
+    frto: Option<Frto>,
+}
+
+/// What showed a recovery to be spurious.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Proof {
+    Eifel,
+    Dsack,
+    Frto,
 }
 
 impl Undo {
-    pub fn new(is_timeout: bool) -> Self {
+    pub fn new(is_timeout: bool, frto: Option<Frto>) -> Self {
         Self {
             is_timeout,
             first_resent_at: None,
             resent: None,
-            not_dsacked: 0,
+            not_dsacked: Some(RangeSet::default()),
+            frto,
         }
     }
 
@@ -31,8 +46,25 @@ impl Undo {
         self.is_timeout
     }
 
+    pub fn frto(&self) -> Option<&Frto> {
+        self.frto.as_ref()
+    }
+
+    /// RFC 5682 §2.1: once new data has gone, a further timeout is left to conventional recovery.
+    pub fn on_repeated_timeout(&mut self) {
+        self.frto.take_if(|frto| frto.is_probing());
+    }
+
     pub fn on_retransmission(&mut self, range: Extent, now: Instant) {
-        self.not_dsacked += range.end - range.start;
+        if let Some(frto) = &mut self.frto {
+            frto.on_retransmission(range.end);
+        }
+        // RFC 3708 §3, step A.3: a D-SACK of data sent three times cannot say that none was lost.
+        self.not_dsacked
+            .take_if(|set| set.count() >= MAX_RANGES || set.first_overlap(range.clone()).is_some());
+        if let Some(set) = &mut self.not_dsacked {
+            set.insert(range.clone(), ());
+        }
         if let Some(resent) = &mut self.resent {
             *resent = resent.start.min(range.start)..resent.end.max(range.end);
         } else {
@@ -40,28 +72,49 @@ impl Undo {
         }
     }
 
-    pub fn on_dsack(&mut self, block: &Extent) {
-        if let Some(resent) = &self.resent {
-            let overlap: u64 = block.end.min(resent.end) - block.start.max(resent.start);
-            self.not_dsacked = self.not_dsacked.saturating_sub(overlap);
+    /// `is_all_resent` says that nothing which was marked lost still waits to be sent.
+    pub fn on_ack(
+        &mut self,
+        feedback: &Feedback<'_>,
+        has_advanced: bool,
+        delivery: &Delivery,
+        is_all_resent: bool,
+    ) -> Option<Proof> {
+        if self.run_eifel(feedback) {
+            Some(Proof::Eifel)
+        } else if self.take_dsack(feedback.blocks.dsack()) && is_all_resent {
+            Some(Proof::Dsack)
+        } else {
+            let finding: Finding = self.frto.as_mut()?.on_ack(feedback, has_advanced, delivery);
+            self.frto.take_if(|_| finding != Finding::Undecided);
+            (finding == Finding::Spurious).then_some(Proof::Frto)
         }
     }
 
-    /// Whether every retransmission so far has turned out to be a duplicate.
-    pub fn is_all_dsacked(&self) -> bool {
-        self.not_dsacked == 0
-    }
-
-    /// Eifel: takes in an ACK. Returns whether it is the first to cover retransmitted data, and
-    /// was caused by the original.
-    pub fn on_ack(&mut self, ack: Position, echo: Option<Echo>) -> bool {
-        let Some(resent) = self.resent.as_ref().filter(|resent| ack > resent.start) else {
+    /// Returns whether this ACK is the first to cover retransmitted data, and the original caused it.
+    fn run_eifel(&mut self, feedback: &Feedback<'_>) -> bool {
+        let Some(resent) = (self.resent.as_ref()).filter(|resent| feedback.ack > resent.start)
+        else {
             return false;
         };
         let first: Option<Instant> = self.first_resent_at.take();
-        (self.is_timeout || ack >= resent.end)
-            && first
-                .zip(echo)
-                .is_some_and(|(first, echo)| echo.predates(first))
+        (self.is_timeout || feedback.ack >= resent.end)
+            && (first.zip(feedback.echo)).is_some_and(|(first, echo)| echo.predates(first))
+    }
+
+    /// Returns whether every retransmission so far has arrived twice.
+    fn take_dsack(&mut self, dsack: Option<Extent>) -> bool {
+        self.not_dsacked.take_if(|set| set.count() > MAX_RANGES);
+        let Some(set) = &mut self.not_dsacked else {
+            return false;
+        };
+        if let Some(block) = dsack {
+            set.remove(block);
+        }
+        set.is_empty()
+    }
+
+    pub fn footprint(&self) -> usize {
+        size_of::<Self>() + self.not_dsacked.as_ref().map_or(0, RangeSet::footprint)
     }
 }

@@ -13,6 +13,7 @@ pub(super) use select::{Kind, Limits, Transmission};
 use super::clock::Clock;
 use super::congestion::Controller;
 use super::counters::{Counter, Counters};
+use super::features::Features;
 use super::path_mtu::PathMtu;
 use super::position::{Isn, Position};
 use super::ranges::Extent;
@@ -108,14 +109,20 @@ impl Sender {
         self.snd.shift = self.snd.shift.min(max);
     }
 
-    /// Data may flow from now on, under `controller`.
-    pub fn start(&mut self, controller: Controller, sack: bool, rack: bool) {
-        self.recovery.start(controller, sack, rack);
+    pub fn set_controller(&mut self, controller: Controller) {
+        self.recovery.set_controller(controller);
     }
 
-    pub fn on_syn_acknowledged(&mut self, segment: &Segment<'_>, now: Instant) {
+    pub fn on_syn_acknowledged(
+        &mut self,
+        segment: &Segment<'_>,
+        features: &Features,
+        rack: bool,
+        now: Instant,
+    ) {
         self.snd.update_window(segment);
         self.snd.una = Position::FIRST;
+        self.recovery.set_methods(features, rack);
         self.recovery.restart_timers(now);
         self.on_progress(now);
     }
@@ -288,14 +295,8 @@ impl Sender {
         self.snd.update_window(segment);
         self.snd.una = ack;
         let is_same_window = self.snd.wnd == prior_wnd && prior_wnd > 0;
-        let feedback = Feedback {
-            ack,
-            blocks: options.blocks,
-            is_dupack: !has_advanced && segment.length() == 0 && is_same_window,
-            is_marked: options.is_marked,
-            echo: options.echo,
-            mtu_probe: self.path.probe(),
-        };
+        let is_dupack = !has_advanced && segment.length() == 0 && is_same_window;
+        let feedback: Feedback<'_> = self.feedback(options, is_dupack);
         self.recovery.on_ack(&feedback, clock, pool, counters);
         if has_advanced {
             self.queue.acknowledge(ack);
@@ -304,7 +305,45 @@ impl Sender {
         if prior_wnd == 0 || self.snd.wnd == 0 {
             self.on_zero_window_answer(clock.now);
         }
-        self.path.is_searching() && self.update_path(|path| path.on_ack(ack))
+        self.path.is_searching() && self.raise_mtu(counters)
+    }
+
+    /// Takes in an ACK that a later one has overtaken. Only its SACK blocks can still be of use.
+    #[cold]
+    pub fn on_old_ack(
+        &mut self,
+        blocks: SackBlocks<'_>,
+        clock: Clock,
+        pool: &Pool,
+        counters: &mut Counters,
+    ) {
+        let options = AckOptions {
+            blocks,
+            is_marked: false,
+            echo: None,
+        };
+        (self.recovery).on_ack(&self.feedback(options, false), clock, pool, counters);
+    }
+
+    #[inline]
+    fn feedback<'a>(&self, options: AckOptions<'a>, is_dupack: bool) -> Feedback<'a> {
+        Feedback {
+            ack: self.snd.una,
+            blocks: options.blocks,
+            is_dupack,
+            is_marked: options.is_marked,
+            echo: options.echo,
+            mtu_probe: self.path.probe(),
+            has_new_data: self.snd.nxt + self.recovery.mss()
+                <= self.queue.end().min(self.snd.edge()),
+        }
+    }
+
+    #[cold]
+    fn raise_mtu(&mut self, counters: &mut Counters) -> bool {
+        let una: Position = self.snd.una;
+        counters[Counter::FalseBlackHole] += u64::from(self.update_path(|path| path.restore(una)));
+        self.update_path(|path| path.on_ack(una))
     }
 
     fn on_progress(&mut self, now: Instant) {
@@ -532,9 +571,10 @@ impl Sender {
 
     /// RFC 4821 §7.7: packets that keep vanishing may be too big for a router that sends no ICMP.
     fn suspect_black_hole(&mut self, now: Instant, counters: &mut Counters) {
-        let data: u64 = (self.snd.nxt - self.snd.una).min(self.recovery.mss());
+        let sent_end: Position = self.snd.nxt.min(self.queue.end());
+        let first: Extent = self.snd.una..sent_end.min(self.snd.una + self.recovery.mss());
         if self.timeouts() >= BLACK_HOLE_TIMEOUTS
-            && self.update_path(|path| path.fall_back(data, now))
+            && self.update_path(|path| path.fall_back(first, now))
         {
             counters.count(Counter::BlackHole);
         }

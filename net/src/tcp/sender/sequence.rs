@@ -47,6 +47,12 @@ impl SendSequence {
         self.una..self.nxt + self.has_probed.into()
     }
 
+    /// Whether `ack` is for something that was sent, no longer ago than the largest window.
+    #[inline]
+    pub fn accepts(&self, ack: Position) -> bool {
+        ((self.una - self.max_wnd).max(Position::FIRST)..=self.nxt).contains(&ack)
+    }
+
     /// The 64-bit number that acknowledges our SYN.
     pub fn ack_of_syn(&self) -> u64 {
         self.isn.number(Position::FIRST)

@@ -89,7 +89,8 @@ fn marking_all_leaves_nothing_in_flight_whatever_came_before() {
                 5 => scoreboard.unmark(),
                 6 => {
                     sack(&mut scoreboard, start - Position::FIRST);
-                    assert!(scoreboard.forget_if_reneged());
+                    assert!(scoreboard.has_reneged());
+                    scoreboard.mark_reneged();
                 }
                 _ => {
                     scoreboard.mark_all();
