@@ -71,8 +71,8 @@ impl PeerCache {
         let index: usize = self.index(address)?;
         let slot: &mut Option<Entry> = &mut self.slots[index];
         let entry: Entry = slot.take_if(|entry| entry.is_for(address, now))?;
-        let RoundTrip { srtt, rttvar } = entry.round_trip;
-        if entry.peer_mss != peer_mss || rtt?.abs_diff(srtt) > (srtt / 2).max(rttvar * 4) {
+        let srtt: Span = entry.round_trip.srtt;
+        if entry.peer_mss != peer_mss || rtt?.abs_diff(srtt) > srtt / 2 {
             return None;
         }
         *slot = Some(entry);

@@ -179,11 +179,11 @@ fn fetch_in_turn(cycle: &[Fetch], sharing: bool) -> (Network, Vec<Duration>) {
     let mut network: Network = plan.build();
     let listener: ListenerId = network.listen(Options::default());
     let mut times: Vec<Duration> = Vec::new();
-    for fetch in cycle.iter().cycle().take(30) {
-        let (delay, queue) = (
-            Duration::from_millis(fetch.rtt_millis / 2),
-            Duration::from_millis(10),
-        );
+    let mut dice = Dice::new(7);
+    for fetch in cycle.iter().cycle().take(60) {
+        // Where slow start ends is sensitive to timing, so no two round trips are quite alike.
+        let delay = Duration::from_micros(fetch.rtt_millis * (490 + dice.below(20)));
+        let queue = Duration::from_millis(10);
         (network.uplink.delay, network.downlink.delay) = (delay, delay);
         network.downlink.bottleneck = Some(Bottleneck::new(
             fetch.bits_per_second,

@@ -51,7 +51,8 @@ fn sharing_makes_no_fetch_slower() {
     for workload in ["Alike", "Short flows", "One NAT"] {
         for column in ["Median", "Mean", "99th"] {
             let time = |variant| outcome.figure(&format!("{workload}, {variant}"), column);
-            assert!(time("sharing") <= time("without"), "{outcome}");
+            // A repeated SYN is timed by its timestamp, which is up to a millisecond coarser.
+            assert!(time("sharing") < time("without") + 1.0, "{outcome}");
         }
     }
 }

@@ -53,7 +53,7 @@ fn inherits(peer: &mut Peer) -> bool {
 }
 
 #[test]
-fn a_new_connection_inherits_the_round_trip_and_the_path_mtu() {
+fn a_new_connection_inherits_the_variation_and_the_path_mtu() {
     for (setup, mtu) in [(sharing(), 1040), (sharing().ipv6(), 1300)] {
         let mut peer = experienced(setup);
         assert!(inherits(&mut peer));
@@ -94,13 +94,13 @@ fn a_handshake_that_shows_another_host_or_path_inherits_nothing() {
     for (mss, rtt, fits) in [
         (1460, ms(140), true),
         (1400, RTT, false),
-        (1460, ms(190), false),
+        (1460, ms(160), false),
         (1460, ms(5), false),
     ] {
         let mut peer = experienced(sharing());
         (peer.flow.offer.mss, peer.setup.rtt) = (Some(mss), rtt);
         assert_eq!(inherits(&mut peer), fits, "{mss}, {rtt:?}");
-        assert!(fits || peer.status().srtt == Some(rtt));
+        assert_eq!(peer.status().srtt, Some(rtt));
     }
 }
 
@@ -178,15 +178,15 @@ fn a_resumed_stack_forgets_its_paths() {
 #[test]
 fn round_trips_are_averaged() {
     let mut peer = sharing().rtt(ms(160)).established();
-    let mut abort_and_reopen = |rtt| {
-        peer.send(rst());
-        peer.next_flow();
-        peer.setup.rtt = rtt;
-        peer.handshake();
-        (peer.status().srtt.unwrap(), peer.rto())
-    };
-    // The handshake is one more sample: 160 and 80 become 180 and 100.
-    assert_eq!(abort_and_reopen(ms(320)), (ms(180), ms(580)));
-    // The means, 170 and 90, become 170 and 67.5.
-    assert_eq!(abort_and_reopen(ms(170)), (ms(170), ms(440)));
+    peer.send(rst());
+    peer.next_flow();
+    peer.setup.rtt = ms(200);
+    peer.handshake();
+    // Its own sample, and the smaller variation of the first connection.
+    assert_eq!(peer.rto(), ms(200 + 4 * 80));
+    peer.send(rst());
+    peer.next_flow();
+    peer.connect();
+    peer.expect(syn());
+    peer.expect_after(ms(180 + 4 * 80), syn());
 }

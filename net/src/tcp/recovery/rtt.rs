@@ -53,7 +53,7 @@ impl RttEstimator {
         span(self.min)
     }
 
-    /// Starts from another connection's estimate. Samples are then averaged into it.
+    /// Times the handshake by another connection's estimate.
     pub fn inherit(&mut self, known: RoundTrip) {
         (self.srtt, self.rttvar) = (micros(known.srtt), micros(known.rttvar));
     }
@@ -104,19 +104,19 @@ impl RttEstimator {
         self.backoffs = 0;
     }
 
-    /// Starts afresh, from the `cached` estimate if the handshake has confirmed one, and from the
-    /// handshake's own `rtt` if it could be measured.
+    /// Starts afresh from the handshake's `rtt`, if it could be measured. That is newer than any
+    /// cached mean, so only a `cached` variation is of use: one sample cannot show a steady path.
     pub fn end_handshake(&mut self, cached: Option<RoundTrip>, rtt: Option<Span>) {
         *self = Self {
             syn_was_lost: self.is_backed_off(),
             ..Self::new(self.rto_min)
         };
-        if let Some(cached) = cached {
-            self.inherit(cached);
-        }
         if let Some(rtt) = rtt {
             self.sample(rtt);
             self.sample_min(rtt);
+        }
+        if let Some(cached) = cached {
+            self.rttvar = self.rttvar.min(micros(cached.rttvar));
         }
     }
 }
