@@ -20,6 +20,8 @@ use crate::app::Protocol;
 
 /// Another program may take a free port before QEMU does.
 const ROUTE_ATTEMPTS: usize = 3;
+/// How long a guest may exceed its own `stop.delay` and `stop.timeout`.
+const STOP_MARGIN: Duration = Duration::from_secs(20);
 
 #[derive(Debug)]
 pub struct Guest {
@@ -62,6 +64,16 @@ impl Guest {
             .settings
             .stop_delay
             .saturating_add(self.launch.settings.stop_timeout)
+    }
+
+    /// How long a stop may take before the VM is killed.
+    pub fn kill_timeout(&self) -> Duration {
+        self.stop_time().saturating_add(STOP_MARGIN)
+    }
+
+    pub fn stop_in_background(self) {
+        let timeout: Duration = self.kill_timeout();
+        self.vm.stop_in_background(timeout);
     }
 
     /// Adds the routes to an app that listens at `listening`, and reports when it answers.

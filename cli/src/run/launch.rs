@@ -55,9 +55,4 @@ impl Launcher {
             _medium: medium,
         })
     }
-
-    /// Whether two VMs can run at once. They cannot share a tap or a capture file.
-    pub fn allows_overlap(&self) -> bool {
-        self.options.tap.is_none() && self.options.pcap.is_none()
-    }
 }

@@ -14,6 +14,7 @@ mod qemu;
 mod qmp;
 mod ram;
 mod relay;
+mod rollover;
 mod signals;
 mod subnet;
 mod supervisor;
@@ -41,6 +42,7 @@ use medium::Bootable;
 use network::Network;
 pub use options::RunOptions;
 use relay::Relay;
+use rollover::Rollover;
 use supervisor::Supervisor;
 use watch::Watch;
 
@@ -81,7 +83,8 @@ pub fn run(options: RunOptions) -> Result<ExitCode> {
         let (launcher, events) = (Arc::clone(&launcher), events.clone());
         thread::spawn(move || pack_on_change(watch, &launcher, &events));
     }
-    let supervisor = Supervisor::start(&qemu, &launcher, launch, relay, events)?;
+    let vms = Rollover::start(&qemu, &launcher, launch, relay, events.clone())?;
+    let supervisor = Supervisor::new(vms, &launcher.options, events);
     supervisor.run(&receiver).map(ExitCode::from)
 }
 

@@ -1,29 +1,26 @@
-//! Supervises a VM: readiness, the user's command, signals, replacement and the exit status.
+//! Supervises a VM: readiness, the user's command, signals and the exit status.
 
 use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::os::unix::process::ExitStatusExt;
-use std::path::Path;
 use std::process::{Child, ExitStatus};
 use std::sync::mpsc::{Receiver, Sender};
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{mem, thread};
 
 use anyhow::{Context, Result, bail};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
 use super::event::{Event, VmEvent};
-use super::guest::Guest;
-use super::launch::{Launch, Launcher};
-use super::relay::Relay;
+use super::launch::Launch;
+use super::options::RunOptions;
+use super::rollover::Rollover;
 use super::url::AppUrl;
 use crate::message::say;
 
 /// How long `--exec` waits for the app, so that a smoke test cannot hang for ever.
 const BOOT_TIMEOUT: Duration = Duration::from_secs(120);
-/// How long a guest may exceed its own `stop.delay` and `stop.timeout`.
-const STOP_MARGIN: Duration = Duration::from_secs(20);
 /// The least time that clients get to take what the relay holds when the VM has ended.
 const MIN_DRAIN: Duration = Duration::from_secs(1);
 
@@ -38,13 +35,9 @@ enum Phase {
 }
 
 pub struct Supervisor<'a> {
-    qemu: &'a Path,
-    launcher: &'a Launcher,
-    relay: Relay,
+    vms: Rollover<'a>,
+    options: &'a RunOptions,
     events: Sender<Event>,
-    guest: Guest,
-    /// A VM that is booting, to take the place of `guest`.
-    replacement: Option<Guest>,
     phase: Phase,
     deadline: Option<Instant>,
     /// Once the VM has ended, whether the guest logged a fatal error.
@@ -58,25 +51,13 @@ pub struct Supervisor<'a> {
 }
 
 impl<'a> Supervisor<'a> {
-    pub fn start(
-        qemu: &'a Path,
-        launcher: &'a Launcher,
-        launch: Launch,
-        relay: Relay,
-        events: Sender<Event>,
-    ) -> Result<Self> {
-        let guest = Guest::start(qemu, launcher, launch, events.clone())?;
-        relay.set_routes(guest.routes());
-        Ok(Self {
-            qemu,
-            launcher,
-            relay,
+    pub fn new(vms: Rollover<'a>, options: &'a RunOptions, events: Sender<Event>) -> Self {
+        Self {
+            vms,
+            options,
             events,
-            guest,
-            replacement: None,
             phase: Phase::Booting,
-            deadline: launcher
-                .options
+            deadline: options
                 .script
                 .as_ref()
                 .map(|_| Instant::now() + BOOT_TIMEOUT),
@@ -84,19 +65,22 @@ impl<'a> Supervisor<'a> {
             command: None,
             command_status: None,
             signal: None,
-        })
+        }
     }
 
     /// Returns the exit status, once the VM and the user's command have ended.
     pub fn run(mut self, receiver: &Receiver<Event>) -> Result<u8> {
         while self.guest_failed.is_none() || self.command.is_some() {
             match self.next_event(receiver)? {
-                Event::Vm(id, event) if id == self.guest.vm.id() => self.on_vm_event(event)?,
-                Event::Vm(id, event) => self.on_other_vm_event(id, event)?,
+                Event::Vm(id, event) if id == self.vms.current.vm.id() => {
+                    self.on_vm_event(event)?
+                }
+                Event::Vm(id, event) if self.vms.is_next(id) => self.on_next_vm_event(event)?,
                 Event::CommandEnded(status) => self.on_command_ended(status?),
                 Event::Signal(signal) => self.on_signal(signal),
-                Event::Packed(launch) => self.on_packed(*launch)?,
-                Event::Drained => {}
+                Event::Packed(launch) if !self.is_ending() => self.on_packed(*launch)?,
+                // What a replaced VM reports no longer matters.
+                Event::Vm(..) | Event::Packed(_) | Event::Drained => {}
             }
         }
         self.drain(receiver);
@@ -130,9 +114,8 @@ impl<'a> Supervisor<'a> {
             VmEvent::Answered(url) if !self.is_ending() => self.on_answered(url)?,
             VmEvent::Listening(_) | VmEvent::Answered(_) => {}
             VmEvent::Ended { guest_failed } => {
-                self.relay.pause();
+                self.vms.close();
                 (self.guest_failed, self.deadline) = (Some(guest_failed), None);
-                self.replacement = None;
             }
         }
         Ok(())
@@ -140,14 +123,12 @@ impl<'a> Supervisor<'a> {
 
     fn on_listening(&mut self, address: SocketAddr) -> Result<()> {
         self.phase = Phase::Listening;
-        self.guest.on_listening(&self.launcher.network, address)?;
-        self.relay.set_routes(self.guest.routes());
-        Ok(())
+        self.vms.on_listening(address)
     }
 
     fn on_answered(&mut self, url: AppUrl) -> Result<()> {
         (self.phase, self.deadline) = (Phase::Serving, None);
-        let Some(script) = &self.launcher.options.script else {
+        let Some(script) = &self.options.script else {
             let _ = writeln!(io::stdout(), "eyot: serving at {url} (Ctrl-C stops it)");
             return Ok(());
         };
@@ -163,40 +144,23 @@ impl<'a> Supervisor<'a> {
         Ok(())
     }
 
-    /// Boots a new image. New clients wait for it, while the old VM finishes with those it has.
     fn on_packed(&mut self, launch: Launch) -> Result<()> {
-        if self.is_ending() {
-            return Ok(());
+        // Two VMs cannot share a tap or a capture file.
+        let can_overlap = self.options.tap.is_none() && self.options.pcap.is_none();
+        if can_overlap && self.phase != Phase::Booting {
+            return self.vms.boot_next(launch);
         }
-        self.relay.pause();
-        let overlaps = self.launcher.allows_overlap() && self.phase != Phase::Booting;
-        if !overlaps {
-            self.guest.vm.kill();
-            self.guest.vm.wait()?;
-        }
-        let guest = Guest::start(self.qemu, self.launcher, launch, self.events.clone())?;
-        if overlaps {
-            self.replacement = Some(guest);
-        } else {
-            (self.guest, self.phase) = (guest, Phase::Booting);
-            self.relay.set_routes(self.guest.routes());
-        }
-        Ok(())
+        self.phase = Phase::Booting;
+        self.vms.restart(launch)
     }
 
-    /// Only the replacement's events matter, and not those of a VM that has been replaced.
-    fn on_other_vm_event(&mut self, id: u32, event: VmEvent) -> Result<()> {
-        let Some(replacement) = self.replacement.take_if(|guest| guest.vm.id() == id) else {
-            return Ok(());
-        };
+    fn on_next_vm_event(&mut self, event: VmEvent) -> Result<()> {
         let VmEvent::Listening(address) = event else {
             say("the new image did not boot, so the old one goes on serving");
-            self.relay.set_routes(self.guest.routes());
+            self.vms.cancel_next();
             return Ok(());
         };
-        let old: Guest = mem::replace(&mut self.guest, replacement);
-        let timeout: Duration = old.stop_time().saturating_add(STOP_MARGIN);
-        old.vm.stop_in_background(timeout);
+        self.vms.switch_to_next();
         self.on_listening(address)
     }
 
@@ -228,7 +192,7 @@ impl<'a> Supervisor<'a> {
             say("stopping once replies in flight are done; Ctrl-C again kills the VM");
             self.stop();
         } else {
-            self.guest.vm.kill();
+            self.vms.current.vm.kill();
             (self.phase, self.deadline) = (Phase::Killed, None);
         }
     }
@@ -237,13 +201,12 @@ impl<'a> Supervisor<'a> {
         if self.is_ending() {
             return;
         }
-        self.replacement = None;
-        self.relay.set_routes(self.guest.routes());
+        self.vms.cancel_next();
         let now = Instant::now();
-        self.deadline = now.checked_add(self.guest.stop_time().saturating_add(STOP_MARGIN));
+        self.deadline = now.checked_add(self.vms.current.kill_timeout());
         self.phase = Phase::Stopping(now);
         // If the monitor is gone then so is QEMU, and that is an event of its own.
-        let _ = self.guest.vm.qmp.press_power_button();
+        let _ = self.vms.current.vm.qmp.press_power_button();
     }
 
     /// The guest takes a reply to be delivered once QEMU has it, so the relay may still hold the
@@ -254,10 +217,14 @@ impl<'a> Supervisor<'a> {
             Phase::Stopping(since) => since.elapsed(),
             _ => Duration::ZERO,
         };
-        let allowed: Duration = self.guest.stop_time().saturating_sub(used).max(MIN_DRAIN);
-        let (start, events): (Instant, Sender<Event>) = (Instant::now(), self.events.clone());
-        self.relay
-            .when_drained(move || drop(events.send(Event::Drained)));
+        let allowed: Duration = self
+            .vms
+            .current
+            .stop_time()
+            .saturating_sub(used)
+            .max(MIN_DRAIN);
+        let start = Instant::now();
+        self.vms.report_when_drained();
         loop {
             match receiver.recv_timeout(allowed.saturating_sub(start.elapsed())) {
                 Ok(Event::Drained) | Err(_) => return,
@@ -272,8 +239,8 @@ impl<'a> Supervisor<'a> {
     }
 
     fn exit_status(mut self) -> Result<u8> {
-        let status: ExitStatus = self.guest.vm.wait()?;
-        let has_script = self.launcher.options.script.is_some();
+        let status: ExitStatus = self.vms.current.vm.wait()?;
+        let has_script = self.options.script.is_some();
         if let Some(signal) = self
             .signal
             .filter(|_| self.phase == Phase::Killed || has_script)
