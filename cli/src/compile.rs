@@ -66,12 +66,15 @@ impl Profile {
                 "opt-level=2",
                 "lto='fat'",
                 "codegen-units=1",
+                // Most of these two runs once, at boot. What a request runs in them is marked
+                // `#[inline]`, so it is compiled with the app, for speed.
                 "package.eyot-format.opt-level='z'",
+                "package.eyot-kernel.opt-level='z'",
             ],
         }
     }
 
-    /// These keep a release image small, at no cost to a request. See `docs/kernel.md`.
+    /// These keep a release image small. `docs/kernel.md` has more.
     fn flags(self) -> &'static [&'static str] {
         match self {
             Self::Dev => &[],
@@ -81,8 +84,9 @@ impl Profile {
                 // No padding before functions or loops.
                 "-Cllvm-args=-align-all-functions=1",
                 "-Cllvm-args=-max-bytes-for-alignment=1",
-                // No unrolling of loops whose length is unknown.
+                // Unroll a loop completely or not at all.
                 "-Cllvm-args=-unroll-runtime=false",
+                "-Cllvm-args=-unroll-allow-partial=false",
             ],
         }
     }

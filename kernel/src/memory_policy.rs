@@ -1,13 +1,12 @@
 //! How the heap is divided, and what is refused when it runs low.
 //!
 //! The NIC's receive buffers are taken first. A *reserve* of what is left stays free, for
-//! allocations that cannot fail, and the rest is the stack's budget. Then, as the heap fills:
+//! allocations that cannot fail, and the rest is the stack's budget. Then, as the free heap falls:
 //!
-//! | Free heap | What happens |
-//! |---|---|
-//! | Less than the reserve plus the unused budget | [`HeapBudget::balance`] charges the difference to the stack, which sheds load as for its own use |
-//! | Less than the reserve | [`is_heap_low`]: the stack takes no new buffer, and drops what needed one |
-//! | Less than half the reserve | [`can_admit_task`] is false, and `accept` waits |
+//! 1. Below the reserve plus the unused budget, [`HeapBudget::balance`] charges the difference to
+//!    the stack, which sheds load as if it had used that memory itself.
+//! 2. Below the reserve, [`is_heap_low`]: the stack takes no new buffer, and drops what needed one.
+//! 3. Below half the reserve, [`can_admit_task`] is false, and `accept` waits.
 
 use crate::machine::{self, local::local};
 use core::cell::Cell;
@@ -65,11 +64,13 @@ impl HeapBudget {
     }
 
     /// What the stack itself has taken.
+    #[inline]
     pub fn used(&self, stack: &Stack) -> usize {
         stack.memory().used - self.extra_charge
     }
 
     /// Charges the stack for the part of its budget that the heap no longer has. Runs once a turn.
+    #[inline]
     pub fn balance(&mut self, stack: &mut Stack) {
         let needed: usize = self.limit.saturating_sub(self.used(stack)) + RESERVE.get();
         let missing: usize = needed.saturating_sub(free_heap());
@@ -92,10 +93,12 @@ pub fn is_heap_low() -> bool {
 }
 
 /// Whether the heap can take the task of another connection.
+#[inline]
 pub fn can_admit_task() -> bool {
     free_heap() >= RESERVE.get() / 2
 }
 
+#[inline]
 fn free_heap() -> usize {
-    machine::memory().available
+    machine::available_heap()
 }

@@ -30,7 +30,7 @@ pub use console::console_write;
 pub use cpu::store_before_load;
 pub use entropy::{cpu_entropy, jitter_entropy};
 pub use interrupts::{MsiMessage, RouteError, route_line, route_message, wait};
-pub use memory::{map_mmio, memory, physical_address};
+pub use memory::{available_heap, map_mmio, memory, physical_address};
 pub use power::{fail, power_off};
 pub use resume::take_resume_event;
 pub use time::{now, take_missed_time, wall_clock};

@@ -16,12 +16,12 @@ impl Port {
     }
 
     pub fn read<T: PortRead>(self) -> T {
-        // SAFETY: `new`'s caller vouched for the port.
+        // SAFETY: `new`'s caller guaranteed that the port is safe.
         unsafe { T::read_from_port(self.0) }
     }
 
     pub fn write<T: PortWrite>(self, value: T) {
-        // SAFETY: `new`'s caller vouched for the port.
+        // SAFETY: `new`'s caller guaranteed that the port is safe.
         unsafe { T::write_to_port(self.0, value) }
     }
 }

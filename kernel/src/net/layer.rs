@@ -10,6 +10,7 @@ use crate::{Result, entropy, phase, task};
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 use core::cell::RefCell;
+use core::mem::ManuallyDrop;
 use core::task::{Context, Poll, ready};
 use eyot_net::tcp::{ListenerId, SocketId};
 use eyot_net::{Error, Event, Instant, Stack};
@@ -36,8 +37,20 @@ pub(crate) struct SocketLayer {
     accept_paused: bool,
 }
 
+/// An `Option` that costs the image nothing: `Empty` is zero, so the static needs no stored bytes,
+/// and no code to drop the stack is linked.
+#[repr(u8)]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "a fixed address makes each request faster"
+)]
+enum Slot {
+    Empty = 0,
+    Started(ManuallyDrop<SocketLayer>),
+}
+
 local! {
-    static LAYER: RefCell<Option<SocketLayer>> = RefCell::new(None);
+    static LAYER: RefCell<Slot> = RefCell::new(Slot::Empty);
 }
 
 /// Starts the stack on `nic`, or ends the VM with the reason why not.
@@ -62,7 +75,7 @@ pub(crate) fn start(nic: AnyNic) {
         announced: false,
         accept_paused: false,
     };
-    LAYER.with(|slot| slot.replace(Some(layer)));
+    LAYER.with_borrow_mut(|slot| *slot = Slot::Started(ManuallyDrop::new(layer)));
 }
 
 /// A unicast address, marked as locally administered.
@@ -72,12 +85,9 @@ fn local_mac([a, b, c, d, e, f, ..]: [u8; 32]) -> [u8; 6] {
 
 #[inline]
 pub(crate) fn with<R>(action: impl FnOnce(&mut SocketLayer) -> R) -> R {
-    LAYER.with(|slot| {
-        action(
-            slot.borrow_mut()
-                .as_mut()
-                .expect("sockets need a booted image"),
-        )
+    LAYER.with_borrow_mut(|slot| match slot {
+        Slot::Started(layer) => action(layer),
+        Slot::Empty => panic!("sockets need a booted image"),
     })
 }
 
@@ -100,6 +110,7 @@ pub(super) fn poll<T>(
 
 impl SocketLayer {
     /// Gives the stack a batch of frames, and wakes the tasks that they concern.
+    #[inline]
     pub fn receive(&mut self, now: Instant) {
         if machine::take_resume_event(now) {
             self.resume(now);
@@ -115,6 +126,7 @@ impl SocketLayer {
     }
 
     /// Runs the stack's timers, and sends all that this turn has produced with one kick.
+    #[inline]
     pub fn transmit(&mut self, now: Instant) {
         self.budget.balance(&mut self.stack);
         self.stack.poll(now, &mut self.nic);
@@ -127,6 +139,7 @@ impl SocketLayer {
     }
 
     /// When `transmit` is next due.
+    #[inline]
     pub fn next_deadline(&self, now: Instant) -> Option<Instant> {
         let retry: Option<Instant> = self.accept_paused.then(|| now + ADMISSION_RETRY);
         self.stack.next_deadline().into_iter().chain(retry).min()
@@ -144,6 +157,7 @@ impl SocketLayer {
     }
 
     /// Holds new connections back while the heap could not take their tasks.
+    #[inline]
     pub(super) fn poll_admission(&mut self, context: &Context<'_>) -> Poll<()> {
         if memory_policy::can_admit_task() {
             return Poll::Ready(());
@@ -153,6 +167,7 @@ impl SocketLayer {
         Poll::Pending
     }
 
+    #[inline]
     pub(super) fn next_connection(&mut self, listener: ListenerId) -> Result<SocketId, Error> {
         if phase::is_stopping()
             && let Some(queue) = self.accept_queue(listener)
@@ -162,16 +177,25 @@ impl SocketLayer {
         self.stack.accept(listener)
     }
 
+    #[inline]
     fn wake_tasks(&mut self) {
         while let Some(event) = self.stack.next_event() {
-            self.waiters.wake(match event {
-                Event::Socket(id, _) => WakeSource::Stream(id),
-                Event::Acceptable(id) => WakeSource::Listener(id),
-                Event::Datagram(id) => WakeSource::Udp(id),
-                Event::Addresses => WakeSource::Addresses,
-                _ => continue,
-            });
+            self.wake_for(event);
         }
+    }
+
+    /// Wakes the tasks that `event` concerns. Any change of a stream's readiness wakes them all.
+    ///
+    /// If this is inlined, the loop above loads all of its state even when there is no event.
+    #[inline(never)]
+    fn wake_for(&mut self, event: Event) {
+        self.waiters.wake(match event {
+            Event::Socket(id, _) => WakeSource::Stream(id),
+            Event::Acceptable(id) => WakeSource::Listener(id),
+            Event::Datagram(id) => WakeSource::Udp(id),
+            Event::Addresses => WakeSource::Addresses,
+            _ => return,
+        });
     }
 
     #[cold]

@@ -65,6 +65,7 @@ impl TcpListener {
     }
 
     /// [`accept`](Self::accept), for a hand-written future.
+    #[inline]
     pub fn poll_accept(&self, context: &mut Context<'_>) -> Poll<Result<(TcpStream, SocketAddr)>> {
         ready!(layer::with(|layer| layer.poll_admission(context)));
         layer::poll(WakeSource::Listener(self.id), context, |layer| {

@@ -54,6 +54,7 @@ impl Readiness {
 }
 
 impl TcpStream {
+    #[inline]
     pub(super) fn new(layer: &mut SocketLayer, id: SocketId) -> Self {
         layer.streams += 1;
         Self {
@@ -192,7 +193,7 @@ impl TcpStream {
         self.with_socket(|socket| socket.discard_unsent())
     }
 
-    /// Waits for a report of urgent data or of a problem on the path. `None` once the connection is over.
+    /// Waits for a report of urgent data or of a path problem. `None` once the connection is over.
     pub fn report(&self) -> impl Future<Output = Result<Option<Report>>> {
         let next = |socket: &mut Socket<'_>| match (socket.next_report(), socket.state()) {
             (None, State::Closed | State::TimeWait) => socket.error().map_or(Ok(None), Err),
@@ -306,6 +307,7 @@ impl TcpStream {
         })
     }
 
+    #[inline]
     fn with_socket<T>(&self, call: impl FnOnce(&mut Socket<'_>) -> T) -> T {
         layer::with(|layer| {
             call(

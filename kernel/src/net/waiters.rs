@@ -62,7 +62,7 @@ impl Waiters {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn wake(&mut self, source: WakeSource) {
         if let Some(first) = self.take_first(source) {
             first.wake();
@@ -72,6 +72,7 @@ impl Waiters {
         }
     }
 
+    #[inline]
     pub fn forget(&mut self, source: WakeSource) {
         self.take_first(source);
         self.list(source).map(core::mem::take);
@@ -79,6 +80,7 @@ impl Waiters {
     }
 
     /// Frees unused entries once many streams have closed; `streams` are still open.
+    #[inline]
     pub fn trim(&mut self, streams: usize) {
         if self.first.should_trim(streams) {
             self.first.trim(Option::is_none);
@@ -87,7 +89,7 @@ impl Waiters {
         self.first.record_use(streams);
     }
 
-    #[inline]
+    #[inline(always)]
     fn take_first(&mut self, source: WakeSource) -> Option<Waker> {
         match source {
             WakeSource::Stream(id) => self.first.get_mut(id.index())?.take(),
@@ -95,7 +97,7 @@ impl Waiters {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn list(&mut self, source: WakeSource) -> Option<&mut Vec<Waker>> {
         match source {
             WakeSource::Stream(id) => self.further.get_mut(id.index()),

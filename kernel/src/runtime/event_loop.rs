@@ -21,6 +21,7 @@ local! {
     static SPIN: RefCell<Spin> = RefCell::new(Spin::new(Instant::ZERO));
 }
 
+#[inline]
 pub(super) fn run() -> ! {
     SPIN.with_borrow_mut(|spin| *spin = Spin::new(machine::now()));
     loop {
@@ -49,6 +50,7 @@ pub fn block_until(deadline: Option<Instant>, is_done: impl Fn() -> bool) -> boo
 }
 
 /// Does one round of work, and never waits. Returns when the console needs the next, if it does.
+#[inline]
 fn turn() -> Option<Instant> {
     if machine::poll_stop_request() {
         stop::begin(settings().stop_delay);
@@ -67,6 +69,7 @@ fn turn() -> Option<Instant> {
 }
 
 /// Returns when another turn may have something to do, and at `limit` at the latest.
+#[inline]
 fn wait_for_work(limit: Option<Instant>) {
     if !task::is_ready() {
         SPIN.with_borrow_mut(|spin| net::with(|layer| idle(layer, spin, limit)));
@@ -74,6 +77,7 @@ fn wait_for_work(limit: Option<Instant>) {
 }
 
 /// Returns when the NIC has work, a deadline has come, or an interrupt has arrived.
+#[inline]
 fn idle(layer: &mut SocketLayer, spin: &mut Spin, limit: Option<Instant>) {
     if layer.nic.has_work() {
         return;
@@ -94,6 +98,7 @@ fn idle(layer: &mut SocketLayer, spin: &mut Spin, limit: Option<Instant>) {
     spin.end_wait(machine::now());
 }
 
+#[inline]
 fn halt(nic: &mut impl Nic, deadline: Option<Instant>) {
     if !nic.arm_interrupts() {
         machine::wait(deadline);
@@ -102,6 +107,7 @@ fn halt(nic: &mut impl Nic, deadline: Option<Instant>) {
 }
 
 /// Spins, and returns whether the NIC has work before `end`.
+#[inline]
 fn poll_nic(nic: &impl Nic, end: Instant) -> bool {
     while !(0..POLLS_PER_CLOCK_READ).any(|_| nic.has_work()) {
         if machine::now() >= end {

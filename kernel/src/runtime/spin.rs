@@ -27,15 +27,18 @@ impl Spin {
     }
 
     /// Notes that a wait begins, and returns when its spin should end.
+    #[inline]
     pub fn begin_wait(&mut self, now: Instant) -> Instant {
         self.credit = (self.credit + self.take_elapsed(now) + ALLOWANCE).min(THRESHOLD + MAX_SPIN);
         now + self.credit.saturating_sub(THRESHOLD)
     }
 
+    #[inline]
     pub fn end_wait(&mut self, now: Instant) {
         self.credit = self.credit.saturating_sub(self.take_elapsed(now));
     }
 
+    #[inline]
     fn take_elapsed(&mut self, now: Instant) -> Duration {
         now - core::mem::replace(&mut self.since, now)
     }

@@ -1,166 +1,153 @@
 //! When each task wants to be woken.
 //!
-//! An alarm only ever moves earlier, and is never cancelled. A timeout that is renewed for each
-//! request therefore costs one comparison; the old alarm fires once, early, and is set again.
+//! A task's alarm only ever moves earlier, and is never cancelled. A timeout that is renewed for
+//! each request therefore costs one comparison; the old alarm fires once, early, and is set again.
+//!
+//! A *nested* alarm has a waker that a combinator made inside a task. It is stored by itself, from
+//! when it is first set until it is cancelled.
 
+use super::deadlines::DeadlineHeap;
 use super::scheduler::TaskId;
 use crate::paged_array::PagedArray;
-use alloc::collections::BTreeMap;
-use core::num::NonZero;
 use core::task::Waker;
 use eyot_net::Instant;
 
-/// Tells apart the nested alarms that have the same deadline.
-pub(super) type AlarmId = NonZero<u64>;
+/// A nested alarm's slot.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct AlarmId(u32);
+
+#[derive(Default)]
+struct Slot {
+    /// `None` once the alarm has fired.
+    waker: Option<Waker>,
+    in_use: bool,
+    next_free: Option<AlarmId>,
+}
 
 pub(super) struct Alarms {
-    /// A binary heap at places `1..=length`, with at most one entry for each task.
-    heap: PagedArray<(Instant, TaskId)>,
-    length: usize,
-    /// Each task's place in the heap, or zero.
-    places: PagedArray<u32>,
-    /// Alarms whose wakers were made by a combinator inside a task.
-    nested: BTreeMap<(Instant, AlarmId), Waker>,
-    last_id: AlarmId,
+    tasks: DeadlineHeap,
+    nested: DeadlineHeap,
+    slots: PagedArray<Slot>,
+    slots_in_use: usize,
+    first_free: Option<AlarmId>,
+    /// Where to look for a free slot when the list that starts at `first_free` is empty.
+    next_to_scan: u32,
 }
 
 impl Alarms {
     pub const fn new() -> Self {
         Self {
-            heap: PagedArray::new(),
-            length: 0,
-            places: PagedArray::new(),
-            nested: BTreeMap::new(),
-            last_id: AlarmId::MIN,
+            tasks: DeadlineHeap::new(),
+            nested: DeadlineHeap::new(),
+            slots: PagedArray::new(),
+            slots_in_use: 0,
+            first_free: None,
+            next_to_scan: 0,
         }
     }
 
+    #[inline]
     pub fn next_deadline(&self) -> Option<Instant> {
-        let nested: Option<Instant> = self.nested.first_key_value().map(|(key, _)| key.0);
-        self.first()
-            .map(|(deadline, _)| deadline)
-            .into_iter()
-            .chain(nested)
-            .min()
-    }
-
-    fn first(&self) -> Option<(Instant, TaskId)> {
-        (self.length > 0).then(|| self.heap[1])
+        match (self.tasks.first(), self.nested.first()) {
+            (Some((task, _)), Some((nested, _))) => Some(task.min(nested)),
+            (task, nested) => Some(task.or(nested)?.0),
+        }
     }
 
     /// Makes sure that `task` is woken at `deadline` or before.
     #[inline]
     pub fn set(&mut self, task: TaskId, deadline: Instant) {
-        let place: usize = *self.places.entry(task.index()) as usize;
-        if place == 0 {
-            self.length += 1;
-            self.sift_up(self.length, (deadline, task));
-        } else if deadline < self.heap[place].0 {
-            self.sift_up(place, (deadline, task));
-        }
+        self.tasks.set(task.0, deadline);
     }
 
+    #[inline]
     pub fn take_due(&mut self, now: Instant) -> Option<TaskId> {
-        let (_, task) = self.first().filter(|(deadline, _)| *deadline <= now)?;
-        let last: (Instant, TaskId) = self.heap[self.length];
-        self.length -= 1;
-        self.sift_down(1, last);
-        self.places[task.index()] = 0;
-        Some(task)
+        self.tasks.take_due(now).map(TaskId)
     }
 
-    /// Drops the alarms of other tasks than those `wanted`, and frees their memory.
+    /// Keeps only the alarms of the tasks that are `wanted`, and frees the memory of the others.
     pub fn retain(&mut self, wanted: impl Fn(TaskId) -> bool) {
-        let old: PagedArray<(Instant, TaskId)> =
-            core::mem::replace(&mut self.heap, PagedArray::new());
-        self.places = PagedArray::new();
-        for place in 1..=core::mem::take(&mut self.length) {
-            let (deadline, task): (Instant, TaskId) = old[place];
-            if wanted(task) {
-                self.set(task, deadline);
-            }
-        }
+        self.tasks.retain(&|key| wanted(TaskId(key)));
     }
 
-    fn sift_up(&mut self, mut place: usize, entry: (Instant, TaskId)) {
-        while place > 1 && entry < self.heap[place / 2] {
-            self.put(place, self.heap[place / 2]);
-            place /= 2;
-        }
-        self.put(place, entry);
-    }
-
-    fn sift_down(&mut self, mut place: usize, entry: (Instant, TaskId)) {
-        while let Some(child) = self.earlier_child(place)
-            && self.heap[child] < entry
-        {
-            self.put(place, self.heap[child]);
-            place = child;
-        }
-        self.put(place, entry);
-    }
-
-    fn earlier_child(&self, place: usize) -> Option<usize> {
-        (2 * place..=self.length.min(2 * place + 1)).min_by_key(|child| self.heap[*child])
-    }
-
-    fn put(&mut self, place: usize, entry: (Instant, TaskId)) {
-        *self.heap.entry(place) = entry;
-        self.places[entry.1.index()] = place as u32;
-    }
-
-    /// Sets a nested alarm, in place of the one that `id` names.
+    /// Sets a nested alarm: the one that `id` names, or else a new one.
     #[cold]
     pub fn set_nested(&mut self, id: Option<AlarmId>, due: Instant, waker: &Waker) -> AlarmId {
-        self.last_id = self.last_id.saturating_add(1);
-        let id: AlarmId = id.unwrap_or(self.last_id);
-        self.nested.insert((due, id), waker.clone());
+        let id: AlarmId = id.unwrap_or_else(|| self.take_slot());
+        self.slots[id.0 as usize].waker = Some(waker.clone());
+        self.nested.set(id.0, due);
         id
     }
 
+    fn take_slot(&mut self) -> AlarmId {
+        let id: AlarmId = self.first_free.unwrap_or_else(|| self.find_slot());
+        let slot: &mut Slot = &mut self.slots[id.0 as usize];
+        slot.in_use = true;
+        self.first_free = slot.next_free.take();
+        self.slots_in_use += 1;
+        self.slots.record_use(self.slots_in_use);
+        id
+    }
+
+    fn find_slot(&mut self) -> AlarmId {
+        while self.slots.entry(self.next_to_scan as usize).in_use {
+            self.next_to_scan += 1;
+        }
+        // A trim leaves the links of the old free list behind.
+        self.slots[self.next_to_scan as usize].next_free = None;
+        AlarmId(self.next_to_scan)
+    }
+
+    /// Frees a nested alarm, whether or not it has fired. The caller drops the waker, as that may
+    /// call back in.
     #[cold]
-    pub fn cancel(&mut self, id: AlarmId, deadline: Instant) -> Option<Waker> {
-        self.nested.remove(&(deadline, id))
+    pub fn cancel(&mut self, id: AlarmId) -> Option<Waker> {
+        self.nested.remove(id.0);
+        let slot: &mut Slot = &mut self.slots[id.0 as usize];
+        let waker: Option<Waker> = core::mem::take(slot).waker;
+        slot.next_free = self.first_free.replace(id);
+        self.slots_in_use -= 1;
+        if self.slots.should_trim(self.slots_in_use) {
+            self.slots.trim(|slot| !slot.in_use);
+            self.slots.record_use(self.slots_in_use);
+            self.nested.retain(&|_| true);
+            (self.first_free, self.next_to_scan) = (None, 0);
+        }
+        waker
     }
 
+    #[inline]
     pub fn take_due_nested(&mut self, now: Instant) -> Option<Waker> {
-        let first = self
-            .nested
-            .first_entry()
-            .filter(|first| first.key().0 <= now)?;
-        Some(first.remove())
-    }
-
-    pub fn take_all_nested(&mut self) -> impl Iterator<Item = Waker> + use<> {
-        core::mem::take(&mut self.nested).into_values()
+        let key: u32 = self.nested.take_due(now)?;
+        self.slots[key as usize].waker.take()
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use alloc::collections::BTreeMap;
 
     #[test]
-    fn alarms_fire_as_in_a_plain_map() {
+    fn nested_alarms_keep_their_slots_through_trims_and_the_memory_returns() {
         let mut alarms = Alarms::new();
-        let mut model = BTreeMap::<TaskId, Instant>::new();
-        let mut state = 1_u64;
-        let mut random = |limit: u64| {
-            state = state.wrapping_mul(6364136223846793005).wrapping_add(1);
-            (state >> 33) % limit
-        };
-        for tick in 0..20_000 {
-            let task = TaskId(random(200) as u32);
-            let deadline = Instant::from_micros(tick + random(500));
-            alarms.set(task, deadline);
-            let earliest = model.entry(task).or_insert(deadline);
-            *earliest = deadline.min(*earliest);
-            let now = Instant::from_micros(tick);
-            while let Some(task) = alarms.take_due(now) {
-                assert_eq!(model.remove(&task), Some(now));
+        let mut live = BTreeMap::<u32, Instant>::new();
+        let mut dice = eyot_sim::network::Dice::new(1);
+        for (added, kept) in [(3000, 40), (500, 300), (20_000, 3), (10, 0)] {
+            for _ in 0..added {
+                let due = Instant::from_micros(dice.below(1_000_000));
+                let id = alarms.set_nested(None, due, Waker::noop());
+                assert_eq!(live.insert(id.0, due), None);
             }
-            assert_eq!(alarms.next_deadline(), model.values().min().copied());
-            assert_eq!(alarms.length, model.len());
+            while live.len() > kept {
+                let from = dice.below(*live.keys().last().unwrap() as u64 + 1) as u32;
+                let id = *live.range(from..).next().unwrap().0;
+                live.remove(&id);
+                assert!(alarms.cancel(AlarmId(id)).is_some());
+            }
+            assert_eq!(alarms.next_deadline(), live.values().min().copied());
         }
+        let allocated = (0..alarms.slots.end()).filter(|&index| alarms.slots.get(index).is_some());
+        assert!(allocated.count() <= 256);
     }
 }

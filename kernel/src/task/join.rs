@@ -19,7 +19,8 @@ struct JoinState {
 }
 
 local! {
-    static JOIN_STATES: RefCell<PagedArray<Option<Box<JoinState>>>> = RefCell::new(PagedArray::new());
+    static JOIN_STATES: RefCell<PagedArray<Option<Box<JoinState>>>> =
+        RefCell::new(PagedArray::new());
 }
 
 fn with_join_state<R>(id: TaskId, action: impl FnOnce(&mut JoinState) -> R) -> R {
@@ -48,6 +49,7 @@ fn keep_output(id: TaskId, output: Box<dyn Any>) {
 }
 
 /// Records that a task has ended and been dropped, and tells whoever waits for that.
+#[inline]
 pub(super) fn finish(id: TaskId, own_waker: Waker) {
     let held: bool = with_scheduler(|scheduler| {
         scheduler.finish(id, own_waker);
@@ -111,6 +113,7 @@ impl<T> Drop for JoinHandle<T> {
     }
 }
 
+#[inline]
 fn release(id: TaskId) {
     with_scheduler(|scheduler| scheduler.release(id));
     // Dropped only after the borrow has ended: an output may hold handles of its own.

@@ -1,6 +1,7 @@
 //! The executor: tasks, the order in which they run, and their timers.
 
 mod alarms;
+mod deadlines;
 mod join;
 mod scheduler;
 #[cfg(test)]
@@ -42,6 +43,7 @@ local! {
 /// Fires the timers that are due, and runs each woken task once. Returns whether any ran.
 ///
 /// A task that is woken meanwhile waits for the next turn.
+#[inline]
 pub(crate) fn run_turn(now: Instant) -> bool {
     EXECUTOR.with(|executor| {
         executor.turn_began.set(now);
@@ -56,6 +58,7 @@ pub(crate) fn run_turn(now: Instant) -> bool {
 }
 
 impl Executor {
+    #[inline]
     fn fire_alarms(&self, now: Instant) {
         for _ in 0..TASKS_PER_TURN {
             let Some(task) = self.alarms.borrow_mut().take_due(now) else {
@@ -79,6 +82,7 @@ impl Executor {
         join::trim();
     }
 
+    #[inline]
     fn run_next(&self) {
         let Some(mut running) = with_scheduler(Scheduler::take_next) else {
             return;
@@ -136,8 +140,12 @@ pub(crate) fn turn_began() -> Instant {
 /// Wakes every task, and every part of one that waits for a timer.
 pub(crate) fn wake_all() {
     with_scheduler(Scheduler::wake_all);
-    let nested = EXECUTOR.with(|executor| executor.alarms.borrow_mut().take_all_nested());
-    nested.for_each(Waker::wake);
+    let never = Instant::from_micros(u64::MAX);
+    while let Some(waker) =
+        EXECUTOR.with(|executor| executor.alarms.borrow_mut().take_due_nested(never))
+    {
+        waker.wake();
+    }
 }
 
 /// Has every task but the running one dropped at its next turn.
@@ -219,7 +227,7 @@ impl Drop for Alarm {
     #[inline]
     fn drop(&mut self) {
         if let Some(id) = self.id {
-            EXECUTOR.with(|executor| executor.alarms.borrow_mut().cancel(id, self.deadline));
+            EXECUTOR.with(|executor| executor.alarms.borrow_mut().cancel(id));
         }
     }
 }

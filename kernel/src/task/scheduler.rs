@@ -108,6 +108,7 @@ impl Scheduler {
         self.ready
     }
 
+    #[inline]
     pub fn insert(&mut self, task: Pin<Box<dyn Task>>) -> TaskId {
         let id: TaskId = self.reuse_slot().unwrap_or_else(|| self.find_slot());
         self.count += 1;
@@ -118,12 +119,14 @@ impl Scheduler {
         id
     }
 
+    #[inline]
     fn reuse_slot(&mut self) -> Option<TaskId> {
         self.free_count = self.free_count.checked_sub(1)?;
         let next: TaskId = self.slots[self.first_free.index()].next;
         Some(core::mem::replace(&mut self.first_free, next))
     }
 
+    #[inline]
     fn free_if_unused(&mut self, id: TaskId) {
         let slot: &mut Slot = &mut self.slots[id.index()];
         if slot.is_free() {
@@ -195,6 +198,7 @@ impl Scheduler {
 
     /// Takes the head of the queue; `None` also if that task has finished since it was woken, or
     /// is in a blocking call.
+    #[inline]
     pub fn take_next(&mut self) -> Option<RunningTask> {
         self.ready = self.ready.checked_sub(1)?;
         let id: TaskId = self.first;
@@ -213,12 +217,14 @@ impl Scheduler {
         })
     }
 
+    #[inline]
     pub fn put_back(&mut self, running: RunningTask) {
         let slot: &mut Slot = &mut self.slots[running.id.index()];
         slot.task = Some(running.task);
         slot.waker = Some(running.waker);
     }
 
+    #[inline]
     pub fn finish(&mut self, id: TaskId, waker: Waker) {
         let slot: &mut Slot = &mut self.slots[id.index()];
         slot.waker = Some(waker);
@@ -227,6 +233,7 @@ impl Scheduler {
     }
 
     /// Notes that the task's `JoinHandle` is gone.
+    #[inline]
     pub fn release(&mut self, id: TaskId) {
         self.slots[id.index()].held = false;
         self.free_if_unused(id);

@@ -23,7 +23,7 @@ const NO_NOTIFY: u16 = UsedF::NO_NOTIFY.bits().to_ne();
 const FLAGS_SHIFT: usize = 8 * (offset_of!(Desc, flags) - offset_of!(Desc, len));
 const NEXT_SHIFT: usize = 8 * (offset_of!(Desc, next) - offset_of!(Desc, len));
 
-/// The device's unchecked report that it is done with the chain at `head`, and wrote `length` bytes to it.
+/// The device's unchecked report: it is done with the chain at `head`, and wrote `length` bytes.
 #[derive(Clone, Copy)]
 pub struct Used {
     pub head: u32,

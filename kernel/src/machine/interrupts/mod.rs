@@ -1,7 +1,7 @@
 //! Interrupts, whose one purpose is to end a halt.
 //!
 //! They are off except for a moment in [`wait`] and [`poll`]. The stub only notes the vector; the
-//! handler then runs as an ordinary call, and acknowledges its device before the end of the interrupt.
+//! handler then runs as an ordinary call, and acknowledges its device before the APIC's EOI.
 
 mod io_apic;
 pub mod timer;

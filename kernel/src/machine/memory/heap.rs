@@ -50,6 +50,8 @@ pub struct Heap {
     /// A large block that did not fit. Until memory comes back, it is no use searching for another.
     refused: Option<Layout>,
     used: usize,
+    /// The free bytes of all arenas. The memory policy asks for these in every turn.
+    in_holes: usize,
 }
 
 impl Heap {
@@ -61,6 +63,7 @@ impl Heap {
             spare_count: 0,
             refused: None,
             used: 0,
+            in_holes: 0,
         }
     }
 
@@ -78,6 +81,7 @@ impl Heap {
         }
         self.refused = None;
         let start: usize = (first + slabs * size_of::<Slab>()).next_multiple_of(SLAB);
+        self.in_holes += end - start;
         self.arenas.push(Arena {
             // SAFETY: the caller gave up the range, and the records end before `start`.
             holes: unsafe { Holes::new(start as *mut u8, end - start) },
@@ -102,9 +106,9 @@ impl Heap {
     }
 
     /// Bytes that blocks of any class could have.
+    #[inline]
     pub fn available(&self) -> usize {
-        let in_holes: usize = self.arenas.iter().map(|arena| arena.holes.free()).sum();
-        in_holes + self.spare_count * SLAB
+        self.in_holes + self.spare_count * SLAB
     }
 
     #[inline]
@@ -215,7 +219,9 @@ impl Heap {
 
     fn take_from_holes(&mut self, layout: Layout) -> Option<NonNull<u8>> {
         let take = |arena: &mut Arena| arena.holes.allocate_first_fit(layout).ok();
-        self.arenas.iter_mut().find_map(take)
+        let block: NonNull<u8> = self.arenas.iter_mut().find_map(take)?;
+        self.in_holes -= layout.size();
+        Some(block)
     }
 
     /// # Safety
@@ -224,6 +230,7 @@ impl Heap {
     #[cold]
     unsafe fn give_to_holes(&mut self, block: NonNull<u8>, layout: Layout) {
         self.refused = None;
+        self.in_holes += layout.size();
         // SAFETY: the caller's promise, and this is the arena that it came from.
         unsafe { self.locate(block).0.holes.deallocate(block, layout) }
     }

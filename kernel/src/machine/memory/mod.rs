@@ -49,8 +49,6 @@ pub struct Memory {
     pub heap: usize,
     /// Held by live allocations, each rounded up to its size class.
     pub used: usize,
-    /// Neither in a large allocation nor in a slab that has a live one.
-    pub available: usize,
 }
 
 pub fn memory() -> Memory {
@@ -58,8 +56,13 @@ pub fn memory() -> Memory {
         ram: RAM.get().map_or(0, Regions::size) as usize,
         heap: heap.size(),
         used: heap.used(),
-        available: heap.available(),
     })
+}
+
+/// The bytes that are neither in a large allocation nor in a slab that has a live one.
+#[inline]
+pub fn available_heap() -> usize {
+    HEAP.with_borrow(Heap::available)
 }
 
 /// Protects the image and the payload, and makes a heap of the other RAM, apart from `kept`.

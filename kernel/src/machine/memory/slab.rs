@@ -17,47 +17,53 @@ const fn widened(size: usize) -> usize {
     SLAB / (SLAB / size) / STEP * STEP
 }
 
-/// The class of each size, by its number of steps.
-static CLASS_OF: [Class; SLAB / STEP + 1] = classes();
-pub const CLASS_COUNT: usize = classes()[SLAB / STEP].index as usize + 1;
+pub const CLASS_COUNT: usize = class_indexes()[SLAB / STEP] as usize + 1;
 
-const fn classes() -> [Class; SLAB / STEP + 1] {
-    let mut class = Class {
-        index: 0,
-        size: STEP as u16,
-    };
-    let mut classes: [Class; SLAB / STEP + 1] = [class; _];
-    let mut steps: usize = 1;
-    while steps < classes.len() {
-        if steps * STEP > class.size as usize {
-            class = Class {
-                index: class.index + 1,
-                size: widened(steps * STEP) as u16,
-            };
-        }
-        classes[steps] = class;
+// Constant tables, which are the same for every CPU.
+static INDEX_BY_STEPS: [u8; SLAB / STEP + 1] = class_indexes();
+static SIZE_BY_INDEX: [u16; CLASS_COUNT] = class_sizes();
+
+/// The class of each size, by its number of steps.
+const fn class_indexes() -> [u8; SLAB / STEP + 1] {
+    let mut indexes: [u8; SLAB / STEP + 1] = [0; _];
+    let mut steps: usize = 2;
+    while steps < indexes.len() {
+        let starts_class = steps * STEP > widened((steps - 1) * STEP);
+        indexes[steps] = indexes[steps - 1] + starts_class as u8;
         steps += 1;
     }
-    classes
+    indexes
+}
+
+const fn class_sizes() -> [u16; CLASS_COUNT] {
+    let mut sizes: [u16; CLASS_COUNT] = [STEP as u16; _];
+    let mut index: usize = 1;
+    while index < CLASS_COUNT {
+        sizes[index] = widened(sizes[index - 1] as usize + STEP) as u16;
+        index += 1;
+    }
+    sizes
 }
 
 /// A size of block.
 #[derive(Clone, Copy)]
 pub struct Class {
-    index: u16,
+    index: u8,
     size: u16,
 }
 
 impl Class {
     /// None if `layout` does not fit in a slab.
-    #[inline]
+    #[inline(always)]
     pub fn of(layout: Layout) -> Option<Self> {
         // Each power of two is a class, whose blocks are aligned to their size.
         let size: usize = match layout.align() {
             ..=STEP => layout.size(),
             align => layout.size().max(align).next_power_of_two(),
         };
-        CLASS_OF.get(size.div_ceil(STEP)).copied()
+        let index: u8 = *INDEX_BY_STEPS.get(size.div_ceil(STEP))?;
+        let size: u16 = SIZE_BY_INDEX[usize::from(index)];
+        Some(Self { index, size })
     }
 
     pub fn index(self) -> usize {

@@ -1,7 +1,7 @@
 //! The transmit queue.
 //!
 //! Headers and short chunks are copied to a staging block, and long chunks are read where they
-//! lie. Descriptors and staging bytes are both handed out in ring order and taken back oldest first,
+//! lie. Descriptors and staging bytes are handed out in ring order and taken back oldest first,
 //! so there is no free list, and the device may still finish frames in any order.
 
 use super::features::Features;
