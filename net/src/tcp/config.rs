@@ -26,7 +26,7 @@ pub struct Config {
     pub ecn: bool,
     /// The gentler back-off for ECN marks (RFC 8511). Default: on.
     pub abe: bool,
-    /// Spreads each window over the round trip. Default: on.
+    /// Spreads each window over the round trip, as BBR does in any case. Default: on.
     pub pacing: bool,
     /// Starts a connection from what others learnt about its peer (RFC 9040). Default: on.
     #[doc(alias = "TCB sharing")]
@@ -178,6 +178,8 @@ pub enum Congestion {
     Cubic,
     /// NewReno (RFC 5681, 6582).
     NewReno,
+    /// BBR, version 3 (draft-ietf-ccwg-bbr).
+    Bbr,
 }
 
 /// How much an extension is wanted.

@@ -1,142 +1,11 @@
 //! Experiments with downloads that never end.
 
+use super::Outcome;
+use super::downloads::{Downloads, SAMPLES, goodput, of_flow, over_time};
 use super::plot::Series;
-use super::{Outcome, Plot};
-use crate::network::{Bottleneck, Discipline, Network, Plan, Policer, Stream};
-use eyot_net::tcp::{Congestion, ListenerId, Options};
+use crate::network::{Bottleneck, Discipline, Plan, Policer};
+use eyot_net::tcp::{Congestion, Options};
 use std::time::Duration;
-
-/// The samples in a run.
-const SAMPLES: u32 = 100;
-
-/// Downloads that share a network.
-struct Downloads {
-    network: Network,
-    listener: ListenerId,
-    /// The client's and the server's end of each.
-    flows: Vec<(Stream, Stream)>,
-    samples: Vec<Sample>,
-}
-
-/// What happened in one interval.
-struct Sample {
-    /// Its end, in seconds.
-    time: f64,
-    /// Each flow's data that reached the application, in Mbit/s.
-    goodput: Vec<f64>,
-    queue_millis: f64,
-    sent: u64,
-    retransmitted: u64,
-}
-
-impl Downloads {
-    fn new(mut plan: Plan, algorithm: Congestion, bottleneck: Bottleneck) -> Self {
-        plan.skips_checksums = true;
-        plan.config.memory = 256 << 20;
-        let mut network: Network = plan.build();
-        network.downlink.bottleneck = Some(bottleneck);
-        let mut options = Options::default();
-        options.congestion = algorithm;
-        Self {
-            listener: network.listen(options),
-            network,
-            flows: Vec::new(),
-            samples: Vec::new(),
-        }
-    }
-
-    fn add_flow(&mut self) {
-        self.flows
-            .push(self.network.establish(self.listener, Options::default()));
-    }
-
-    /// Runs one flow for `seconds`.
-    fn run_alone(mut self, seconds: u64) -> Self {
-        self.add_flow();
-        (0..SAMPLES).for_each(|_| self.sample(Duration::from_secs(seconds) / SAMPLES));
-        self
-    }
-
-    fn sample(&mut self, interval: Duration) {
-        let counts = |network: &Network| {
-            ["tcp_segments_sent", "tcp_retransmissions"].map(|name| network.server.counter(name))
-        };
-        let counts_before: [u64; 2] = counts(&self.network);
-        let before: Vec<u64> = self
-            .flows
-            .iter()
-            .map(|(client, _)| client.received)
-            .collect();
-        self.network.run(interval, |network| {
-            for (client, server) in &mut self.flows {
-                server.write_until(&mut network.server.stack, u64::MAX);
-                client.read_all(&mut network.client.stack);
-            }
-            false
-        });
-        let megabits = |bytes: u64| bytes as f64 * 8e-6 / interval.as_secs_f64();
-        let wait: Option<Duration> = self
-            .network
-            .downlink
-            .bottleneck
-            .as_mut()
-            .map(Bottleneck::take_mean_wait);
-        self.samples.push(Sample {
-            time: self.network.elapsed().as_secs_f64(),
-            goodput: self
-                .flows
-                .iter()
-                .zip(before)
-                .map(|((client, _), before)| megabits(client.received - before))
-                .collect(),
-            queue_millis: wait.unwrap_or_default().as_secs_f64() * 1e3,
-            sent: counts(&self.network)[0] - counts_before[0],
-            retransmitted: counts(&self.network)[1] - counts_before[1],
-        });
-    }
-
-    /// The mean over the samples that follow the first `skipped` seconds.
-    fn mean(&self, skipped: f64, of: impl Fn(&Sample) -> f64) -> f64 {
-        let values: Vec<f64> = self
-            .samples
-            .iter()
-            .filter(|sample| sample.time > skipped)
-            .map(of)
-            .collect();
-        values.iter().sum::<f64>() / values.len() as f64
-    }
-
-    fn percent_retransmitted(&self, skipped: f64) -> f64 {
-        100.0 * self.mean(skipped, |sample| sample.retransmitted as f64)
-            / self.mean(skipped, |sample| sample.sent as f64)
-    }
-
-    fn series(&self, name: &str, of: impl Fn(&Sample) -> f64) -> Series {
-        (
-            name.into(),
-            self.samples
-                .iter()
-                .map(|sample| (sample.time, of(sample)))
-                .collect(),
-        )
-    }
-
-    fn timeouts(&self) -> f64 {
-        self.network.server.counter("tcp_timeouts") as f64
-    }
-}
-
-fn goodput(sample: &Sample) -> f64 {
-    sample.goodput.iter().sum()
-}
-
-fn over_time(title: &'static str, quantity: &'static str, series: Vec<Series>) -> Plot {
-    Plot {
-        title,
-        axes: ["seconds", quantity],
-        series,
-    }
-}
 
 /// One flow with default settings fills 1 Gbit/s at 100 ms.
 pub fn long_fat_path() -> Outcome {
@@ -221,10 +90,7 @@ pub fn short_queue() -> Outcome {
         let run = Downloads::new(plan, algorithm, queue).run_alone(100);
         rows.push((
             name.into(),
-            vec![
-                run.mean(20.0, goodput),
-                run.mean(20.0, |sample| sample.queue_millis),
-            ],
+            vec![run.mean(20.0, goodput), run.queue_millis(20.0)],
         ));
         series.push(run.series(name, goodput));
     }
@@ -244,27 +110,17 @@ pub fn fairness() -> Outcome {
     const FLOWS: usize = 4;
     let rtt = Duration::from_millis(20);
     let queue = Bottleneck::new(40e6, rtt, Discipline::TailDrop);
-    let mut run = Downloads::new(Plan::new(rtt), Congestion::default(), queue);
-    for second in 0..60 {
-        if second % 2 == 0 && run.flows.len() < FLOWS {
-            run.add_flow();
-        }
-        run.sample(Duration::from_secs(1));
-    }
-    let of_flow =
-        |flow: usize| move |sample: &Sample| sample.goodput.get(flow).copied().unwrap_or(0.0);
-    let shares: Vec<f64> = (0..FLOWS)
-        .map(|flow| run.mean(20.0, of_flow(flow)))
-        .collect();
-    let total: f64 = shares.iter().sum();
-    let jain: f64 =
-        total * total / (FLOWS as f64 * shares.iter().map(|share| share * share).sum::<f64>());
+    let run = Downloads::new(Plan::new(rtt), Congestion::Cubic, queue)
+        .run_together(&[Congestion::Cubic; FLOWS], 60);
     let series: Vec<Series> = (0..FLOWS)
         .map(|flow| run.series(&format!("flow {}", flow + 1), of_flow(flow)))
         .collect();
     Outcome {
         columns: &["Jain's index after 20 s", "Goodput of all, Mbit/s"],
-        rows: vec![("CUBIC".into(), vec![jain, total])],
+        rows: vec![(
+            "CUBIC".into(),
+            vec![run.jain(20.0), run.mean(20.0, goodput)],
+        )],
         plot: over_time("Four flows, 40 Mbit/s, 20 ms", "goodput, Mbit/s", series),
     }
 }

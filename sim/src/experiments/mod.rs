@@ -1,6 +1,8 @@
 //! The experiments behind docs/congestion.md. Each is deterministic, and so also a test.
 
+pub mod bbr;
 mod bulk;
+mod downloads;
 mod plot;
 mod short;
 
@@ -11,7 +13,7 @@ pub use short::{sharing, tail_loss};
 use std::fmt;
 
 /// Every experiment, under the name of its plot.
-pub const ALL: [(&str, Experiment); 7] = [
+pub const ALL: [(&str, Experiment); 13] = [
     ("long-fat-path", long_fat_path),
     ("tail-loss", tail_loss),
     ("reordering", reordering),
@@ -19,6 +21,12 @@ pub const ALL: [(&str, Experiment); 7] = [
     ("sharing", sharing),
     ("fairness", fairness),
     ("policer", policer),
+    ("bbr-random-loss", bbr::random_loss),
+    ("bbr-alone", bbr::alone),
+    ("bbr-fairness", bbr::fairness),
+    ("bbr-against-cubic", bbr::against_cubic),
+    ("bbr-ack-bursts", bbr::ack_bursts),
+    ("bbr-short-replies", bbr::short_replies),
 ];
 
 /// Runs one experiment.

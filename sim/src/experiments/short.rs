@@ -17,7 +17,11 @@ const COLUMNS: [&str; 5] = [
 ];
 
 /// Sends a request, and waits for all of a reply of `length` bytes.
-fn exchange(network: &mut Network, (client, server): &mut (Stream, Stream), length: u64) {
+pub(super) fn exchange(
+    network: &mut Network,
+    (client, server): &mut (Stream, Stream),
+    length: u64,
+) {
     let (asked, answered): (u64, u64) = (client.sent + REQUEST, server.sent + length);
     let is_done: bool = network.run(Duration::from_secs(600), |network| {
         client.write_until(&mut network.client.stack, asked);

@@ -37,6 +37,8 @@ pub struct Link {
     pub policer: Option<Policer>,
     /// Queues what exceeds a rate.
     pub bottleneck: Option<Bottleneck>,
+    /// Unless it is zero, frames arrive only at multiples of this, as over a radio link.
+    pub slot: Duration,
     dice: Dice,
     /// Frames by their arrival, and then in the order of sending.
     in_flight: BinaryHeap<Reverse<(Instant, u64, Vec<u8>)>>,
@@ -51,6 +53,7 @@ impl Link {
             middlebox: None,
             policer: None,
             bottleneck: None,
+            slot: Duration::ZERO,
             dice: Dice::new(seed),
             in_flight: BinaryHeap::new(),
             sent: 0,
@@ -102,9 +105,10 @@ impl Link {
         if self.dice.chance(self.faults.reordering) {
             delay += self.faults.lateness;
         }
+        let slot: u64 = (self.slot.as_micros() as u64).max(1);
+        let arrival = Instant::from_micros((departure + delay).as_micros().next_multiple_of(slot));
         self.sent += 1;
-        self.in_flight
-            .push(Reverse((departure + delay, self.sent, frame)));
+        self.in_flight.push(Reverse((arrival, self.sent, frame)));
     }
 
     pub(super) fn next_arrival(&self) -> Option<Instant> {

@@ -188,7 +188,7 @@ fn random_network(dice: &mut Dice) -> Network {
 fn random_options(dice: &mut Dice) -> Options {
     let mut options = Options::default();
     options.initial_sequence = Some(u32::MAX - dice.pick(&[0, 1, 50, 3_000, 80_000]));
-    options.congestion = dice.pick(&[Congestion::Cubic, Congestion::NewReno]);
+    options.congestion = dice.pick(&[Congestion::Cubic, Congestion::NewReno, Congestion::Bbr]);
     options.receive_buffer = dice.pick(&[None, None, Some(900), Some(10_000), Some(300_000)]);
     options.send_buffer = dice.pick(&[None, None, Some(2_000), Some(30_000)]);
     (options.no_delay, options.edo) = (dice.chance(0.3), dice.chance(0.5));

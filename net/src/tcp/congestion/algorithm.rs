@@ -1,6 +1,7 @@
 //! What a congestion control algorithm is told, and what it decides.
 
 use super::pacer::Pacing;
+use crate::tcp::counters::Counters;
 use crate::tcp::position::Position;
 use crate::tcp::ranges::Extent;
 use crate::time::{Instant, Span};
@@ -15,9 +16,9 @@ pub(super) const MAX_WINDOW: u64 = 1 << 30;
 pub(super) trait Algorithm {
     fn on_send(&mut self, window: &mut Window, send: &Departure);
 
-    fn on_ack(&mut self, window: &mut Window, ack: &Ack);
+    fn on_ack(&mut self, window: &mut Window, ack: &Ack, counters: &mut Counters);
 
-    fn on_loss(&mut self, window: &mut Window, loss: &Loss);
+    fn on_loss(&mut self, window: &mut Window, loss: &Loss, counters: &mut Counters);
 
     /// Called at most once for each window of data, unless a retransmission is lost too.
     fn on_congestion(&mut self, window: &mut Window, signal: Signal, flight_size: u64);
@@ -36,7 +37,7 @@ pub(super) trait Algorithm {
 
     fn pacing(&self, window: &Window, srtt: Span) -> Pacing;
 
-    /// The memory that it holds on the heap.
+    /// The memory that [`trim`](Self::trim) frees.
     fn footprint(&self) -> usize;
 
     /// Nothing is outstanding, so it frees what it can.
@@ -70,6 +71,11 @@ pub(in crate::tcp) struct Departure {
     pub in_flight: u64,
     /// SND.NXT.
     pub next: Position,
+    /// At least a segment more is waiting to be sent. If not, the app is the limit.
+    pub has_backlog: bool,
+    /// Zero if it is not known.
+    pub srtt: Span,
+    pub now: Instant,
 }
 
 /// An acknowledgment, after loss detection has seen it.
@@ -86,6 +92,8 @@ pub(in crate::tcp) struct Ack {
     /// SND.UNA to SND.NXT.
     pub outstanding: Extent,
     pub in_flight: u64,
+    /// When the newest of the data that it delivered was last sent.
+    pub sent_at: Option<Instant>,
     /// The round trip of the newest data, if that was sent only once.
     pub rtt: Option<Span>,
     pub srtt: Span,
@@ -100,8 +108,14 @@ impl Ack {
 
 /// Data that has just been marked lost.
 pub(in crate::tcp) struct Loss {
+    pub bytes: u64,
+    /// Without SACK, only one loss can be found in a round trip.
+    pub is_exact: bool,
+    /// When the oldest of it was last sent.
+    pub sent_at: Option<Instant>,
     /// Without this data.
     pub in_flight: u64,
+    pub now: Instant,
 }
 
 /// A sign of congestion.
@@ -114,7 +128,9 @@ pub(in crate::tcp) enum Signal {
     /// A tail loss probe has already repaired the loss.
     RepairedLoss,
     /// An ECN mark.
-    Mark,
+    Mark {
+        now: Instant,
+    },
     Timeout,
     /// A further timeout of the same segment, or of the SYN.
     RepeatedTimeout,

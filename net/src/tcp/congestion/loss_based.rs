@@ -8,6 +8,7 @@ use super::newreno::NewReno;
 use super::pacer::Pacing;
 use super::prr::Prr;
 use crate::tcp::config::Config;
+use crate::tcp::counters::Counters;
 use crate::tcp::position::Position;
 use crate::time::Span;
 use alloc::boxed::Box;
@@ -169,7 +170,7 @@ impl Algorithm for LossBased {
     }
 
     #[inline]
-    fn on_ack(&mut self, window: &mut Window, ack: &Ack) {
+    fn on_ack(&mut self, window: &mut Window, ack: &Ack, _: &mut Counters) {
         let bytes: u64 = match self.phase() {
             // After a timeout, an ACK may cover much that arrived long ago (RFC 3465 §2.3).
             Phase::TimedOut if !ack.is_exact => ack.delivered.min(window.mss),
@@ -185,7 +186,7 @@ impl Algorithm for LossBased {
     }
 
     /// A timer may have found the loss, and then no ACK follows to run PRR.
-    fn on_loss(&mut self, window: &mut Window, loss: &Loss) {
+    fn on_loss(&mut self, window: &mut Window, loss: &Loss, _: &mut Counters) {
         self.apply_prr(window, 0, false, loss.in_flight);
     }
 
@@ -195,10 +196,10 @@ impl Algorithm for LossBased {
                 (Phase::FastRecovery(Prr::new(recover_fs)), BackOff::Loss)
             }
             Signal::Timeout => (Phase::TimedOut, BackOff::Timeout),
-            Signal::Mark if self.uses_abe && !window.is_in_slow_start() => {
+            Signal::Mark { .. } if self.uses_abe && !window.is_in_slow_start() => {
                 (Phase::Resting, BackOff::AbeMark)
             }
-            Signal::Mark => (Phase::Resting, BackOff::Mark),
+            Signal::Mark { .. } => (Phase::Resting, BackOff::Mark),
             Signal::RepairedLoss => (Phase::Resting, BackOff::Loss),
             // RFC 5681 §3.1: the threshold falls at a segment's first timeout, and not again.
             Signal::RepeatedTimeout => return window.cwnd = window.mss,
@@ -242,7 +243,11 @@ impl Algorithm for LossBased {
         } else {
             cwnd * 5 / 4
         };
-        Pacing { bytes, per: srtt }
+        Pacing {
+            bytes,
+            per: srtt,
+            catch_up: Span::ZERO,
+        }
     }
 
     #[inline]

@@ -4,6 +4,7 @@
 //! and nothing outside this module can set cwnd or the pacing rate.
 
 mod algorithm;
+mod bbr;
 mod cubic;
 mod curve;
 mod hystart;
@@ -11,12 +12,17 @@ mod loss_based;
 mod newreno;
 mod pacer;
 mod prr;
+mod rate;
+mod sampler;
 
 pub(super) use algorithm::{Ack, Departure, Loss, Signal};
 
 use super::config::{Config, Congestion};
+use super::counters::Counters;
 use crate::time::{Instant, Span};
 use algorithm::{Algorithm, Window};
+use alloc::boxed::Box;
+use bbr::Bbr;
 use cubic::Cubic;
 use loss_based::{ChosenCurve, LossBased};
 use newreno::NewReno;
@@ -26,11 +32,12 @@ pub(super) struct Controller {
     window: Window,
     algorithm: Chosen,
     pacer: Pacer,
-    is_paced: bool,
 }
 
 enum Chosen {
     LossBased(LossBased),
+    /// Boxed, so that other connections do not pay for its size.
+    Bbr(Box<Bbr>),
 }
 
 /// Calls a method of the chosen [`Algorithm`]. Unlike a trait object, this can be inlined.
@@ -38,12 +45,14 @@ macro_rules! dispatch {
     ($chosen:expr, $method:ident($($argument:expr),*)) => {
         match $chosen {
             Chosen::LossBased(algorithm) => algorithm.$method($($argument),*),
+            Chosen::Bbr(algorithm) => algorithm.$method($($argument),*),
         }
     };
 }
 
 impl Controller {
-    pub fn new(choice: Congestion, mss: u64, config: &Config) -> Self {
+    /// `seed` should differ between connections.
+    pub fn new(choice: Congestion, mss: u64, seed: u32, config: &Config) -> Self {
         let mut window = Window {
             cwnd: 0,
             ssthresh: u64::MAX,
@@ -55,10 +64,10 @@ impl Controller {
             algorithm: match choice {
                 Congestion::Cubic => loss_based(ChosenCurve::Cubic(Cubic::new())),
                 Congestion::NewReno => loss_based(ChosenCurve::NewReno(NewReno::default())),
+                Congestion::Bbr => Chosen::Bbr(Box::new(Bbr::new(seed))),
             },
             window,
-            pacer: Pacer::default(),
-            is_paced: config.pacing,
+            pacer: Pacer::new(config.pacing || choice == Congestion::Bbr),
         }
     }
 
@@ -90,7 +99,7 @@ impl Controller {
 
     /// The most to send in one frame that the device will segment.
     pub fn max_burst(&self, in_flight: u64, srtt: Option<Span>) -> u64 {
-        let Some(srtt) = srtt.filter(|_| self.is_paced) else {
+        let Some(srtt) = srtt.filter(|_| self.pacer.is_on) else {
             return u64::MAX;
         };
         let unpaced: u64 = dispatch!(&self.algorithm, unpaced_flight(&self.window));
@@ -100,23 +109,26 @@ impl Controller {
     }
 
     #[inline]
-    pub fn on_send(&mut self, send: &Departure, srtt: Span, now: Instant) {
+    pub fn on_send(&mut self, send: &Departure) {
         dispatch!(&mut self.algorithm, on_send(&mut self.window, send));
         let unpaced: u64 = dispatch!(&self.algorithm, unpaced_flight(&self.window));
-        if self.is_paced && send.in_flight >= unpaced {
-            let rate = dispatch!(&self.algorithm, pacing(&self.window, srtt));
+        if self.pacer.is_on && send.in_flight >= unpaced {
+            let rate = dispatch!(&self.algorithm, pacing(&self.window, send.srtt));
             self.pacer
-                .on_sent(send.bytes.min(send.in_flight - unpaced), rate, now);
+                .on_sent(send.bytes.min(send.in_flight - unpaced), rate, send.now);
         }
     }
 
     #[inline]
-    pub fn on_ack(&mut self, ack: &Ack) {
-        dispatch!(&mut self.algorithm, on_ack(&mut self.window, ack));
+    pub fn on_ack(&mut self, ack: &Ack, counters: &mut Counters) {
+        dispatch!(&mut self.algorithm, on_ack(&mut self.window, ack, counters));
     }
 
-    pub fn on_loss(&mut self, loss: &Loss) {
-        dispatch!(&mut self.algorithm, on_loss(&mut self.window, loss));
+    pub fn on_loss(&mut self, loss: &Loss, counters: &mut Counters) {
+        dispatch!(
+            &mut self.algorithm,
+            on_loss(&mut self.window, loss, counters)
+        );
     }
 
     #[inline(never)]
@@ -128,11 +140,11 @@ impl Controller {
     }
 
     /// RFC 3168 §6.1.2: a window of one segment can only slow down by waiting, until `rto_at`.
-    pub fn on_mark(&mut self, flight_size: u64, rto_at: Instant) {
+    pub fn on_mark(&mut self, flight_size: u64, rto_at: Instant, now: Instant) {
         if self.window.cwnd <= self.window.mss {
             self.pacer.hold_until(rto_at);
         }
-        self.on_congestion(Signal::Mark, flight_size);
+        self.on_congestion(Signal::Mark { now }, flight_size);
     }
 
     pub fn on_recovery_end(&mut self) {
@@ -149,7 +161,16 @@ impl Controller {
 
     #[inline]
     pub fn footprint(&self) -> usize {
-        dispatch!(&self.algorithm, footprint())
+        dispatch!(&self.algorithm, footprint()) + self.fixed_footprint()
+    }
+
+    /// The part of the footprint that [`trim`](Self::trim) leaves.
+    #[inline]
+    pub fn fixed_footprint(&self) -> usize {
+        match self.algorithm {
+            Chosen::LossBased(_) => 0,
+            Chosen::Bbr(_) => size_of::<Bbr>(),
+        }
     }
 
     pub fn trim(&mut self) {

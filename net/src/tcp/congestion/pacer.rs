@@ -12,6 +12,8 @@ const BURST: Span = Span::millis(1);
 pub(super) struct Pacing {
     pub bytes: u64,
     pub per: Span,
+    /// A sender that has fallen behind the schedule may make up this much.
+    pub catch_up: Span,
 }
 
 impl Pacing {
@@ -21,12 +23,22 @@ impl Pacing {
     }
 }
 
-#[derive(Default)]
 pub(super) struct Pacer {
     next_at: Instant,
+    /// What `next_at` leaves out. On a fast link, a segment takes only a few microseconds.
+    nanos: u16,
+    pub is_on: bool,
 }
 
 impl Pacer {
+    pub fn new(is_on: bool) -> Self {
+        Self {
+            next_at: Instant::ZERO,
+            nanos: 0,
+            is_on,
+        }
+    }
+
     /// When the next segment may go, unless it may now.
     pub fn blocked_until(&self, now: Instant) -> Option<Instant> {
         Some(self.next_at).filter(|&next_at| next_at > now.after(SLACK))
@@ -37,6 +49,9 @@ impl Pacer {
     }
 
     pub fn on_sent(&mut self, bytes: u64, rate: Pacing, now: Instant) {
-        self.next_at = self.next_at.max(now).after(rate.per * bytes / rate.bytes);
+        let nanos: u64 = (rate.per * bytes * 1000).as_micros() / rate.bytes + u64::from(self.nanos);
+        let start: Instant = self.next_at.after(now.since(self.next_at) - rate.catch_up);
+        self.next_at = start.after(Span::micros(nanos / 1000));
+        self.nanos = (nanos % 1000) as u16;
     }
 }

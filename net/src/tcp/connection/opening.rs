@@ -266,7 +266,8 @@ fn measure(tcb: &Tcb, packet: &Packet<'_>, shared: &Shared) -> Option<Span> {
 fn start_congestion_control(tcb: &mut Tcb, shared: &Shared) {
     tcb.update_option_bytes();
     let mss: u64 = tcb.sender.path().effective_mss();
-    let mut controller = Controller::new(tcb.options.congestion, mss, &shared.config);
+    let seed: u32 = tcb.sender.sequence().isn.0;
+    let mut controller = Controller::new(tcb.options.congestion, mss, seed, &shared.config);
     // RFC 6928 §2: more than one lost SYN is a sign of congestion. Timeouts that a cached round
     // trip has hastened may be spurious.
     let waited: Span = shared.clock.now.since(tcb.sender.unanswered_since());

@@ -143,6 +143,11 @@ impl Tcb {
             + self.ip.footprint()
     }
 
+    /// The part of the footprint that no traffic makes grow.
+    pub fn fixed_footprint(&self) -> usize {
+        self.sender.fixed_footprint()
+    }
+
     pub fn options(&self) -> &Options {
         &self.options
     }

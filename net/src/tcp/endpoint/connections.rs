@@ -312,7 +312,8 @@ impl Connections {
             // So that idle connections go before it comes to this one.
             shared.pool.note_shortage();
             let must_go = |tcb: &Tcb| {
-                !tcb.is_over() && memory::must_shed_for_overdraft(after, tcb.holds_data())
+                let lists: usize = after - tcb.fixed_footprint();
+                !tcb.is_over() && memory::must_shed_for_overdraft(lists, tcb.holds_data())
             };
             if shared.pool.is_overdrawn() && self.table.get(index).is_some_and(must_go) {
                 self.shed(index, shared);

@@ -26,6 +26,12 @@ pub(super) struct Delivery {
 }
 
 impl Delivery {
+    /// When the newest of the data was last sent.
+    #[inline]
+    pub fn sent_at(&self) -> Option<Instant> {
+        (self.latest.map(|sent| sent.at)).max(self.latest_resent.map(|sent| sent.at))
+    }
+
     #[inline]
     pub fn add_original(&mut self, range: Extent, originals: &VecDeque<Sent>) {
         let first: Sent = first_sent(range.start + 1, originals);

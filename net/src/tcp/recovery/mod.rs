@@ -67,7 +67,7 @@ impl Recovery {
         Self {
             rtt: RttEstimator::new(config.rto_min.into()),
             detector: LossDetector::new(),
-            response: CongestionResponse::new(Controller::new(Congestion::Cubic, mss, config)),
+            response: CongestionResponse::new(Controller::new(Congestion::Cubic, mss, 0, config)),
             probe: LossProbe::new(),
             timer: RetransmissionTimer::STOPPED,
             last_sent_at: Instant::NEVER,
@@ -186,35 +186,38 @@ impl Recovery {
         }
     }
 
+    /// `unsent` is the data that is left in the queue.
     #[inline]
-    pub fn on_sent(&mut self, range: Extent, now: Instant) {
+    pub fn on_sent(&mut self, range: Extent, unsent: u64, now: Instant) {
         let end: Position = range.end;
         self.detector.on_sent(Sent { at: now, end });
         self.response.on_sent(end - self.outstanding().start);
-        self.after_transmission(end - range.start, now);
+        self.after_transmission(end - range.start, unsent, now);
         self.schedule_probe(now);
     }
 
-    pub fn on_retransmitted(&mut self, range: Extent, now: Instant) {
+    pub fn on_retransmitted(&mut self, range: Extent, unsent: u64, now: Instant) {
         if range.start == self.outstanding().start {
             self.restart_rto(now);
         }
         self.response.on_retransmitted(range.clone(), now);
         self.detector.on_retransmitted(range.clone(), now);
-        self.after_transmission(range.end - range.start, now);
+        self.after_transmission(range.end - range.start, unsent, now);
     }
 
     #[inline]
-    fn after_transmission(&mut self, bytes: u64, now: Instant) {
+    fn after_transmission(&mut self, bytes: u64, unsent: u64, now: Instant) {
         self.last_sent_at = now;
         self.start_rto(now);
         let send = Departure {
             bytes,
             in_flight: self.in_flight(),
             next: self.outstanding().end,
+            has_backlog: unsent >= self.mss() || self.detector.scoreboard().lost_bytes() > 0,
+            srtt: self.rtt.srtt().unwrap_or_default(),
+            now,
         };
-        let srtt: Span = self.rtt.srtt().unwrap_or_default();
-        self.response.controller.on_send(&send, srtt, now);
+        self.response.controller.on_send(&send);
     }
 
     /// Outstanding data went again as a zero window probe. It stays lost, but cannot be timed.
@@ -260,7 +263,7 @@ impl Recovery {
                 self.slow_path(feedback, has_advanced, delivered, now, counters)
             }
         };
-        self.response.controller.on_ack(&Ack {
+        let ack = Ack {
             delivered,
             is_exact: self.detector.method() != Method::Dupacks,
             lost,
@@ -268,10 +271,12 @@ impl Recovery {
             prior_una,
             outstanding: self.outstanding(),
             in_flight: self.in_flight(),
+            sent_at: delivery.sent_at(),
             rtt,
             srtt: self.rtt.srtt().unwrap_or_default(),
             now,
-        });
+        };
+        self.response.controller.on_ack(&ack, counters);
         if has_advanced {
             self.restart_timers(now);
         }
@@ -358,6 +363,7 @@ impl Recovery {
         counters: &mut Counters,
     ) -> u64 {
         let lost_before: u64 = self.detector.scoreboard().lost_bytes();
+        let oldest: Option<Sent> = self.detector.scoreboard().oldest_in_flight();
         let conditions: Conditions<'_> = conditions(&self.response, &self.rtt, now);
         let detection: Detection = self.detector.detect(has_advanced, conditions);
         self.timer.set_reordering(detection.reordering_deadline);
@@ -371,10 +377,26 @@ impl Recovery {
         };
         if lost > 0 && !mtu_probe.as_ref().is_some_and(is_only_loss) {
             self.respond_to_loss(detection.lost_retransmission, delivered, now, counters);
-            let in_flight: u64 = self.in_flight();
-            self.response.controller.on_loss(&Loss { in_flight });
+            self.report_loss(lost, oldest, now, counters);
         }
         lost
+    }
+
+    fn report_loss(
+        &mut self,
+        bytes: u64,
+        oldest: Option<Sent>,
+        now: Instant,
+        counters: &mut Counters,
+    ) {
+        let loss = Loss {
+            bytes,
+            is_exact: self.detector.method() != Method::Dupacks,
+            sent_at: oldest.map(|oldest| oldest.at),
+            in_flight: self.in_flight(),
+            now,
+        };
+        self.response.controller.on_loss(&loss, counters);
     }
 
     fn respond_to_loss(
@@ -514,12 +536,16 @@ impl Recovery {
     }
 
     /// §5.4 to §5.6, for data.
-    pub fn on_data_timeout(&mut self, now: Instant) {
+    pub fn on_data_timeout(&mut self, now: Instant, counters: &mut Counters) {
+        let lost_before: u64 = self.detector.scoreboard().lost_bytes();
+        let oldest: Option<Sent> = self.detector.scoreboard().oldest_in_flight();
         let has_sack = self.detector.method() != Method::Dupacks;
         let frto: Option<Frto> = (self.uses_frto).then(|| Frto::new(self.outstanding(), has_sack));
         (self.response).on_timeout(self.outstanding(), self.rtt.is_backed_off(), frto, now);
         self.probe.cancel();
         (self.detector).on_timeout(conditions(&self.response, &self.rtt, now));
+        let lost: u64 = self.detector.scoreboard().lost_bytes() - lost_before;
+        self.report_loss(lost, oldest, now, counters);
         self.back_off(now);
     }
 

@@ -96,7 +96,7 @@ impl CongestionResponse {
         if self.episode.is_some() || outstanding.start <= self.reduced_until {
             return false;
         }
-        self.controller.on_mark(self.flight_size, rto_at);
+        self.controller.on_mark(self.flight_size, rto_at, now);
         self.begin(Cause::Reduction, outstanding.end, now);
         true
     }

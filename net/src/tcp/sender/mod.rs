@@ -490,7 +490,8 @@ impl Sender {
             _ => {
                 counters[Counter::Retransmission] += length.div_ceil(self.recovery.mss());
                 self.path.on_retransmit(&range);
-                self.recovery.on_retransmitted(range.clone(), now);
+                self.recovery
+                    .on_retransmitted(range.clone(), self.unsent(), now);
             }
         }
         self.retries.on_sent(now);
@@ -510,7 +511,7 @@ impl Sender {
             length < mss || (length > mss && range.end >= self.queue.end() && length % mss != 0);
         self.hold.on_new_data(range.end, is_small);
         (self.snd.nxt, self.snd.has_probed) = (range.end, false);
-        self.recovery.on_sent(range, now);
+        self.recovery.on_sent(range, self.unsent(), now);
     }
 }
 
@@ -562,7 +563,7 @@ impl Sender {
         } else if self.snd.una < self.snd.nxt {
             self.due.tail_loss = false;
             self.suspect_black_hole(now, counters);
-            self.recovery.on_data_timeout(now);
+            self.recovery.on_data_timeout(now, counters);
         } else {
             self.recovery.restart_timers(now);
         }
@@ -596,7 +597,13 @@ impl Sender {
         !self.queue.is_empty()
     }
 
-    /// The memory taken by lists that [`clear`](Self::clear) frees.
+    /// The part of the footprint that [`clear`](Self::clear) does not free.
+    #[inline]
+    pub fn fixed_footprint(&self) -> usize {
+        self.recovery.controller().fixed_footprint()
+    }
+
+    /// The memory taken on the heap, apart from the blocks of data.
     #[inline]
     pub fn footprint(&self) -> usize {
         self.queue.footprint() + self.recovery.footprint()

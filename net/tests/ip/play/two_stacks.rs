@@ -37,10 +37,10 @@ impl Side {
         } else {
             Extension::Off
         };
-        options.congestion = if bit(9) {
-            Congestion::NewReno
-        } else {
-            Congestion::Cubic
+        options.congestion = match (bit(9), bit(13)) {
+            (_, true) => Congestion::Bbr,
+            (true, false) => Congestion::NewReno,
+            (false, false) => Congestion::Cubic,
         };
         options.receive_buffer = bit(10).then_some(4096);
         options.initial_sequence = bit(11).then_some(u32::MAX - 2000);
