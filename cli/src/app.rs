@@ -13,7 +13,7 @@ use crate::compile::Build;
 use crate::elf::{Image, Kernel};
 use crate::message::say;
 use crate::settings::CheckedSettings;
-use crate::site::Source;
+use crate::site::{SiteOptions, Source};
 
 const ECHO: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/echo.elf"));
 const HTTP: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/http.elf"));
@@ -23,7 +23,7 @@ const HTTP: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/http.elf"));
 pub struct AppOptions {
     /// `http`, `echo`, an image, or a crate's folder.
     pub name: PathBuf,
-    pub site: Option<PathBuf>,
+    pub site: SiteOptions,
     pub settings: CheckedSettings,
 }
 
@@ -58,7 +58,9 @@ impl AppOptions {
 
     /// Finds the kernel, compiling it if need be, and looks through the site's folder.
     pub fn resolve(&self) -> Result<App> {
-        let given: Option<Source> = self.site.as_deref().map(Source::folder).transpose()?;
+        let given: Option<Source> = (!self.site.is_empty())
+            .then(|| Source::scan(&self.site))
+            .transpose()?;
         let (kernel, protocol, site): (&[u8], Protocol, Site) = match self.name.to_str() {
             Some("http") => (
                 HTTP,
@@ -103,6 +105,13 @@ impl AppOptions {
             };
             error.context(format!("{name} {problem}"))
         })?;
+        if given.as_ref().is_some_and(Source::has_rules_or_hosts)
+            && !image.kernel.was_made_from(HTTP)
+        {
+            say(format!(
+                "{name} keeps its own kernel, which may ignore --site, _redirects and _headers; `http` does not"
+            ));
+        }
         let site: Site = match given {
             Some(source) => Site::Files(source),
             None if image.site.is_empty() => Site::None,

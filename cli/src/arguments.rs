@@ -14,6 +14,7 @@ use crate::app::AppOptions;
 use crate::image::{Format, ImageOptions};
 use crate::run::{Accelerator, RunOptions};
 use crate::settings::CheckedSettings;
+use crate::site::{NamedSite, SiteOptions};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -179,11 +180,23 @@ fn app_command(name: &'static str, about: &'static str, examples: &'static str) 
             )
             .required(true),
             path(
-                "site",
+                "folder",
                 "DIR",
                 "The folder to serve [default: the welcome site]",
             )
             .value_hint(ValueHint::DirPath),
+            option(
+                "site",
+                "NAME=DIR",
+                "Serve this folder to requests for this host name",
+            )
+            .value_parser(value_parser!(OsString))
+            .action(ArgAction::Append),
+            flag("follow-links", "Pack what links lead to outside the folder"),
+            flag(
+                "hidden",
+                "Pack names that start with a dot, except .git, .env and the like",
+            ),
             option("set", "KEY=VALUE", "Change a setting; --help lists them")
                 .action(ArgAction::Append),
         ])
@@ -261,10 +274,22 @@ fn image_options(matches: &ArgMatches) -> Result<ImageOptions> {
     })
 }
 
+fn site_options(matches: &ArgMatches) -> Result<SiteOptions> {
+    let named = matches.get_many::<OsString>("site").unwrap_or_default();
+    Ok(SiteOptions {
+        default: matches.get_one("folder").cloned(),
+        named: named
+            .map(|word| NamedSite::parse(word))
+            .collect::<Result<_>>()?,
+        follows_links: matches.get_flag("follow-links"),
+        packs_hidden: matches.get_flag("hidden"),
+    })
+}
+
 fn app_options(matches: &ArgMatches) -> Result<AppOptions> {
     Ok(AppOptions {
         name: required(matches, "app"),
-        site: matches.get_one("site").cloned(),
+        site: site_options(matches)?,
         settings: CheckedSettings::from_words(
             matches.get_many::<String>("set").unwrap_or_default(),
         )?,

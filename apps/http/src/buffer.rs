@@ -41,6 +41,11 @@ impl Buffer {
         self.text.extend_from_slice(bytes.as_ref());
     }
 
+    /// Shortens a text that has no splices.
+    pub(crate) fn truncate(&mut self, length: usize) {
+        self.text.truncate(length);
+    }
+
     /// Makes room for `more` bytes, unless the heap has no block that long.
     ///
     /// The heap spends a slab on each size of block, so capacities are powers of two.

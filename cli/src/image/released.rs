@@ -24,7 +24,7 @@ fn file_with(bytes: &[u8]) -> fs::File {
 
 fn open(file: &fs::File) -> anyhow::Result<App> {
     let name: PathBuf = path_of(file);
-    let (site, settings) = (None, CheckedSettings::default());
+    let (site, settings) = (Default::default(), CheckedSettings::default());
     AppOptions {
         name,
         site,

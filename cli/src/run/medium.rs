@@ -66,7 +66,7 @@ impl Bootable {
             return Ok(Self::App(app.into()));
         };
         ensure!(
-            options.site.is_none() && options.settings.text.is_empty(),
+            options.site.is_empty() && options.settings.text.is_empty(),
             "a disk's site and settings are fixed; make another with `eyot image`"
         );
         Ok(Self::Disk(disk))
@@ -114,7 +114,7 @@ impl Bootable {
             }),
             Self::App(app)
                 if is_file(options)
-                    && options.site.is_none()
+                    && options.site.is_empty()
                     && append.len() < MAX_COMMAND_LINE =>
             {
                 let loaded_size: u64 = app.kernel.payload_address() + app.packed_site_length();

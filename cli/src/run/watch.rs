@@ -14,6 +14,7 @@ use anyhow::{Context, Result, bail, ensure};
 use notify::{Config, ErrorKind, Event, EventKindMask, INotifyWatcher, RecursiveMode, Watcher};
 
 use super::options::RunOptions;
+use crate::site::SiteOptions;
 
 /// A save or a build is taken to be over after this long without a change.
 const DEBOUNCE: Duration = Duration::from_millis(50);
@@ -29,6 +30,7 @@ pub struct Watch {
     entries: HashSet<PathBuf>,
     /// What `eyot` writes itself, which must not cause another boot.
     outputs: Vec<PathBuf>,
+    site: SiteOptions,
 }
 
 impl Watch {
@@ -45,6 +47,7 @@ impl Watch {
             folders: HashSet::new(),
             entries: HashSet::new(),
             outputs: outputs(options),
+            site: options.app.site.clone(),
         };
         for input in inputs(options) {
             watch.add_input(input, &input.canonicalize().unwrap_or_default())?;
@@ -85,18 +88,20 @@ impl Watch {
         })
     }
 
-    /// Hidden names are not packed. They include `.git`, and editors' swap files.
+    /// The names that are not packed include `.git`, and editors' swap files.
     fn is_ignored(&self, path: &Path) -> bool {
         let name: &OsStr = path.file_name().unwrap_or_default();
-        let is_hidden = name.as_encoded_bytes().starts_with(b".") && name != ".well-known";
-        is_hidden || self.outputs.iter().any(|output| output == path)
+        !self.site.packs(name) || self.outputs.iter().any(|output| output == path)
     }
 
-    /// Watches each step of `path`, and what it leads to if that lies in `root`.
+    /// Watches each step of `path`, and what it leads to if that is packed with `root`.
     fn add_input(&mut self, path: &Path, root: &Path) -> Result<()> {
         self.add_ancestors(&path::absolute(path)?)?;
         match path.canonicalize() {
-            Ok(real) if real.starts_with(root) => {
+            Ok(real)
+                if real.starts_with(root)
+                    || (self.site.follows_links && !root.starts_with(&real)) =>
+            {
                 self.add_ancestors(&real)?;
                 self.add_folder(&real, root)
             }
@@ -144,7 +149,7 @@ impl Watch {
 /// The sites' folders, and the app's crate or image.
 fn inputs(options: &RunOptions) -> Vec<&Path> {
     let app = options.app.is_path().then_some(options.app.name.as_path());
-    app.into_iter().chain(options.app.site.as_deref()).collect()
+    app.into_iter().chain(options.app.site.folders()).collect()
 }
 
 /// The capture, Cargo's output, and the files that the log is redirected to.

@@ -24,22 +24,30 @@ impl Effort {
         Self { gzip, brotli }
     }
 
-    /// The encodings of `content` that are worth serving.
-    pub fn compress(self, content: &[u8]) -> io::Result<Vec<(Encoding, Vec<u8>)>> {
+    /// The encodings of `content` that are worth serving, of those that are not `given`.
+    pub fn compress(
+        self,
+        content: &[u8],
+        given: &[Encoding],
+    ) -> io::Result<Vec<(Encoding, Vec<u8>)>> {
         // A smaller saving does not pay for the added header fields and the client's work.
         let useful: usize = (content.len() - content.len() / 16).saturating_sub(128);
         if useful == 0 {
             return Ok(Vec::new());
         }
-        let gzip: Vec<u8> = self.gzip(content)?;
-        if gzip.len() > useful {
-            return Ok(Vec::new());
+        let mut encoded: Vec<(Encoding, Vec<u8>)> = Vec::new();
+        for encoding in [Encoding::Gzip, Encoding::Brotli] {
+            let bytes: Vec<u8> = match encoding {
+                _ if given.contains(&encoding) => continue,
+                Encoding::Gzip => self.gzip(content)?,
+                _ => self.brotli(content)?,
+            };
+            // What gzip cannot shrink is not worth brotli's time.
+            if bytes.len() > useful {
+                break;
+            }
+            encoded.push((encoding, bytes));
         }
-        let mut encoded: Vec<(Encoding, Vec<u8>)> = vec![
-            (Encoding::Gzip, gzip),
-            (Encoding::Brotli, self.brotli(content)?),
-        ];
-        encoded.retain(|(_, bytes)| bytes.len() <= useful);
         Ok(encoded)
     }
 

@@ -1,28 +1,81 @@
 //! Media types, and the charset that may be claimed for a file.
 
-/// Types that have been registered or changed since `mime_guess` listed them.
-const NEWER: [(&str, &str); 9] = [
+/// Types that `mime_guess` lacks, or has in a form that browsers no longer expect.
+const NEWER: &[(&str, &str)] = &[
     ("cjs", "text/javascript"),
+    ("cmfa", "audio/mp4"),
+    ("cmfv", "video/mp4"),
+    ("cur", "image/x-icon"),
+    ("ipynb", "application/x-ipynb+json"),
+    ("ktx2", "image/ktx2"),
     ("m3u8", "application/vnd.apple.mpegurl"),
     ("m4a", "audio/mp4"),
+    ("m4s", "video/iso.segment"),
+    ("m4v", "video/mp4"),
     ("map", "application/json"),
+    ("md", "text/markdown"),
     ("mjs", "text/javascript"),
+    ("mobileconfig", "application/x-apple-aspen-config"),
+    ("obj", "model/obj"),
     ("otf", "font/otf"),
-    // Compressed, so not an SVG as it stands.
-    ("svgz", "application/gzip"),
+    ("rpm", "application/x-rpm"),
+    ("rst", "text/plain"),
+    ("stl", "model/stl"),
+    ("topojson", "application/json"),
     ("ts", "video/mp2t"),
+    ("usdz", "model/vnd.usdz+zip"),
+    ("vcf", "text/vcard"),
     ("woff", "font/woff"),
+    ("zst", "application/zstd"),
 ];
 
-/// The media type that the extension of `path` implies, in whichever case it is written.
+/// Files that a standard names with no extension. Their readers insist on the type.
+const WELL_KNOWN: [(&str, &str); 9] = [
+    (
+        "/.well-known/apple-app-site-association",
+        "application/json",
+    ),
+    ("/.well-known/atproto-did", "text/plain"),
+    ("/.well-known/host-meta", "application/xrd+xml"),
+    ("/.well-known/matrix/client", "application/json"),
+    ("/.well-known/matrix/server", "application/json"),
+    ("/.well-known/openid-configuration", "application/json"),
+    ("/.well-known/webauthn", "application/json"),
+    ("/.well-known/webfinger", "application/jrd+json"),
+    ("/apple-app-site-association", "application/json"),
+];
+
+/// The media type that `path` implies. Its extension may be in any case.
 pub fn media_type(path: &[u8]) -> &'static str {
+    let extension: String = extension(path);
+    (WELL_KNOWN
+        .iter()
+        .find(|(known, _)| path.ends_with(known.as_bytes())))
+    .or_else(|| NEWER.iter().find(|(known, _)| *known == extension))
+    .map(|(_, media_type)| *media_type)
+    .or_else(|| mime_guess::from_ext(&extension).first_raw())
+    .unwrap_or("application/octet-stream")
+}
+
+fn extension(path: &[u8]) -> String {
     let name: &[u8] = path.rsplit(|&byte| byte == b'/').next().unwrap_or(path);
-    let name = String::from_utf8_lossy(name).to_ascii_lowercase();
-    let extension: &str = name.rsplit_once('.').map_or("", |(_, extension)| extension);
-    (NEWER.iter().find(|(known, _)| *known == extension))
-        .map(|(_, media_type)| *media_type)
-        .or_else(|| mime_guess::from_ext(extension).first_raw())
-        .unwrap_or("application/octet-stream")
+    let name: String = String::from_utf8_lossy(name).to_ascii_lowercase();
+    name.rsplit_once('.')
+        .map_or("", |(_, extension)| extension)
+        .into()
+}
+
+/// The content coding that a file has as it is: an `.svgz` is an SVG in gzip, if it is what it says.
+pub fn own_coding(path: &[u8], content: Option<&[u8]>) -> Option<&'static str> {
+    let is_gzip: bool = content.is_none_or(|content| content.starts_with(&[0x1F, 0x8B]));
+    (is_gzip && extension(path) == "svgz").then_some("gzip")
+}
+
+pub fn is_html(content_type: &str) -> bool {
+    let media_type: &str = content_type.split(';').next().unwrap_or_default().trim();
+    ["text/html", "application/xhtml+xml"]
+        .iter()
+        .any(|html| html.eq_ignore_ascii_case(media_type))
 }
 
 /// Whether files of this type usually shrink; the rest are not worth the time to try.
@@ -56,14 +109,34 @@ pub fn content_type(media_type: &str, content: &[u8]) -> String {
 
 /// Browsers look for a declaration in the first 1,024 bytes.
 fn declares_other_charset(media_type: &str, content: &[u8]) -> bool {
-    let keyword: &str = match media_type {
-        "text/html" | "text/css" => "charset",
-        "text/xml" => "encoding",
-        _ => return false,
+    let start: String = String::from_utf8_lossy(&content[..content.len().min(1024)]).to_lowercase();
+    let declared: Option<&str> = match media_type {
+        "text/html" => meta_charset(&start),
+        "text/css" => start.strip_prefix("@charset"),
+        "text/xml" => (start.strip_prefix("<?xml"))
+            .and_then(|rest| Some(rest.split('>').next()?.split_once("encoding")?.1)),
+        _ => None,
     };
-    let start = String::from_utf8_lossy(&content[..content.len().min(1024)]).to_lowercase();
-    start.split(keyword).skip(1).any(|rest| {
-        let name: &str = rest.trim_start_matches([' ', '=', '"', '\'']);
-        !name.starts_with("utf-8") && !name.starts_with("utf8")
+    declared.is_some_and(|rest| {
+        let name: &str =
+            rest.trim_start_matches(|found: char| found.is_whitespace() || "=\"'".contains(found));
+        !name.is_empty() && !name.starts_with("utf-8") && !name.starts_with("utf8")
+    })
+}
+
+/// What follows `charset` in the first `<meta>` that declares one. That of a `<script>` is not the page's.
+fn meta_charset(html: &str) -> Option<&str> {
+    let mut pieces = html.split("<!--");
+    let first: Option<&str> = pieces.next();
+    let uncommented = first
+        .into_iter()
+        .chain(pieces.filter_map(|piece| Some(piece.split_once("-->")?.1)));
+    let mut tags = uncommented.flat_map(|piece| piece.split("<meta").skip(1));
+    tags.find_map(|tag| {
+        let tag: &str = tag.split('>').next()?;
+        let (before, after): (&str, &str) = tag.split_once("charset")?;
+        let is_quoted = before.matches('"').count() % 2 == 1;
+        (after.trim_start().starts_with('=') && (!is_quoted || tag.contains("http-equiv")))
+            .then_some(after)
     })
 }

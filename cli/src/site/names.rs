@@ -9,7 +9,7 @@ use unicode_normalization::UnicodeNormalization;
 const INDEX_PAGES: [&[u8]; 2] = [b"/index.html", b"/index.htm"];
 
 /// If `path` is an index page: its folder, and its rank among the index pages.
-pub fn index_page_of(path: &[u8]) -> Option<(&[u8], usize)> {
+fn index_page_of(path: &[u8]) -> Option<(&[u8], usize)> {
     (INDEX_PAGES.iter().enumerate())
         .find_map(|(rank, name)| Some((path.strip_suffix(*name)?, rank)))
 }
@@ -41,7 +41,19 @@ pub fn add_all<S: Sink>(writer: &mut Writer<S>, listing: &Listing, records: &[Re
     }
 }
 
-/// Whether `path` is one of those by which the file at `file` is found.
+/// Every path that may lead to the file at `file`, its clean URL among them.
+pub fn paths_of(file: &[u8]) -> Vec<Vec<u8>> {
+    let folder: Option<Vec<u8>> = index_page_of(file).map(|(folder, _)| [folder, b"/"].concat());
+    let clean: Option<&[u8]> = file
+        .strip_suffix(b".html")
+        .filter(|path| !path.ends_with(b"/"));
+    let paths = [Some(file), folder.as_deref(), clean].into_iter().flatten();
+    paths
+        .flat_map(|path| [as_on_disk(path), normalised(path)].concat())
+        .collect()
+}
+
+/// Whether `path` is one of those by which the index finds the file at `file`.
 pub fn leads_to(path: &[u8], file: &[u8]) -> bool {
     let is_spelling = |path: &[u8], name: &[u8]| -> bool {
         path == name || normalised(name).iter().any(|other| other == path)

@@ -14,11 +14,25 @@ const BATCH_BYTES: u64 = 32 << 20;
 const BATCH_FILES: usize = 1024;
 const MAX_THREADS: usize = 8;
 
-/// A file in memory, ready to be written.
+/// A file that is ready to be written.
 pub struct Prepared {
     pub content_type: String,
-    pub content: Vec<u8>,
+    /// The content coding that it has as it is.
+    pub own_coding: Option<&'static str>,
+    /// `None` if it is too large to hold.
+    pub content: Option<Vec<u8>>,
     pub compressed: Vec<(Encoding, Vec<u8>)>,
+}
+
+impl Prepared {
+    pub fn streamed(file: &SourceFile) -> Self {
+        Self {
+            content_type: media::media_type(&file.path).into(),
+            own_coding: media::own_coding(&file.path, None),
+            content: None,
+            compressed: Vec::new(),
+        }
+    }
 }
 
 /// Whether `file` is of a type that shrinks, and small enough to hold.
@@ -32,13 +46,15 @@ fn prepare_one(file: &SourceFile, effort: Effort) -> Result<Prepared> {
         content.extend_from_slice(piece);
         Ok(())
     })?;
+    let given: Vec<Encoding> = file.encoded.iter().map(|(encoding, _)| *encoding).collect();
     Ok(Prepared {
+        own_coding: media::own_coding(&file.path, Some(&content)),
         content_type: media::content_type(media::media_type(&file.path), &content),
         compressed: match is_compressible(file) {
-            true => effort.compress(&content)?,
+            true => effort.compress(&content, &given)?,
             false => Vec::new(),
         },
-        content,
+        content: Some(content),
     })
 }
 

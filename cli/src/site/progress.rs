@@ -1,6 +1,5 @@
 //! Shows how far packing has got: one line redrawn on a terminal, an occasional line in a log.
 
-use super::listing::SourceFile;
 use std::io::{self, IsTerminal, Write};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
@@ -26,10 +25,10 @@ struct Done {
 }
 
 impl Progress {
-    pub fn new(files: &[SourceFile]) -> Self {
+    pub fn new(files: usize, bytes: u64) -> Self {
         Self {
-            files: files.len(),
-            bytes: files.iter().map(|file| file.length).sum(),
+            files,
+            bytes,
             terminal: io::stderr().is_terminal(),
             done: Mutex::new(Done {
                 files: 0,

@@ -1,8 +1,8 @@
 //! Walks a folder, and decides what belongs to the site.
 
 use super::limits::{MAX_BYTES, MAX_ENTRIES, MAX_PATH};
-use super::listing::{Content, Listing, SourceFile};
-use super::names;
+use super::listing::{Content, Listing, SourceFile, relative};
+use super::options::SiteOptions;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use std::ffi::OsString;
 use std::fs::{self, Metadata};
@@ -11,7 +11,14 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-pub fn scan(folder: &Path) -> Result<Listing> {
+/// What the sites so far hold together. The limits are on these.
+#[derive(Default)]
+pub struct Totals {
+    pub bytes: u64,
+    entries: usize,
+}
+
+pub fn scan(folder: &Path, options: &SiteOptions, totals: &mut Totals) -> Result<Listing> {
     let root: PathBuf = folder.canonicalize().map_err(|error| match error.kind() {
         ErrorKind::NotFound => anyhow!("the folder {folder:?} does not exist; check its name"),
         _ => anyhow!("cannot open the folder {folder:?}: {error}"),
@@ -25,18 +32,15 @@ pub fn scan(folder: &Path) -> Result<Listing> {
         root: &root,
         latest: source_date_epoch()?,
         ancestors: Vec::new(),
-        bytes: 0,
-        files: Vec::new(),
-        folders: Vec::new(),
+        options,
+        totals,
+        listing: Listing::default(),
         hidden: Vec::new(),
         special: Vec::new(),
+        outside: Vec::new(),
     };
     walk.folder(root.clone(), Vec::new())?;
-    Ok(Listing {
-        notes: walk.notes(),
-        files: walk.files,
-        folders: walk.folders,
-    })
+    walk.finish()
 }
 
 /// The convention of reproducible builds: no time in the output is later than this.
@@ -56,11 +60,13 @@ struct Walk<'a> {
     latest: u64,
     /// The real paths of the folders being walked. A link to one of them is a loop.
     ancestors: Vec<PathBuf>,
-    bytes: u64,
-    files: Vec<SourceFile>,
-    folders: Vec<Vec<u8>>,
+    options: &'a SiteOptions,
+    totals: &'a mut Totals,
+    listing: Listing,
     hidden: Vec<Vec<u8>>,
     special: Vec<Vec<u8>>,
+    /// What to say of each link that leads out of the folder.
+    outside: Vec<String>,
 }
 
 impl Walk<'_> {
@@ -70,14 +76,14 @@ impl Walk<'_> {
             .with_context(|| format!("cannot read the folder {:?}", self.shown(&path)))?;
         // The order of a listing differs between file systems; the archive must not.
         children.sort();
-        self.folders.push(path.clone());
+        self.listing.folders.push(path.clone());
         self.ancestors.push(real.clone());
         for name in children {
             let child: Vec<u8> = [&path, b"/".as_slice(), name.as_bytes()].concat();
-            if name.as_bytes().starts_with(b".") && name != ".well-known" {
-                self.hidden.push(child);
-            } else {
+            if self.options.packs(&name) {
                 self.entry(real.join(name), child)?;
+            } else {
+                self.hidden.push(child);
             }
         }
         self.ancestors.pop();
@@ -85,10 +91,14 @@ impl Walk<'_> {
     }
 
     fn entry(&mut self, mut real: PathBuf, path: Vec<u8>) -> Result<()> {
+        self.totals.entries += 1;
         self.check_limits(&path)?;
         let mut metadata: Metadata = self.metadata(&real, &path)?;
         if metadata.is_symlink() {
-            real = self.follow(&real, &path)?;
+            let Some(target) = self.follow(&real, &path)? else {
+                return Ok(());
+            };
+            real = target;
             metadata = self.metadata(&real, &path)?;
         }
         if metadata.is_dir() {
@@ -103,7 +113,7 @@ impl Walk<'_> {
 
     fn check_limits(&self, path: &[u8]) -> Result<()> {
         ensure!(
-            self.files.len() + self.folders.len() + self.special.len() <= MAX_ENTRIES,
+            self.totals.entries <= MAX_ENTRIES,
             "{:?} holds more than {MAX_ENTRIES} files and folders, the limit of a site; \
              serve a part of it",
             self.named
@@ -117,21 +127,18 @@ impl Walk<'_> {
     }
 
     fn file(&mut self, real: PathBuf, path: Vec<u8>, metadata: &Metadata) -> Result<()> {
-        self.bytes = self.bytes.saturating_add(metadata.len());
+        self.totals.bytes = self.totals.bytes.saturating_add(metadata.len());
         ensure!(
-            self.bytes <= MAX_BYTES,
+            self.totals.bytes <= MAX_BYTES,
             "{:?} holds more than {} MiB, the limit of a site (passed at {:?}); serve a part of it",
             self.named,
             MAX_BYTES >> 20,
             self.shown(&path)
         );
         let modified: Option<u64> = metadata.mtime().try_into().ok();
-        self.files.push(SourceFile {
-            path,
-            content: Content::Disk(real),
-            length: metadata.len(),
-            modified: modified.map(|seconds| seconds.min(self.latest)),
-        });
+        let modified: Option<u64> = modified.map(|seconds| seconds.min(self.latest));
+        let file = SourceFile::new(path, Content::Disk(real), metadata.len(), modified);
+        self.listing.files.push(file);
         Ok(())
     }
 
@@ -140,18 +147,20 @@ impl Walk<'_> {
     }
 
     /// The real path that a link leads to, if the site may hold it.
-    fn follow(&self, link: &Path, path: &[u8]) -> Result<PathBuf> {
+    fn follow(&mut self, link: &Path, path: &[u8]) -> Result<Option<PathBuf>> {
         const TOO_MANY_LINKS: i32 = if cfg!(target_os = "linux") { 40 } else { 62 };
         let shown: PathBuf = self.shown(path);
         match link.canonicalize() {
-            Ok(target) if !target.starts_with(self.root) => bail!(
-                "the link {shown:?} leads outside the folder, to {target:?}; \
-                 copy its target in, or remove it"
-            ),
+            Ok(target) if !target.starts_with(self.root) && !self.options.follows_links => {
+                (self.outside).push(format!(
+                    "the link {shown:?} leads outside the folder, to {target:?}"
+                ));
+                Ok(None)
+            }
             Ok(target) if self.ancestors.iter().any(|open| open.starts_with(&target)) => {
                 bail!("the link {shown:?} loops back to a folder that holds it; remove it")
             }
-            Ok(target) => Ok(target),
+            Ok(target) => Ok(Some(target)),
             Err(error) if error.raw_os_error() == Some(TOO_MANY_LINKS) => {
                 bail!("the link {shown:?} loops; remove it")
             }
@@ -163,37 +172,24 @@ impl Walk<'_> {
         self.named.join(relative(path))
     }
 
-    fn notes(&self) -> Vec<String> {
-        let has_index: bool = self
-            .files
-            .iter()
-            .any(|file| matches!(names::index_page_of(&file.path), Some((b"", _))));
-        let no_index =
-            || -> String { format!("{:?} has no index.html, so / will answer 403", self.named) };
-        [
-            left_out("names that start with a dot", &self.hidden),
-            left_out("what is neither file nor folder", &self.special),
-            (!has_index).then(no_index),
-        ]
-        .into_iter()
-        .flatten()
-        .collect()
+    fn finish(mut self) -> Result<Listing> {
+        match &self.outside[..] {
+            [] => {}
+            [link] => bail!("{link}; pass --follow-links to pack its target, or remove it"),
+            links => bail!(
+                "{} links lead outside the folder; pass --follow-links to pack their targets, or remove them:\n  {}",
+                links.len(),
+                links.join("\n  ")
+            ),
+        }
+        let hidden: &str = match self.options.packs_hidden {
+            true => "left out what may hold secrets, even with --hidden",
+            false => {
+                "left out names that start with a dot (--hidden packs all but .git, .env and the like)"
+            }
+        };
+        self.listing.note(hidden, &self.hidden);
+        (self.listing).note("left out what is neither file nor folder", &self.special);
+        Ok(self.listing)
     }
-}
-
-fn relative(path: &[u8]) -> &Path {
-    Path::new(std::ffi::OsStr::from_bytes(
-        path.get(1..).unwrap_or_default(),
-    ))
-}
-
-fn left_out(what: &str, paths: &[Vec<u8>]) -> Option<String> {
-    const NAMED: usize = 5;
-    let mut names: Vec<String> = (paths.iter().take(NAMED))
-        .map(|path| format!("{:?}", relative(path)))
-        .collect();
-    if paths.len() > NAMED {
-        names.push(format!("and {} more", paths.len() - NAMED));
-    }
-    (!names.is_empty()).then(|| format!("left out {what}: {}", names.join(", ")))
 }

@@ -10,16 +10,18 @@ const FILES: [(&str, &[u8]); 4] = [
 ];
 
 pub fn listing() -> Listing {
-    let file = |(path, content): (&str, &'static [u8])| SourceFile {
-        path: path.into(),
-        content: Content::BuiltIn(content),
-        length: content.len() as u64,
-        // Given an old date, a browser would go on showing this page in place of the user's own.
-        modified: None,
+    // Given an old date, a browser would go on showing this page in place of the user's own.
+    let file = |(path, content): (&str, &'static [u8])| {
+        SourceFile::new(
+            path.into(),
+            Content::BuiltIn(content),
+            content.len() as u64,
+            None,
+        )
     };
     Listing {
         files: FILES.map(file).into(),
         folders: vec![Vec::new()],
-        notes: Vec::new(),
+        ..Listing::default()
     }
 }

@@ -156,6 +156,14 @@ pub(super) const NEGOTIATION: Kind<Negotiation> = kind("on, off or require", |te
     choose(text, &choices)
 });
 
+pub(super) const ACCESS_LOG: Kind<bool> = kind("on, off or json", |text| {
+    parse_switch(text).or(is_json(text).then_some(true))
+});
+
+pub(super) fn is_json(text: &str) -> bool {
+    is_any(text.trim_ascii(), "json")
+}
+
 pub(super) const FIELD_VALUE: Kind<Option<String>> = kind("text on one line, or off", |text| {
     optional(text, "off", |text| is_one_line(text).then(|| text.into()))
 });

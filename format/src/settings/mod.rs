@@ -50,6 +50,8 @@ impl Settings {
         })?;
         if key == "ip" {
             self.gateway = address::linux_gateway(value).or(self.gateway);
+        } else if key == "http.access_log" {
+            self.http_access_log_json = kinds::is_json(value);
         }
         Ok(())
     }

@@ -33,6 +33,8 @@ macro_rules! table {
         #[non_exhaustive]
         pub struct Settings {
             $(#[doc = concat!("`", $name, "`: ", $help)] pub $field: $type,)*
+            /// Whether `http.access_log` is `json`.
+            pub http_access_log_json: bool,
             pub(super) app: Vec<(String, String)>,
         }
 
@@ -45,6 +47,7 @@ macro_rules! table {
             fn default() -> Self {
                 Self {
                     $($field: $value,)*
+                    http_access_log_json: false,
                     app: Vec::new(),
                 }
             }
@@ -156,8 +159,10 @@ table! {
         HEADERS, "none", "An extra response header. Repeat it for more; none removes those given before.";
     "http.fallback" => http_fallback: Option<String> = None,
         SITE_PATH, "off", "The page that answers for missing paths, for a single-page app.";
+    "http.clean_urls" => http_clean_urls: bool = true,
+        SWITCH, "on", "Lets /about find about.html.";
     "http.access_log" => http_access_log: bool = false,
-        SWITCH, "off", "Logs each request to the serial port in combined format.";
+        ACCESS_LOG, "off", "Logs each request to the serial port, in combined format or as JSON.";
     "http.header_timeout" => http_header_timeout: Duration = Duration::from_secs(30),
         PERIOD, "30s", "How long a client may take to send a request's header.";
     "http.idle_timeout" => http_idle_timeout: Duration = Duration::from_secs(75),

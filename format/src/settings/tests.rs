@@ -112,6 +112,23 @@ fn switches_are_read_as_people_type_them() {
 }
 
 #[test]
+fn the_access_log_is_off_or_on_or_json() {
+    let log = |text| {
+        let settings = packed(text);
+        (settings.http_access_log, settings.http_access_log_json)
+    };
+    assert_eq!(log("http.access_log=JSON"), (true, true));
+    assert_eq!(
+        log("http.access_log=json http.access_log=yes"),
+        (true, false)
+    );
+    assert_eq!(
+        log("http.access_log=json http.access_log=off"),
+        (false, false)
+    );
+}
+
+#[test]
 fn the_linux_form_of_ip_gives_address_mask_and_gateway() {
     let settings = packed("ip=192.0.2.2::192.0.2.1:255.255.255.252:guest:eth0:off");
     assert_eq!(settings.ip, fixed("192.0.2.2", 30));

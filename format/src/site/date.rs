@@ -26,6 +26,14 @@ impl Date {
         self.0
     }
 
+    /// Whether the date is from before the web, and so only stands for "unknown".
+    ///
+    /// A machine with no clock starts in 1970. Nix dates its files 1970, zip tools 1980, npm 1985.
+    #[doc(hidden)]
+    pub fn is_placeholder(self) -> bool {
+        self.0 < days_before(1990) * DAY
+    }
+
     /// Reads any of the three forms that a recipient must accept.
     pub fn parse(text: &[u8]) -> Option<Self> {
         let mut words = text
@@ -58,12 +66,28 @@ impl Date {
     #[doc(hidden)]
     pub fn log_form(self) -> impl fmt::Display {
         fmt::from_fn(move |formatter| {
-            let (year, month, day): (u64, &str, u64) = self.calendar();
+            let (year, month, day): (u64, usize, u64) = self.calendar();
+            let month: &str = MONTHS[month];
             write!(formatter, "{day:02}/{month}/{year}:{} +0000", self.clock())
         })
     }
 
-    fn calendar(self) -> (u64, &'static str, u64) {
+    /// The form of RFC 3339: `1994-11-06T08:49:37Z`.
+    #[doc(hidden)]
+    pub fn rfc_3339_form(self) -> impl fmt::Display {
+        fmt::from_fn(move |formatter| {
+            let (year, month, day): (u64, usize, u64) = self.calendar();
+            write!(
+                formatter,
+                "{year}-{:02}-{day:02}T{}Z",
+                month + 1,
+                self.clock()
+            )
+        })
+    }
+
+    /// January is month 0.
+    fn calendar(self) -> (u64, usize, u64) {
         let days: u64 = self.0 / DAY;
         let mut year: u64 = 1970 + days / 365;
         while days_before(year) > days {
@@ -75,7 +99,7 @@ impl Date {
             day -= days_in(month, year);
             month += 1;
         }
-        (year, MONTHS[month], day + 1)
+        (year, month, day + 1)
     }
 
     fn clock(self) -> impl fmt::Display {
@@ -87,7 +111,8 @@ impl Date {
 impl fmt::Display for Date {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let weekday: &str = WEEKDAYS[(self.0 / DAY % 7) as usize];
-        let (year, month, day): (u64, &str, u64) = self.calendar();
+        let (year, month, day): (u64, usize, u64) = self.calendar();
+        let month: &str = MONTHS[month];
         let clock = self.clock();
         write!(formatter, "{weekday}, {day:02} {month} {year} {clock} GMT")
     }
@@ -144,6 +169,8 @@ mod tests {
         }
         let logged = Date(784_111_777).log_form().to_string();
         assert_eq!(logged, "06/Nov/1994:08:49:37 +0000");
+        let json = Date(784_111_777).rfc_3339_form().to_string();
+        assert_eq!(json, "1994-11-06T08:49:37Z");
     }
 
     #[test]

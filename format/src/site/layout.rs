@@ -1,5 +1,7 @@
 //! What the reader and the writer agree on.
 
+use alloc::vec::Vec;
+
 pub const MAGIC: &[u8; 8] = b"EYOTSITE";
 pub const VERSION: u32 = 1;
 pub const HEADER_LENGTH: usize = MAGIC.len() + 4;
@@ -10,6 +12,17 @@ pub const RECORD_LENGTH: usize = 8 + 3 * SPAN_LENGTH;
 pub const KIND_FILE: u8 = 0;
 pub const KIND_FOLDER: u8 = 1;
 pub const KIND_NO_INDEX: u8 = 2;
+/// The entry, with an empty path, that marks an archive as extended.
+pub const KIND_EXTENSION: u8 = 3;
+pub const KIND_REDIRECTS: u8 = 4;
+pub const KIND_HEADERS: u8 = 5;
+
+/// What follows a record in an extended archive: flags, and the span of the file's extra fields.
+pub const ATTRIBUTES_LENGTH: usize = 13;
+pub const FLAG_HTML: u8 = 1;
+pub const FLAG_FIELDS: u8 = 2;
+pub const FLAG_CACHE_CONTROL: u8 = 4;
+pub const FLAG_FORCED_RULE: u8 = 8;
 
 /// A content coding (RFC 9110 §8.4.1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,6 +72,26 @@ pub fn hash(path: &[u8]) -> usize {
         .iter()
         .fold(0, |word, &byte| word << 8 | u64::from(byte));
     mix(state, last) as usize
+}
+
+/// The bit that marks rules of the entry kind `kind` as present, in the extension's first byte.
+pub fn rules_bit(kind: u8) -> u8 {
+    1 << (kind - KIND_REDIRECTS)
+}
+
+/// Appends the length of `string` (u16), and then it.
+pub fn put_string(out: &mut Vec<u8>, string: &[u8]) {
+    let length: u16 = string.len().try_into().expect("a string is under 64 KiB");
+    out.extend(length.to_le_bytes());
+    out.extend(string);
+}
+
+/// Takes what [`put_string`] wrote from the front of `bytes`.
+#[inline]
+pub fn take_string<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let string: &[u8];
+    (string, *bytes) = split_entry(bytes, 0)?;
+    Some(string)
 }
 
 /// The path of the entry at `offset`, and what follows it.

@@ -14,16 +14,23 @@
 //! A record is the modification time (u64 seconds, 0 if unknown) and one span for each
 //! [`Encoding`]: the message's offset (u64, 0 if absent), its length (u64) and the length of its
 //! head (u32).
+//!
+//! An extended archive adds rules, named sites and each file's attributes, all where a reader of
+//! the first release does not look. `docs/formats.md` has their layout.
 
 mod date;
 mod field;
+mod index;
 mod layout;
 mod read;
+#[doc(hidden)]
+pub mod rules;
 mod write;
 
 pub use date::Date;
-pub(crate) use field::is_reserved_field;
+#[doc(hidden)]
+pub use field::is_reserved_field;
 pub use layout::Encoding;
 pub use read::{Entry, Error, File, Representation, Site};
 #[doc(hidden)]
-pub use write::{Description, Record, Sink, Writer};
+pub use write::{Attributes, Description, Record, Sink, Writer};

@@ -1,10 +1,13 @@
 //! Looks paths up in an archive. No offset is trusted: a damaged entry is simply not found.
 
 use super::date::Date;
+use super::index::Index;
 use super::layout::{
-    Encoding, HEADER_LENGTH, KIND_FILE, KIND_FOLDER, KIND_NO_INDEX, MAGIC, RECORD_LENGTH,
-    TRAILER_LENGTH, VERSION, hash, split_entry,
+    ATTRIBUTES_LENGTH, Encoding, FLAG_CACHE_CONTROL, FLAG_FORCED_RULE, FLAG_HTML, HEADER_LENGTH,
+    KIND_EXTENSION, KIND_FILE, KIND_FOLDER, KIND_NO_INDEX, MAGIC, RECORD_LENGTH, TRAILER_LENGTH,
+    VERSION, rules_bit, take_string,
 };
+use super::rules::{RuleKind, Rules};
 use core::fmt;
 
 /// Why an archive cannot be opened.
@@ -38,8 +41,9 @@ impl core::error::Error for Error {}
 #[derive(Clone, Copy)]
 pub struct Site<'a> {
     messages: &'a [u8],
-    entries: &'a [u8],
-    table: &'a [[u8; 4]],
+    index: Index<'a>,
+    /// Which kinds of rules there are, and the named sites. Empty if the archive is not extended.
+    extension: &'a [u8],
 }
 
 /// What a path names.
@@ -76,36 +80,60 @@ impl<'a> Site<'a> {
             && messages.len() >= HEADER_LENGTH
             && table.len().is_power_of_two()
             && excess.is_empty();
-        whole.then_some(Self {
+        let index: Index<'a> = whole.then_some(Index { entries, table })?;
+        Some(Self {
             messages,
-            entries,
-            table,
+            index,
+            extension: index.find_list(b"", KIND_EXTENSION).unwrap_or_default(),
         })
     }
 
     /// Finds `path`, which starts with a slash and is neither percent-encoded nor has dot segments.
     #[inline]
     pub fn find(&self, path: &[u8]) -> Option<Entry<'a>> {
-        let first: usize = hash(path);
-        for probe in 0..self.table.len() {
-            let slot: [u8; 4] = self.table[first.wrapping_add(probe) & (self.table.len() - 1)];
-            let offset: usize = (u32::from_le_bytes(slot) as usize).checked_sub(1)?;
-            let (name, rest): (&[u8], &[u8]) = split_entry(self.entries, offset)?;
-            if name == path {
-                return self.entry(rest);
-            }
+        match self.index.find(path, None)? {
+            (KIND_FILE, contents) => self.file(contents).map(Entry::File),
+            (KIND_FOLDER, _) => Some(Entry::Folder),
+            (KIND_NO_INDEX, _) => Some(Entry::NoIndex),
+            _ => None,
         }
-        None
     }
 
     #[inline]
-    fn entry(&self, bytes: &'a [u8]) -> Option<Entry<'a>> {
-        match bytes.split_first()? {
-            (&KIND_FILE, rest) => File::new(self.messages, rest.first_chunk()?).map(Entry::File),
-            (&KIND_FOLDER, _) => Some(Entry::Folder),
-            (&KIND_NO_INDEX, _) => Some(Entry::NoIndex),
-            _ => None,
-        }
+    fn file(&self, contents: &'a [u8]) -> Option<File<'a>> {
+        let (record, rest): (&[u8; RECORD_LENGTH], &[u8]) = contents.split_first_chunk()?;
+        Some(File {
+            messages: self.messages,
+            record,
+            attributes: match self.extension {
+                [] => &[0; ATTRIBUTES_LENGTH],
+                _ => rest.first_chunk()?,
+            },
+            identity: Representation::new(self.messages, record, Encoding::Identity)?,
+        })
+    }
+
+    /// The rules of one kind, if there are any.
+    #[doc(hidden)]
+    #[inline]
+    pub fn rules(&self, kind: RuleKind) -> Option<Rules<'a>> {
+        let index: Index<'a> = self.index;
+        (self.extension.first()? & rules_bit(kind as u8) != 0).then_some(Rules { index, kind })
+    }
+
+    /// The sites that are for one host each, by their names in lower case, in order.
+    #[doc(hidden)]
+    pub fn named_sites(&self) -> impl Iterator<Item = (&'a [u8], Self)> + use<'a> {
+        let messages: &[u8] = self.messages;
+        let mut list: &[u8] = self.extension.get(1..).unwrap_or_default();
+        core::iter::from_fn(move || {
+            let name: &[u8] = take_string(&mut list)?;
+            let span: &[u8] = list.split_off(..16)?;
+            let archive: &[u8] = messages
+                .get(size_at(span, 0)?..)?
+                .get(..size_at(span, 8)?)?;
+            Some((name, Self::open(archive).ok()?))
+        })
     }
 }
 
@@ -114,22 +142,13 @@ impl<'a> Site<'a> {
 pub struct File<'a> {
     messages: &'a [u8],
     record: &'a [u8; RECORD_LENGTH],
+    attributes: &'a [u8; ATTRIBUTES_LENGTH],
     identity: Representation<'a>,
 }
 
 impl<'a> File<'a> {
-    #[inline]
-    fn new(messages: &'a [u8], record: &'a [u8; RECORD_LENGTH]) -> Option<Self> {
-        let identity: Representation<'a> =
-            Representation::new(messages, record, Encoding::Identity)?;
-        Some(Self {
-            messages,
-            record,
-            identity,
-        })
-    }
-
     /// When the file last changed, if that is known.
+    #[inline]
     pub fn modified(&self) -> Option<Date> {
         let seconds = u64::from_le_bytes(bytes_at(self.record, 0)?);
         (seconds != 0).then(|| Date::from_unix(seconds))
@@ -145,6 +164,47 @@ impl<'a> File<'a> {
     #[inline]
     pub fn encoded(&self, encoding: Encoding) -> Option<Representation<'a>> {
         Representation::new(self.messages, self.record, encoding)
+    }
+
+    /// Whether the file is an HTML page.
+    #[doc(hidden)]
+    #[inline]
+    pub fn is_html(&self) -> bool {
+        self.attributes[0] & FLAG_HTML != 0
+    }
+
+    /// Whether a rule adds or removes a field of the file, or may take its place.
+    #[doc(hidden)]
+    #[inline]
+    pub fn has_rules(&self) -> bool {
+        self.attributes[0] & !FLAG_HTML != 0
+    }
+
+    /// Whether a forced rule of `_redirects` matches one of the file's paths.
+    #[doc(hidden)]
+    #[inline]
+    pub fn has_forced_rule(&self) -> bool {
+        self.attributes[0] & FLAG_FORCED_RULE != 0
+    }
+
+    /// Whether `_headers` sets or removes the file's Cache-Control.
+    #[doc(hidden)]
+    #[inline]
+    pub fn has_cache_control(&self) -> bool {
+        self.attributes[0] & FLAG_CACHE_CONTROL != 0
+    }
+
+    /// The lines of the fields that `_headers` adds to the file.
+    #[doc(hidden)]
+    #[inline]
+    pub fn extra_fields(&self) -> &'a [u8] {
+        let find = || -> Option<&'a [u8]> {
+            let length = u32::from_le_bytes(bytes_at(self.attributes, 9)?);
+            self.messages
+                .get(size_at(self.attributes, 1)?..)?
+                .get(..length as usize)
+        };
+        find().unwrap_or_default()
     }
 }
 
@@ -187,6 +247,7 @@ impl<'a> Representation<'a> {
     }
 
     /// Each header field's line, with its CRLF.
+    #[inline]
     pub fn lines(&self) -> impl Iterator<Item = &'a [u8]> + use<'a> {
         self.head()
             .split_inclusive(|&byte| byte == b'\n')
@@ -194,6 +255,7 @@ impl<'a> Representation<'a> {
     }
 
     /// The value of the field `name`, spelt as the RFC spells it.
+    #[inline]
     pub fn field(&self, name: &str) -> Option<&'a [u8]> {
         self.lines().find_map(|line| {
             line.strip_prefix(name.as_bytes())?

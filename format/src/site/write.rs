@@ -2,13 +2,17 @@
 
 use super::date::Date;
 use super::layout::{
-    Encoding, KIND_FILE, KIND_FOLDER, KIND_NO_INDEX, MAGIC, RECORD_LENGTH, VERSION, hash,
-    split_entry,
+    ATTRIBUTES_LENGTH, Encoding, FLAG_CACHE_CONTROL, FLAG_FIELDS, FLAG_FORCED_RULE, FLAG_HTML,
+    KIND_EXTENSION, KIND_FILE, KIND_FOLDER, KIND_NO_INDEX, MAGIC, RECORD_LENGTH, VERSION, hash,
+    put_string, rules_bit, split_entry,
 };
+use super::rules::{RuleKind, RuleSpec};
+use alloc::collections::BTreeMap;
 use alloc::string::String;
 use alloc::vec::Vec;
 use alloc::{format, vec};
 use core::convert::Infallible;
+use core::ops::Range;
 
 /// Where an archive is written.
 pub trait Sink {
@@ -28,6 +32,15 @@ impl Sink for &mut Vec<u8> {
     }
 }
 
+/// For an archive within another.
+impl<S: Sink> Sink for &mut Writer<S> {
+    type Error = S::Error;
+
+    fn append(&mut self, bytes: &[u8]) -> Result<(), S::Error> {
+        self.write(bytes)
+    }
+}
+
 /// What the header fields of one representation say.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -42,6 +55,8 @@ pub struct Description<'a> {
     pub encoding: Encoding,
     /// Whether the file is stored in more than one encoding. Default: false.
     pub varies: bool,
+    /// The content coding that the file has as it is, such as that of an `.svgz`. Default: none.
+    pub own_coding: Option<&'a str>,
 }
 
 impl<'a> Description<'a> {
@@ -53,6 +68,7 @@ impl<'a> Description<'a> {
             digest,
             encoding: Encoding::Identity,
             varies: false,
+            own_coding: None,
         }
     }
 
@@ -65,8 +81,12 @@ impl<'a> Description<'a> {
         if self.varies {
             head += "Vary: Accept-Encoding\r\n";
         }
-        if self.encoding != Encoding::Identity {
-            head += &format!("Content-Encoding: {}\r\n", self.encoding.name());
+        let coding: Option<&str> = match self.encoding {
+            Encoding::Identity => self.own_coding,
+            encoding => Some(encoding.name()),
+        };
+        if let Some(coding) = coding {
+            head += &format!("Content-Encoding: {coding}\r\n");
         }
         head + &format!(
             "Content-Type: {}\r\nContent-Length: {}\r\nAccept-Ranges: bytes\r\n\r\n",
@@ -75,11 +95,25 @@ impl<'a> Description<'a> {
     }
 }
 
+/// What an extended archive says of a file, beside its representations.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Attributes<'a> {
+    /// See [`File::is_html`](crate::site::File::is_html).
+    pub is_html: bool,
+    /// See [`File::has_cache_control`](crate::site::File::has_cache_control).
+    pub has_cache_control: bool,
+    /// See [`File::has_forced_rule`](crate::site::File::has_forced_rule).
+    pub has_forced_rule: bool,
+    /// See [`File::extra_fields`](crate::site::File::extra_fields).
+    pub extra_fields: &'a [u8],
+}
+
 /// Where the representations of one file lie. Several paths may share it.
 #[derive(Clone, Debug)]
 pub struct Record {
     modified: Option<Date>,
     bytes: [u8; RECORD_LENGTH],
+    attributes: [u8; ATTRIBUTES_LENGTH],
 }
 
 impl Record {
@@ -91,6 +125,7 @@ impl Record {
         Self {
             modified: modified.filter(|_| seconds != 0),
             bytes,
+            attributes: [0; ATTRIBUTES_LENGTH],
         }
     }
 }
@@ -99,7 +134,7 @@ impl Record {
 ///
 /// For each file, call [`begin`](Self::begin) and [`write`](Self::write) for each of its
 /// encodings, then [`add_file`](Self::add_file) for each of its paths. If a path is added twice,
-/// the first one is found.
+/// the first one is found. Rules come after all files and folders.
 ///
 /// # Panics
 ///
@@ -109,6 +144,10 @@ pub struct Writer<S> {
     length: u64,
     entries: Vec<u8>,
     offsets: Vec<u32>,
+    /// The contents of the extension's entry; empty if the archive is not extended.
+    extension: Vec<u8>,
+    /// Where each list of extra fields was written. Most files share theirs.
+    field_lists: BTreeMap<Vec<u8>, u64>,
 }
 
 impl<S: Sink> Writer<S> {
@@ -119,10 +158,46 @@ impl<S: Sink> Writer<S> {
             length: 0,
             entries: Vec::new(),
             offsets: Vec::new(),
+            extension: Vec::new(),
+            field_lists: BTreeMap::new(),
         };
         writer.write(MAGIC)?;
         writer.write(&VERSION.to_le_bytes())?;
         Ok(writer)
+    }
+
+    /// Starts an archive that may have attributes, rules and named sites.
+    pub fn extended(sink: S) -> Result<Self, S::Error> {
+        let extension: Vec<u8> = vec![0];
+        Ok(Self {
+            extension,
+            ..Self::new(sink)?
+        })
+    }
+
+    /// How much has been written.
+    pub fn position(&self) -> u64 {
+        self.length
+    }
+
+    /// Notes `attributes` in `record`. It may write, so no body may be unfinished.
+    pub fn describe(
+        &mut self,
+        record: &mut Record,
+        attributes: &Attributes<'_>,
+    ) -> Result<(), S::Error> {
+        let fields: &[u8] = attributes.extra_fields;
+        if !self.field_lists.contains_key(fields) {
+            self.field_lists.insert(fields.into(), self.length);
+            self.write(fields)?;
+        }
+        record.attributes[0] = (u8::from(attributes.is_html) * FLAG_HTML)
+            | (u8::from(!fields.is_empty()) * FLAG_FIELDS)
+            | (u8::from(attributes.has_cache_control) * FLAG_CACHE_CONTROL)
+            | (u8::from(attributes.has_forced_rule) * FLAG_FORCED_RULE);
+        record.attributes[1..9].copy_from_slice(&self.field_lists[fields].to_le_bytes());
+        record.attributes[9..].copy_from_slice(&(fields.len() as u32).to_le_bytes());
+        Ok(())
     }
 
     /// Starts a representation, and notes it in `record`. Exactly its length must be written next.
@@ -144,6 +219,9 @@ impl<S: Sink> Writer<S> {
     /// Gives a file the name `path`, which starts with a slash.
     pub fn add_file(&mut self, path: &[u8], record: &Record) {
         self.add(path, KIND_FILE, &record.bytes);
+        if !self.extension.is_empty() {
+            self.entries.extend(record.attributes);
+        }
     }
 
     /// Adds a folder. `path` has no final slash, so that of the root is empty.
@@ -158,17 +236,45 @@ impl<S: Sink> Writer<S> {
         }
     }
 
-    fn add(&mut self, path: &[u8], kind: u8, record: &[u8]) {
-        let length: u16 = path.len().try_into().expect("a path is under 64 KiB");
+    /// Adds all rules of one kind to an extended archive. Of two that match, the earlier wins.
+    pub fn add_rules(&mut self, kind: RuleKind, rules: &[RuleSpec]) {
+        let mut lists: BTreeMap<&[u8], Vec<u8>> = BTreeMap::new();
+        for (rank, rule) in (0..).zip(rules) {
+            rule.encode(rank, lists.entry(rule.pattern.key()).or_default());
+            self.extension[0] |= rules_bit(kind as u8);
+        }
+        for (key, list) in lists {
+            self.add_list(key, kind as u8, &list);
+        }
+    }
+
+    /// Makes the archive that was written at `span` the site of the host `name`, which is in lower
+    /// case. Names must be added in order, to an extended archive.
+    pub fn add_named_site(&mut self, name: &str, span: Range<u64>) {
+        put_string(&mut self.extension, name.as_bytes());
+        self.extension.extend(span.start.to_le_bytes());
+        self.extension.extend((span.end - span.start).to_le_bytes());
+    }
+
+    fn add_list(&mut self, path: &[u8], kind: u8, list: &[u8]) {
+        self.add(path, kind, &(list.len() as u32).to_le_bytes());
+        self.entries.extend(list);
+    }
+
+    fn add(&mut self, path: &[u8], kind: u8, contents: &[u8]) {
         let offset: u32 = self.entries.len().try_into().expect("entries fit 4 GiB");
         self.offsets.push(offset);
-        for part in [&length.to_le_bytes(), path, &[kind], record] {
-            self.entries.extend_from_slice(part);
-        }
+        put_string(&mut self.entries, path);
+        self.entries.push(kind);
+        self.entries.extend(contents);
     }
 
     /// Writes the index; returns the length of the whole archive.
     pub fn finish(mut self) -> Result<u64, S::Error> {
+        let extension: Vec<u8> = core::mem::take(&mut self.extension);
+        if !extension.is_empty() {
+            self.add_list(b"", KIND_EXTENSION, &extension);
+        }
         let table: Vec<[u8; 4]> = self.table();
         let entries: Vec<u8> = core::mem::take(&mut self.entries);
         let entries_offset: u64 = self.length;

@@ -21,8 +21,8 @@ impl Encoder<'_> {
     /// Makes room in `out` for `response`, unless the heap has no block that long.
     #[inline]
     pub fn reserve(&self, response: &Response<'_>, out: &mut Buffer) -> bool {
-        let length: usize = response.fields.as_lines().len();
-        length <= SHORT_FIELDS || out.reserve(length + self.common.as_lines().len() + FRAMING_BYTES)
+        let length: usize = response.fields.size();
+        length <= SHORT_FIELDS || out.reserve(length + self.common.size() + FRAMING_BYTES)
     }
 
     /// Appends the start of `response` to `out`, and returns the rest, which needs no copy.
@@ -38,7 +38,7 @@ impl Encoder<'_> {
             Persistence::KeepAliveAnnounced => out.push("Connection: keep-alive\r\n"),
             Persistence::Close | Persistence::Linger => out.push("Connection: close\r\n"),
         }
-        if !response.fields.as_lines().is_empty() {
+        if !response.fields.is_empty() {
             out.push(response.fields.as_lines());
         }
         match response.body {

@@ -92,13 +92,17 @@ impl<'a> Head<'a> {
     }
 
     fn chunked_body(&self) -> Result<BodySkipper, Status> {
+        let is_chunked = |coding: &[u8]| -> bool { coding.eq_ignore_ascii_case(b"chunked") };
         match self.request.fields.only(Name::TransferEncoding) {
             _ if self.is_version_1_0 || self.request.fields.has(Name::ContentLength) => {
                 Err(Status::BadRequest)
             }
-            Some(coding) if coding.eq_ignore_ascii_case(b"chunked") => Ok(BodySkipper::CHUNKED),
-            Some(_) => Err(Status::NotImplemented),
-            None => Err(Status::BadRequest),
+            Some(coding) if is_chunked(coding) => Ok(BodySkipper::CHUNKED),
+            // With chunked last the body has an end, and only the codings before it are unknown.
+            Some(codings) if syntax::members(codings).last().is_some_and(is_chunked) => {
+                Err(Status::NotImplemented)
+            }
+            _ => Err(Status::BadRequest),
         }
     }
 

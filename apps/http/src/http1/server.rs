@@ -52,7 +52,9 @@ impl Server {
             router: Router::new(site, settings)?,
             scratch: Scratch::default(),
             common: CommonFields::new(settings),
-            access_log: settings.http_access_log.then(AccessLog::default),
+            access_log: settings
+                .http_access_log
+                .then(|| AccessLog::new(settings.http_access_log_json)),
             output: Buffer::default(),
             pending: PendingBuffers::new(budget),
             header_timeout: settings.http_header_timeout,
@@ -106,7 +108,9 @@ impl Server {
             persistence,
             head_only: head.request.method == Method::Head,
         };
-        let mut response: Response<'_> = self.router.route(&head.request, &mut self.scratch);
+        let mut response: Response<'_> =
+            self.router
+                .route(&head.request, self.common.max_modified(), &mut self.scratch);
         self.output.clear();
         if response.status == Status::BadRequest {
             return Err(Status::BadRequest);

@@ -11,6 +11,7 @@ pub struct CommonFields {
     configured: FieldBuffer,
     all: FieldBuffer,
     date: Date,
+    max_modified: Date,
     /// When the wall clock reaches its next second.
     stale_at: Instant,
 }
@@ -26,6 +27,7 @@ impl CommonFields {
             configured,
             all: FieldBuffer::default(),
             date: Date::from_unix(0),
+            max_modified: Date::from_unix(0),
             stale_at: Instant::ZERO,
         }
     }
@@ -38,6 +40,12 @@ impl CommonFields {
     #[inline]
     pub fn date(&self) -> Date {
         self.date
+    }
+
+    /// The latest Last-Modified that may go with these fields.
+    #[inline]
+    pub fn max_modified(&self) -> Date {
+        self.max_modified
     }
 
     #[inline]
@@ -55,7 +63,12 @@ impl CommonFields {
             now + Duration::from_micros((1_000_000 - wall_clock.subsec_micros()).into());
         self.all.clear();
         self.all.add("Server", b"eyot");
-        (self.all).add_with("Date", |value| value.print(format_args!("{date}")));
+        // RFC 9110 §6.6.1: a server without a clock sends no Date.
+        self.max_modified = Date::from_unix(u64::MAX);
+        if !date.is_placeholder() {
+            self.all.add_date("Date", date);
+            self.max_modified = date;
+        }
         self.all.add_all(self.configured.list());
     }
 }

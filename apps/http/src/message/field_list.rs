@@ -5,7 +5,7 @@
 
 use super::syntax::split_once;
 use crate::buffer::Buffer;
-use eyot_format::site::Representation;
+use eyot_format::site::{Date, Representation};
 
 /// Names and values, in order.
 #[derive(Clone, Copy, Default)]
@@ -17,6 +17,22 @@ impl<'a> FieldList<'a> {
     /// The fields that were prepared for `stored`.
     pub fn of(stored: &Representation<'a>) -> Self {
         Self(stored.head().strip_suffix(b"\r\n").unwrap_or_default())
+    }
+
+    /// Fields that the archive holds.
+    pub(crate) fn from_lines(lines: &'a [u8]) -> Self {
+        Self(lines)
+    }
+
+    #[inline]
+    pub(crate) fn is_empty(self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The memory that the fields take, in bytes.
+    #[inline]
+    pub(crate) fn size(self) -> usize {
+        self.0.len()
     }
 
     /// Each name and its value.
@@ -52,13 +68,18 @@ impl FieldBuffer {
         self.0.reserve(more)
     }
 
-    pub fn add(&mut self, name: &str, value: &[u8]) {
+    pub fn add(&mut self, name: impl AsRef<[u8]>, value: &[u8]) {
         self.add_with(name, |buffer| buffer.push(value));
+    }
+
+    #[cold]
+    pub fn add_date(&mut self, name: &str, date: Date) {
+        self.add_with(name, |value| value.print(format_args!("{date}")));
     }
 
     /// Adds a field whose value is what `write` appends.
     #[inline]
-    pub fn add_with(&mut self, name: &str, write: impl FnOnce(&mut Buffer)) {
+    pub fn add_with(&mut self, name: impl AsRef<[u8]>, write: impl FnOnce(&mut Buffer)) {
         self.0.push(name);
         self.0.push(": ");
         write(&mut self.0);
@@ -68,17 +89,10 @@ impl FieldBuffer {
     pub fn add_all(&mut self, list: FieldList<'_>) {
         self.0.push(list.0);
     }
+}
 
-    /// Adds the prepared fields of `stored`, but for those whose names start with one of `except`.
-    pub fn add_stored(&mut self, stored: &Representation<'_>, except: &[&str]) {
-        for line in stored.lines() {
-            // The first byte rules most names out without a call.
-            let is_named = |name: &&str| -> bool {
-                line.first() == name.as_bytes().first() && line.starts_with(name.as_bytes())
-            };
-            if !except.iter().any(is_named) {
-                self.0.push(line);
-            }
-        }
-    }
+/// The value of a field that was prepared for `stored`.
+#[inline(never)]
+pub fn stored_field(stored: &Representation<'static>, name: &str) -> Option<&'static [u8]> {
+    stored.field(name)
 }

@@ -111,6 +111,12 @@ impl<'a> Fields<'a> {
         }
     }
 
+    /// Whether some member of the list `name` passes `test`, for a field that few requests need.
+    pub(crate) fn any_unindexed(&self, name: &str, test: fn(&[u8]) -> bool) -> bool {
+        let mut lines = (self.all.iter()).filter(|header| header.name.eq_ignore_ascii_case(name));
+        lines.any(|header| members(header.value).any(test))
+    }
+
     /// Whether some member of a list passes `test`.
     pub(crate) fn any_member(&self, name: Name, test: impl Fn(&[u8]) -> bool) -> bool {
         let mut found = false;

@@ -10,7 +10,7 @@ pub mod syntax;
 pub mod target;
 
 pub use common::CommonFields;
-pub use field_list::{FieldBuffer, FieldList};
+pub use field_list::{FieldBuffer, FieldList, stored_field};
 pub use fields::{Fields, Name};
 pub use request::{Method, Request};
 pub use response::{Body, Response};

@@ -1,6 +1,7 @@
 //! A request, apart from the protocol that brought it.
 
-use super::fields::Fields;
+use super::fields::{Fields, Name};
+use super::target;
 
 /// A request method (RFC 9110 §9).
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,4 +36,13 @@ pub struct Request<'a> {
     pub target: &'a [u8],
     /// The header fields.
     pub fields: Fields<'a>,
+}
+
+impl<'a> Request<'a> {
+    /// The host and port. A target's own come before the Host field (RFC 9112 §3.2.2).
+    pub(crate) fn authority(&self) -> Option<&'a [u8]> {
+        let own: Option<&[u8]> =
+            target::split_absolute(self.target).map(|(authority, _)| authority);
+        own.or(self.fields.only(Name::Host))
+    }
 }

@@ -19,7 +19,7 @@ impl<'a> Target<'a> {
     pub fn parse(target: &'a [u8]) -> Result<Self, Status> {
         let local: &[u8] = match target {
             [b'/', ..] => target,
-            _ => after_authority(target).ok_or(Status::BadRequest)?,
+            _ => split_absolute(target).ok_or(Status::BadRequest)?.1,
         };
         let mut is_encoded = false;
         let end: Option<usize> = local.iter().position(|&byte| {
@@ -60,12 +60,13 @@ impl<'a> Target<'a> {
     }
 }
 
-fn after_authority(target: &[u8]) -> Option<&[u8]> {
+/// The authority of a target in the absolute form, and what follows it.
+pub fn split_absolute(target: &[u8]) -> Option<(&[u8], &[u8])> {
     let rest: &[u8] =
         after_prefix(target, "http://").or_else(|| after_prefix(target, "https://"))?;
     let end: Option<usize> = rest.iter().position(|byte| b"/?#".contains(byte));
     let (authority, local): (&[u8], &[u8]) = rest.split_at(end.unwrap_or(rest.len()));
-    is_authority(authority).then_some(local)
+    is_authority(authority).then_some((authority, local))
 }
 
 /// Whether `text` is made of what a host and port may hold (RFC 3986 §3.2.2).

@@ -1,37 +1,109 @@
 //! Builds each kind of response that is not simply a whole file.
 
+use super::caching::CACHE_CONTROL;
 use super::range::Ranges;
+use super::select::Selected;
 use crate::buffer::Buffer;
-use crate::message::{Body, FieldBuffer, FieldList, Response, Status};
+use crate::message::{Body, FieldBuffer, FieldList, Response, Status, stored_field};
 use core::ops::Range;
-use eyot_format::site::Representation;
+use eyot_format::site::rules::{Action, Directive};
+use eyot_format::site::{Date, Representation};
+
+const CONTENT_TYPE: &str = "Content-Type";
+const LAST_MODIFIED: &str = "Last-Modified";
 
 /// Builds one response, in buffers that it then borrows.
 pub struct Builder<'a> {
     fields: &'a mut FieldBuffer,
     body: &'a mut Buffer,
+    /// Whether a rule has set or removed Cache-Control.
+    has_cache_control: bool,
+    /// What takes the place of the file's own fields.
+    content_type: Option<&'static [u8]>,
+    modified: Option<Date>,
+    is_out_of_memory: bool,
 }
 
 impl<'a> Builder<'a> {
     pub fn new(fields: &'a mut FieldBuffer, body: &'a mut Buffer) -> Self {
         fields.clear();
-        Self { fields, body }
+        Self {
+            fields,
+            body,
+            has_cache_control: false,
+            content_type: None,
+            modified: None,
+            is_out_of_memory: false,
+        }
     }
 
-    pub fn with(self, fields: FieldList<'_>) -> Self {
-        self.fields.add_all(fields);
-        self
+    pub fn add(&mut self, name: impl AsRef<[u8]>, value: &[u8]) {
+        if self.reserve(value.len()) {
+            self.fields.add(name, value);
+        }
     }
 
-    /// RFC 9110 §15.4.5.
-    pub fn not_modified(self, stored: &Representation<'static>) -> Response<'a> {
-        (self.fields).add_stored(stored, &["Content-", "Accept-Ranges"]);
-        self.finish(Status::NotModified, Body::None)
+    pub fn add_all(&mut self, fields: FieldList<'_>) {
+        if !fields.is_empty() && self.reserve(fields.size()) {
+            self.fields.add_all(fields);
+        }
+    }
+
+    /// Applies a line of `_headers`.
+    pub fn apply(&mut self, directive: Directive<'static>) {
+        self.has_cache_control |= directive.name == CACHE_CONTROL.as_bytes();
+        match directive.action {
+            Action::Remove => {}
+            _ if directive.name == CONTENT_TYPE.as_bytes() => {
+                self.content_type = Some(directive.value);
+            }
+            _ => self.add(directive.name, directive.value),
+        }
+    }
+
+    /// Adds `cache_control`, unless a rule has had its say.
+    pub fn default_caching(&mut self, cache_control: FieldList<'_>) {
+        if !self.has_cache_control {
+            self.add_all(cache_control);
+        }
+    }
+
+    /// Gives `date` as Last-Modified, in place of the file's own.
+    pub fn set_modified(&mut self, date: Date) {
+        self.modified = Some(date);
+    }
+
+    /// Ends with what was `selected` of `stored`.
+    pub fn file(
+        mut self,
+        stored: &Representation<'static>,
+        selected: Selected<'_>,
+    ) -> Response<'a> {
+        match selected {
+            Selected::Whole if self.content_type.is_none() && self.modified.is_none() => {
+                self.finish(Status::Ok, Body::Stored(*stored))
+            }
+            Selected::Whole => {
+                self.add_stored(stored, &["Content-Length"]);
+                self.finish(Status::Ok, Body::Static(stored.body()))
+            }
+            // RFC 9110 §15.4.5.
+            Selected::NotModified => {
+                self.content_type = None;
+                self.add_stored(stored, &["Content-", "Accept-Ranges"]);
+                self.finish(Status::NotModified, Body::None)
+            }
+            Selected::Part(range) => self.part(stored, range),
+            Selected::Parts(ranges) => self.parts(stored, ranges),
+            Selected::Unsatisfiable => self.unsatisfiable(stored),
+            Selected::Options => self.options(),
+            Selected::Error(status) => self.error(status),
+        }
     }
 
     /// RFC 9110 §15.3.7.1.
-    pub fn part(self, stored: &Representation<'static>, range: Range<usize>) -> Response<'a> {
-        self.fields.add_stored(stored, &["Content-Length"]);
+    fn part(mut self, stored: &Representation<'static>, range: Range<usize>) -> Response<'a> {
+        self.add_stored(stored, &["Content-Length"]);
         (self.fields).add_with("Content-Range", |value| {
             content_range(stored, &range, value)
         });
@@ -39,49 +111,56 @@ impl<'a> Builder<'a> {
     }
 
     /// RFC 9110 §14.6. The boundary is the hash of the body, which the body can hardly contain.
-    pub fn parts(self, stored: &Representation<'static>, ranges: Ranges<'_>) -> Response<'a> {
-        let tag: &[u8] = stored.field("ETag").unwrap_or_default();
+    #[cold]
+    fn parts(mut self, stored: &Representation<'static>, ranges: Ranges<'_>) -> Response<'a> {
+        let tag: &[u8] = stored_field(stored, "ETag").unwrap_or_default();
         let boundary: &str = str::from_utf8(tag).unwrap_or_default().trim_matches('"');
-        let content_type: &[u8] = stored.field("Content-Type").unwrap_or_default();
-        self.fields.add_stored(stored, &["Content-"]);
-        self.fields.add_with("Content-Type", |value| {
+        let content_type: Option<&[u8]> =
+            (self.content_type.take()).or(stored_field(stored, CONTENT_TYPE));
+        self.add_stored(stored, &["Content-"]);
+        self.fields.add_with(CONTENT_TYPE, |value| {
             value.print(format_args!("multipart/byteranges; boundary={boundary}"));
         });
         self.body.clear();
         for range in ranges.iter() {
             (self.body).print(format_args!("\r\n--{boundary}\r\nContent-Type: "));
-            self.body.push(content_type);
+            self.body.push(content_type.unwrap_or_default());
             self.body.push("\r\nContent-Range: ");
             content_range(stored, &range, self.body);
             self.body.push("\r\n\r\n");
             self.body.splice(&stored.body()[range]);
         }
         self.body.print(format_args!("\r\n--{boundary}--\r\n"));
-        Response {
-            status: Status::PartialContent,
-            fields: self.fields.list(),
-            body: Body::Composed(self.body),
+        match self.is_out_of_memory {
+            true => Response::error(Status::ServiceUnavailable),
+            false => Response {
+                status: Status::PartialContent,
+                fields: self.fields.list(),
+                body: Body::Composed(self.body),
+            },
         }
     }
 
     /// RFC 9110 §15.5.17.
-    pub fn unsatisfiable(self, stored: &Representation<'static>) -> Response<'a> {
+    fn unsatisfiable(self, stored: &Representation<'static>) -> Response<'a> {
         self.fields.add_with("Content-Range", |value| {
             value.push("bytes */");
             value.push_decimal(stored.body().len());
         });
-        self.page(Status::RangeNotSatisfiable)
+        self.error(Status::RangeNotSatisfiable)
     }
 
-    /// Sends the client to the location that `write` appends, which is at most `length` long.
-    pub fn redirect(self, length: usize, write: impl FnOnce(&mut Buffer)) -> Response<'a> {
-        /// More than the rest of the fields take.
-        const OTHER_BYTES: usize = 64;
-        if !self.fields.reserve(length + OTHER_BYTES) {
-            return Response::error(Status::ServiceUnavailable);
+    /// Sends the client to the location that `write` appends, of `length` bytes before any escapes.
+    pub fn redirect(
+        mut self,
+        status: Status,
+        length: usize,
+        write: impl FnOnce(&mut Buffer),
+    ) -> Response<'a> {
+        if self.reserve(3 * length) {
+            self.fields.add_with("Location", write);
         }
-        self.fields.add_with("Location", write);
-        self.page(Status::MovedPermanently)
+        self.error(status)
     }
 
     /// RFC 9110 §9.3.7.
@@ -90,34 +169,60 @@ impl<'a> Builder<'a> {
         self.finish(Status::NoContent, Body::None)
     }
 
-    /// RFC 9110 §15.5.6.
-    pub fn not_allowed(mut self) -> Response<'a> {
-        self.allow();
-        self.page(Status::MethodNotAllowed)
+    /// Ends with the site's own page. Its validators are not those of the file that was asked for.
+    pub fn error_page(mut self, status: Status, page: &Representation<'static>) -> Response<'a> {
+        self.add_stored(
+            page,
+            &["ETag", LAST_MODIFIED, "Accept-Ranges", "Content-Length"],
+        );
+        self.finish(status, Body::Static(page.body()))
     }
 
-    /// The site's own page for a missing file. Its validators are not those of the file asked for.
-    pub fn not_found(self, page: &Representation<'static>) -> Response<'a> {
-        let except: [&str; 4] = ["ETag", "Last-Modified", "Accept-Ranges", "Content-Length"];
-        self.fields.add_stored(page, &except);
-        self.finish(Status::NotFound, Body::Static(page.body()))
+    /// Ends with the server's own page for `status`.
+    pub fn error(mut self, status: Status) -> Response<'a> {
+        if status == Status::MethodNotAllowed {
+            self.allow();
+        }
+        let page = Response::error(status);
+        self.fields.add_all(page.fields);
+        self.finish(status, page.body)
     }
 
     fn allow(&mut self) {
         self.fields.add("Allow", b"GET, HEAD, OPTIONS");
     }
 
-    /// Ends with the server's own page for `status`.
-    fn page(self, status: Status) -> Response<'a> {
-        let page = Response::error(status);
-        self.with(page.fields).finish(status, page.body)
+    /// Adds the file's fields, but for those whose names start with one of `except`.
+    fn add_stored(&mut self, stored: &Representation<'static>, except: &[&str]) {
+        for line in stored.lines() {
+            // The first byte rules most names out without a call.
+            let is = |name: &str| -> bool {
+                line.first() == name.as_bytes().first() && line.starts_with(name.as_bytes())
+            };
+            match (self.content_type, self.modified) {
+                _ if except.iter().any(|name| is(name)) => {}
+                (Some(value), _) if is(CONTENT_TYPE) => self.add(CONTENT_TYPE, value),
+                (_, Some(date)) if is(LAST_MODIFIED) => self.fields.add_date(LAST_MODIFIED, date),
+                _ => self.fields.add_all(FieldList::from_lines(line)),
+            }
+        }
+    }
+
+    /// Makes room for `length` bytes, and for the short fields that may follow them.
+    fn reserve(&mut self, length: usize) -> bool {
+        const SHORT_FIELDS: usize = 512;
+        self.is_out_of_memory |= !self.fields.reserve(length + SHORT_FIELDS);
+        !self.is_out_of_memory
     }
 
     fn finish(self, status: Status, body: Body<'a>) -> Response<'a> {
-        Response {
-            status,
-            fields: self.fields.list(),
-            body,
+        match self.is_out_of_memory {
+            true => Response::error(Status::ServiceUnavailable),
+            false => Response {
+                status,
+                fields: self.fields.list(),
+                body,
+            },
         }
     }
 }

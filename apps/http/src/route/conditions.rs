@@ -1,7 +1,7 @@
 //! Conditional requests (RFC 9110 §13).
 
-use crate::message::{Fields, Name, Status};
-use eyot_format::site::{Date, File, Representation};
+use crate::message::{Fields, Name, Status, stored_field};
+use eyot_format::site::{Date, Encoding, File, Representation};
 
 /// The fields that [`Validators::check`] acts on.
 pub const PRECONDITIONS: [Name; 4] = [
@@ -12,24 +12,35 @@ pub const PRECONDITIONS: [Name; 4] = [
 ];
 
 /// What tells one version of a representation from another.
-pub struct Validators {
-    /// Strong, with its quotes. It holds no comma, so splitting a list cannot break a match.
-    tag: &'static [u8],
+pub struct Validators<'a> {
+    file: &'a File<'static>,
+    representation: &'a Representation<'static>,
     modified: Option<Date>,
 }
 
-impl Validators {
-    pub fn of(file: &File<'static>, representation: &Representation<'static>) -> Self {
+impl<'a> Validators<'a> {
+    pub fn of(
+        file: &'a File<'static>,
+        representation: &'a Representation<'static>,
+        now: Date,
+    ) -> Self {
         Self {
-            tag: representation.field("ETag").unwrap_or_default(),
-            modified: file.modified(),
+            file,
+            representation,
+            modified: file.modified().map(|date| date.min(now)),
         }
+    }
+
+    /// Strong, with its quotes. It holds no comma, so splitting a list cannot break a match.
+    fn tag(&self) -> &'static [u8] {
+        stored_field(self.representation, "ETag").unwrap_or_default()
     }
 
     /// §13.2.2, steps 1 to 4: the status that takes the place of the reply, if any.
     pub fn check(&self, fields: &Fields<'_>) -> Option<Status> {
-        let strongly = |tag: &[u8]| -> bool { tag == b"*" || tag == self.tag };
-        let weakly = |tag: &[u8]| strongly(tag) || tag.strip_prefix(b"W/") == Some(self.tag);
+        let strongly = |tag: &[u8]| -> bool { tag == b"*" || tag == self.tag() };
+        let weakly =
+            |tag: &[u8]| tag == b"*" || tag.strip_prefix(b"W/").unwrap_or(tag) == self.tag();
         let failed: bool = match fields.has(Name::IfMatch) {
             true => !fields.any_member(Name::IfMatch, strongly),
             false => self.is_modified_since(fields, Name::IfUnmodifiedSince) == Some(true),
@@ -51,9 +62,15 @@ impl Validators {
 
     /// §13.1.5: whether the client's part is of this very version, so that it may have another.
     pub fn allow_range(&self, fields: &Fields<'_>) -> bool {
-        let matches = |value: &[u8]| -> bool {
-            value == self.tag || (self.modified.is_some() && Date::parse(value) == self.modified)
-        };
-        !fields.has(Name::IfRange) || fields.only(Name::IfRange).is_some_and(matches)
+        // A file's encodings share its date, which so cannot say which of them the part is of.
+        let is_stored = |encoding: Encoding| -> bool { self.file.encoded(encoding).is_some() };
+        let is_ambiguous: bool = fields.has(Name::AcceptEncoding)
+            && [Encoding::Gzip, Encoding::Brotli]
+                .into_iter()
+                .any(is_stored);
+        let date: Option<Date> = self.modified.filter(|_| !is_ambiguous);
+        (fields.only(Name::IfRange)).is_some_and(|value| {
+            value == self.tag() || (date.is_some() && Date::parse(value) == date)
+        })
     }
 }

@@ -1,9 +1,16 @@
-//! Decides what a request gets: which file, which of its encodings, and how much of it.
+//! Decides what a request gets: which site, which file, which of its encodings, and how much of it.
 
 mod builder;
+mod caching;
 mod conditions;
+mod hosts;
+mod location;
 mod negotiate;
 mod range;
+mod resolve;
+mod responder;
 mod router;
+mod select;
 
-pub use router::{NoFallback, Router, Scratch};
+pub use hosts::NoFallback;
+pub use router::{Router, Scratch};

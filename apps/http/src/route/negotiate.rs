@@ -17,14 +17,22 @@ struct Weights {
 ///
 /// A client that accepts none of them gets the file as it is, as from nginx.
 #[inline]
-pub fn choose(file: &File<'static>, fields: &Fields<'_>) -> Representation<'static> {
+pub fn choose(
+    file: &File<'static>,
+    fields: &Fields<'_>,
+    is_for_range: bool,
+) -> Representation<'static> {
     if !fields.has(Name::AcceptEncoding) {
         return file.identity();
     }
-    choose_encoded(file, fields).unwrap_or(file.identity())
+    choose_encoded(file, fields, is_for_range).unwrap_or(file.identity())
 }
 
-fn choose_encoded(file: &File<'static>, fields: &Fields<'_>) -> Option<Representation<'static>> {
+fn choose_encoded(
+    file: &File<'static>,
+    fields: &Fields<'_>,
+    is_for_range: bool,
+) -> Option<Representation<'static>> {
     let gzip: Option<Representation<'static>> = file.encoded(Encoding::Gzip);
     let brotli: Option<Representation<'static>> = file.encoded(Encoding::Brotli);
     gzip.or(brotli)?;
@@ -32,7 +40,7 @@ fn choose_encoded(file: &File<'static>, fields: &Fields<'_>) -> Option<Represent
     fields.each_member(Name::AcceptEncoding, |member| weights.add(member));
     let weight = |named: Option<u16>| -> u16 { named.or(weights.others).unwrap_or(0) };
     // Few clients can decode a part of a compressed stream, whatever they say of a whole one.
-    if fields.has(Name::Range) && weights.identity.or(weights.others) != Some(0) {
+    if is_for_range && weights.identity.or(weights.others) != Some(0) {
         return None;
     }
     let gzip_weight: u16 = gzip.map_or(0, |_| weight(weights.gzip));

@@ -33,6 +33,7 @@ pub struct Socket {
 #[derive(Default)]
 pub struct Machine {
     pub now: Instant,
+    pub has_no_clock: bool,
     pub log: Vec<u8>,
     pub replies: Vec<Status>,
     pub drops: Vec<Dropped>,
@@ -94,7 +95,7 @@ impl Transport for Socket {
 
 impl Clock for Machine {
     fn wall_clock(&self) -> Duration {
-        START + (self.now - Instant::ZERO)
+        START * u32::from(!self.has_no_clock) + (self.now - Instant::ZERO)
     }
 }
 

@@ -96,6 +96,8 @@ fn doubtful_framing_is_refused_and_nothing_after_it_is_read() {
         (&["Content-Length: 0", CHUNKED], 400),
         (&[CHUNKED, CHUNKED], 400),
         (&["Transfer-Encoding: gzip, chunked"], 501),
+        (&["Transfer-Encoding: gzip"], 400),
+        (&["Transfer-Encoding: chunked, gzip"], 400),
         (&["Transfer-Encoding:", " chunked"], 400),
         (&["X: a\rContent-Length: 1"], 400),
         (&["X: \0"], 400),

@@ -130,9 +130,37 @@ fn some_ranges_are_ignored() {
         ("GET /digits", "Range: bytes=0-,0-"),
         ("GET /large", &many),
         ("GET /empty", "Range: bytes=0-"),
-        ("HEAD /digits", "Range: bytes=0-0"),
     ] {
         assert_eq!(ask(line, &[field]).status, 200, "{line} {field}");
+    }
+}
+
+#[test]
+fn head_has_ranges_too() {
+    for range in ["Range: bytes=0-", "Range: bytes=0-1,4-5"] {
+        let (get, head) = (ask("GET /digits", &[range]), ask("HEAD /digits", &[range]));
+        assert_eq!((head.status, head.fields), (206, get.fields));
+    }
+}
+
+#[test]
+fn a_compressed_download_is_never_resumed_with_plain_bytes() {
+    let (range, gzip) = ("Range: bytes=2-", "Accept-Encoding: gzip");
+    let by_date = format!("If-Range: {MODIFIED}");
+    let by_tag = format!("If-Range: {}", tag("/all", &[gzip]));
+    for (target, fields, expected) in [
+        ("/all", [&*by_date, gzip], (200, "gzip")),
+        ("/all", [&by_tag, gzip], (200, "gzip")),
+        (
+            "/all",
+            [&by_date, "Accept-Encoding: identity"],
+            (200, "plain"),
+        ),
+        ("/all", [&by_date, "X: y"], (206, "ain")),
+        ("/digits", [&by_date, gzip], (206, "23456789")),
+    ] {
+        let response = ask(&format!("GET {target}"), &[range, fields[0], fields[1]]);
+        assert_eq!((response.status, response.text()), expected, "{fields:?}");
     }
 }
 

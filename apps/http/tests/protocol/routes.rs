@@ -46,6 +46,20 @@ fn the_date_follows_the_clock() {
 }
 
 #[test]
+fn without_a_clock_there_is_no_date() {
+    let server = &mut server(&[]);
+    let mut client = Client::new(server);
+    client.machine.has_no_clock = true;
+    client.sleep(server, 5.0);
+    client.send(server, request("GET /", &[]));
+    let response = &client.responses()[0];
+    assert_eq!(
+        (response.field("Date"), response.field("Last-Modified")),
+        (None, Some(MODIFIED))
+    );
+}
+
+#[test]
 fn head_has_the_fields_of_get() {
     for target in ["/digits", "/empty", "/missing", "/docs", "/bare/", "/../x"] {
         let (get, head) = (
@@ -108,14 +122,15 @@ fn what_is_not_there_is_not_found() {
 }
 
 #[test]
-fn a_folder_redirects_to_its_slash_on_this_host() {
+fn a_folder_redirects_to_its_slash_relative_to_the_request() {
     for (target, location) in [
-        ("/docs", "/docs/"),
-        ("/docs?a=1&b=%0d%0a#f", "/docs/?a=1&b=%0d%0a"),
-        ("/docs?\"><\u{e9}", "/docs/?%22%3E%3C%C3%A9"),
-        ("//other.example/../docs", "/docs/"),
-        ("http://other.example/bare", "/bare/"),
-        ("/\\odd%20%0d%0a%3f", "/%5Codd%20%0D%0A%3F/"),
+        ("/docs", "./docs/"),
+        ("/docs?a=1&b=%0d%0a#f", "./docs/?a=1&b=%0d%0a"),
+        ("/docs?\"><\u{e9}", "./docs/?%22%3E%3C%C3%A9"),
+        ("//other.example/../docs", "./docs/"),
+        ("http://other.example/bare", "./bare/"),
+        ("/\\odd%20%0d%0a%3f", "./%5Codd%20%0d%0a%3f/"),
+        ("/x/..%2Fdocs", "./..%2Fdocs/"),
     ] {
         let response = ask(&format!("GET {target}"), &[]);
         assert_eq!(
@@ -220,5 +235,23 @@ fn the_log_is_in_combined_format_and_a_clients_text_stays_text() {
         r#""\x1B[2J\x22 200" 400 72 "-" "-""#,
     ];
     let expected = expected.map(|line| format!("{start} {line}\n")).concat();
+    assert_eq!(String::from_utf8(client.machine.log).unwrap(), expected);
+}
+
+#[test]
+fn the_log_can_be_json() {
+    let server = &mut server(&["http.access_log=json"]);
+    let mut client = Client::new(server);
+    client.send(
+        server,
+        request("GET  /digits?q", &["User-Agent: a\"\\\t\u{e9}\u{1f600}"]),
+    );
+    client.send(server, b"\x1b\xff\r\n");
+    let start = r#"{"time":"2009-02-13T23:31:30Z","client":"192.0.2.1","#;
+    let expected = [
+        r#""status":200,"bytes":10,"method":"GET","target":"/digits?q","protocol":"HTTP/1.1","host":"example","referer":null,"user_agent":"a\u0022\u005c\u0009\u00e9\ud83d\ude00"}"#,
+        r#""status":400,"bytes":72,"method":"\u001b\ufffd","target":null,"protocol":null,"host":null,"referer":null,"user_agent":null}"#,
+    ];
+    let expected = expected.map(|line| format!("{start}{line}\n")).concat();
     assert_eq!(String::from_utf8(client.machine.log).unwrap(), expected);
 }

@@ -105,7 +105,7 @@ fn an_awkward_folder_is_served() {
     assert_eq!(client.get("/link", &[]).body, names[0]);
     assert_eq!(client.get("/r%C3%A9sum%C3%A9/", &[]).body, names[7]);
     let redirect = client.get("/r%C3%A9sum%C3%A9?x=1", &[]);
-    assert_eq!(redirect.header("Location"), Some("/r%C3%A9sum%C3%A9/?x=1"));
+    assert_eq!(redirect.header("Location"), Some("./r%C3%A9sum%C3%A9/?x=1"));
     for (name, kind) in [
         (names[5], "text/plain"),
         (names[6], "text/html; charset=utf-8"),

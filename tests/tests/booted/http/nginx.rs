@@ -72,7 +72,7 @@ GET / $H|Transfer-Encoding: chunked||5;a=b|hello|0|X: y||
 POST / $H|Content-Length: 1|Content-Length: 2||ab
 POST / $H|Content-Length: -1||
 POST / $H|Content-Length: 5|Transfer-Encoding: chunked||0||
-POST / $H|Transfer-Encoding: gzip||
+POST / $H|Transfer-Encoding: gzip, chunked||
 POST / HTTP/1.0|Transfer-Encoding: chunked||0||
 POST / $H|Content-Length: 1048577||
 GET /$LONG $H||
@@ -90,6 +90,7 @@ GET /digits.txt $H|If-Match: *||
 GET /digits.txt $H|If-Unmodified-Since: $DATE||
 GET /digits.txt $H|If-Unmodified-Since: Sun Nov  6 08:49:37 1994|Connection: close||
 GET /digits.txt $H|Range: bytes=2-4||
+HEAD /digits.txt $H|Range: bytes=0-||
 GET /digits.txt $H|Range: bytes=7-||
 GET /digits.txt $H|Range: bytes=-3||
 GET /digits.txt $H|Range: bytes=-30||
@@ -113,7 +114,7 @@ GET /digits.txt $H|Range: bytes=2-4|If-Range: Sun, 06 Nov 1994 08:49:37 GMT||";
 const DIFFERENT: [(&str, u16); 5] = [
     ("OPTIONS / $H||", 204),
     ("GET / $H|X: $LONG$LONG$LONG$LONG||", 431),
-    ("HEAD /digits.txt $H|Range: bytes=2-4||", 200),
+    ("POST / $H|Transfer-Encoding: gzip||", 400),
     (
         "GET /digits.txt $H|If-Modified-Since: Fri, 01 Jan 2100 00:00:00 GMT||",
         304,
@@ -160,7 +161,15 @@ fn essence(reply: &Reply) -> String {
     }
     let fields: Vec<_> = names
         .iter()
-        .map(|name| (name, reply.header(name)))
+        // Each folder that is asked for is at the top, where `./docs/` is `/docs/`.
+        .map(|name| {
+            (
+                name,
+                reply
+                    .header(name)
+                    .map(|value| value.trim_start_matches('.')),
+            )
+        })
         .collect();
     let closes = reply.header("Connection") == Some("close");
     let dated = reply.header("Date").is_some();

@@ -1,77 +1,15 @@
-use super::Source;
-use eyot_format::site::{Encoding, Entry, File, Site};
+//! What is packed, and under which names and types.
+
+use super::support::{Folder, body, field, file, pack};
+use crate::site::Source;
+use crate::site::limits::MAX_BYTES;
+use eyot_format::site::{Encoding, Entry, Site};
 use std::ffi::OsStr;
 use std::fs;
 use std::io::{self, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::symlink;
 use std::os::unix::net::UnixListener;
-use std::path::PathBuf;
-use std::time::{Duration, UNIX_EPOCH};
-
-/// A temporary folder, removed on drop.
-struct Folder(PathBuf);
-
-impl Folder {
-    fn new(name: &str, files: &[(&str, &[u8])]) -> Self {
-        let path = std::env::temp_dir().join(format!("eyot-site-{}-{name}", std::process::id()));
-        fs::create_dir_all(&path).unwrap();
-        let folder = Self(path);
-        for (name, content) in files {
-            folder.write(name, content);
-        }
-        folder
-    }
-
-    fn write(&self, name: impl AsRef<OsStr>, content: &[u8]) -> fs::File {
-        let path = self.0.join(name.as_ref());
-        fs::create_dir_all(path.parent().unwrap()).unwrap();
-        fs::write(&path, content).unwrap();
-        let file = fs::File::options().write(true).open(path).unwrap();
-        file.set_modified(UNIX_EPOCH + Duration::from_secs(784_111_777))
-            .unwrap();
-        file
-    }
-
-    fn source(&self) -> Source {
-        Source::folder(&self.0).unwrap()
-    }
-
-    fn site(&self) -> Site<'static> {
-        Site::open(pack(&self.source()).leak()).unwrap()
-    }
-
-    fn refusal(&self) -> String {
-        Source::folder(&self.0).err().unwrap().to_string()
-    }
-}
-
-impl Drop for Folder {
-    fn drop(&mut self) {
-        let _ = fs::remove_dir_all(&self.0);
-    }
-}
-
-fn pack(source: &Source) -> Vec<u8> {
-    let mut archive = Vec::new();
-    assert_eq!(source.pack(&mut archive).unwrap(), archive.len() as u64);
-    archive
-}
-
-fn file(site: &Site<'static>, path: impl AsRef<[u8]>) -> File<'static> {
-    match site.find(path.as_ref()) {
-        Some(Entry::File(file)) => file,
-        _ => panic!("no file {}", path.as_ref().escape_ascii()),
-    }
-}
-
-fn body(site: &Site<'static>, path: impl AsRef<[u8]>) -> &'static [u8] {
-    file(site, path).identity().body()
-}
-
-fn field(site: &Site<'static>, path: &str, name: &str) -> &'static str {
-    str::from_utf8(file(site, path).identity().field(name).unwrap()).unwrap()
-}
 
 #[test]
 fn folders_have_index_pages_or_none() {
@@ -242,11 +180,8 @@ fn a_bad_link_is_named() {
 #[test]
 fn a_site_past_the_limit_is_refused_before_it_is_read() {
     let folder = Folder::new("huge", &[]);
-    folder
-        .write("film", b"")
-        .set_len(super::limits::MAX_BYTES)
-        .unwrap();
-    assert_eq!(folder.source().0.files.len(), 1);
+    folder.write("film", b"").set_len(MAX_BYTES).unwrap();
+    assert!(folder.source().serves("film"));
     folder.write("last straw", b"x");
     let message = folder.refusal();
     assert!(message.contains("1536 MiB") && message.contains("last straw"));
@@ -299,4 +234,101 @@ fn an_earlier_image_can_be_left_out() {
     source.leave_out(&folder.0.join("./site.elf"));
     let site = Site::open(pack(&source).leak()).unwrap();
     assert!(site.find(b"/site.elf").is_none() && site.find(b"/page").is_some());
+}
+
+#[test]
+fn a_page_is_utf_8_whatever_else_speaks_of_a_charset() {
+    let cases = [
+        ("<script charset=\"iso-8859-1\" src=a.js></script>", true),
+        ("<script charset=gbk></script><meta charset=utf-8>", true),
+        ("<title>On charsets</title>", true),
+        ("<meta name=description content=\"charset=gbk\">", true),
+        ("<!-- <meta charset=gbk> -->", true),
+        ("<!-- a --><meta charset = gbk>", false),
+        (
+            "<meta http-equiv=Content-Type content=\"text/html; charset=gbk\">",
+            false,
+        ),
+    ];
+    for (start, is_utf8) in cases {
+        let page = format!("{start}\u{e9}");
+        let site = Folder::new("charset", &[("a.html", page.as_bytes())]).site();
+        assert_eq!(
+            field(&site, "/a.html", "Content-Type").ends_with("utf-8"),
+            is_utf8,
+            "{start}"
+        );
+    }
+}
+
+#[test]
+fn types_are_those_that_browsers_need() {
+    let cases = [
+        ("chunk.m4s", "video/iso.segment"),
+        ("stream.mpd", "application/dash+xml"),
+        (".well-known/apple-app-site-association", "application/json"),
+        ("app.webmanifest", "application/manifest+json"),
+        ("app.wasm", "application/wasm"),
+        ("photo.avif", "image/avif"),
+        ("room.usdz", "model/vnd.usdz+zip"),
+        ("package.rpm", "application/x-rpm"),
+        ("icon.svgz", "image/svg+xml"),
+    ];
+    let site = Folder::new("needed", &cases.map(|(name, _)| (name, &b""[..]))).site();
+    for (name, expected) in cases {
+        assert_eq!(field(&site, &format!("/{name}"), "Content-Type"), expected);
+    }
+}
+
+#[test]
+fn hidden_names_are_packed_on_request_but_never_secrets() {
+    let names = [
+        "cube.zarr/.zarray",
+        ".git/config",
+        "a/.git",
+        ".env",
+        "a/.ENV.local",
+    ];
+    let folder = Folder::new("dots", &names.map(|name| (name, &b"x"[..])));
+    assert!(folder.source().notes()[0].contains("--hidden"));
+    let mut options = folder.options();
+    options.packs_hidden = true;
+    let source = Source::scan(&options).unwrap();
+    assert_eq!(
+        names.map(|name| source.serves(name)),
+        [true, false, false, false, false]
+    );
+    assert!(source.notes()[0].contains(".git"));
+}
+
+#[test]
+fn links_that_lead_outside_are_all_named_or_else_followed() {
+    let outside = Folder::new("store", &[("lib/jquery.js", b"$")]);
+    let folder = Folder::new("linked", &[]);
+    symlink(outside.0.join("lib"), folder.0.join("lib")).unwrap();
+    for number in 0..9 {
+        symlink(
+            outside.0.join("lib/jquery.js"),
+            folder.0.join(format!("{number}.js")),
+        )
+        .unwrap();
+    }
+    let message = folder.refusal();
+    assert!(message.contains("--follow-links") && message.matches("leads outside").count() == 10);
+
+    let mut options = folder.options();
+    options.follows_links = true;
+    let site = Site::open(pack(&Source::scan(&options).unwrap()).leak()).unwrap();
+    assert_eq!(
+        [body(&site, "/8.js"), body(&site, "/lib/jquery.js")],
+        [b"$"; 2]
+    );
+    symlink(&folder.0, outside.0.join("lib/back")).unwrap();
+    assert!(
+        Source::scan(&options)
+            .err()
+            .unwrap()
+            .to_string()
+            .contains("back\" loops")
+    );
 }

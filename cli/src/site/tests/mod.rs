@@ -1,0 +1,5 @@
+mod files;
+mod headers;
+mod redirects;
+mod serving;
+mod support;
