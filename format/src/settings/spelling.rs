@@ -1,6 +1,6 @@
 //! Telling a misspelt setting from a word that is meant for Linux.
 
-use super::table::KEYS;
+use super::table::NAMES;
 use alloc::vec::Vec;
 
 /// Keys that VMMs, boot loaders and their guides put on a command line.
@@ -20,16 +20,16 @@ pub(super) fn is_for_linux(key: &str) -> bool {
 
 /// Whether `key` is a setting, is in a family of ours such as `tcp.`, or is a typo away from one.
 pub(super) fn resembles_setting(key: &str) -> bool {
-    KEYS.iter().any(|known| known.name == key)
-        || KEYS.iter().any(|known| {
-            let typos: usize = 1 + known.name.len() / 8;
-            family(known.name) == family(key) || distance(key, known.name) <= typos
+    NAMES.contains(&key)
+        || NAMES.iter().any(|known| {
+            let typos: usize = 1 + known.len() / 8;
+            family(known) == family(key) || distance(key, known) <= typos
         })
 }
 
 /// The setting that `key` most resembles, with or without its family.
 pub(super) fn nearest(key: &str) -> &'static str {
-    let names = KEYS.iter().map(|known| known.name);
+    let names = NAMES.iter().copied();
     let score = |name: &&str| {
         let short: &str = name.rsplit('.').next().unwrap_or(name);
         (2 * distance(key, name)).min(2 * distance(key, short) + 1)

@@ -43,6 +43,9 @@ macro_rules! table {
             $(Key { name: $name, expects: kinds::$kind.expects, default: $default, help: $help },)*
         ];
 
+        /// The names alone, so that an image need not hold the help.
+        pub(super) const NAMES: &[&str] = &[$($name),*];
+
         impl Default for Settings {
             fn default() -> Self {
                 Self {
@@ -65,6 +68,7 @@ macro_rules! table {
     };
 }
 
+#[inline(never)]
 fn assign<T>(field: &mut T, kind: &Kind<T>, key: &str, value: &str) -> Result<(), Error> {
     let Some(parsed) = (kind.parse)(value.trim_ascii()) else {
         let (value, expects) = (value.into(), kind.expects);
