@@ -8,9 +8,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use eyot_format::payload::{self, Header};
+use eyot_format::site::{self, Entry};
 
 use crate::compile::Build;
-use crate::elf::{Image, Kernel};
+use crate::elf::{self, Image, Kernel};
 use crate::message::say;
 use crate::settings::CheckedSettings;
 use crate::site::{SiteOptions, Source};
@@ -115,7 +116,12 @@ impl AppOptions {
         let site: Site = match given {
             Some(source) => Site::Files(source),
             None if image.site.is_empty() => Site::None,
-            None => Site::Packed(file, image.site),
+            None => {
+                check_fallback(&self.settings, |path| {
+                    archive_serves(&file, &image.site, path).unwrap_or(true)
+                })?;
+                Site::Packed(file, image.site)
+            }
         };
         let settings: CheckedSettings = self
             .settings
@@ -128,6 +134,25 @@ impl AppOptions {
             site,
         })
     }
+}
+
+fn check_fallback(settings: &CheckedSettings, serves: impl Fn(&str) -> bool) -> Result<()> {
+    if let Some(path) = &settings.values.http_fallback {
+        ensure!(
+            serves(path),
+            "http.fallback: the site has no file {path}; name one, such as /index.html"
+        );
+    }
+    Ok(())
+}
+
+/// Whether `path` names a file of some site in an image's archive. None if that cannot be read.
+fn archive_serves(image: &File, range: &Range<u64>, path: &str) -> Option<bool> {
+    let bytes: Vec<u8> = elf::read(image, range.clone()).ok()?;
+    let default = site::Site::open(&bytes).ok()?;
+    let path: String = format!("/{}", path.trim_start_matches('/'));
+    let mut sites = default.named_sites().map(|(_, site)| site).chain([default]);
+    Some(sites.any(|site| matches!(site.find(path.as_bytes()), Some(Entry::File(_)))))
 }
 
 fn compile(folder: &Path) -> Result<PathBuf> {
@@ -199,12 +224,7 @@ impl App {
         match &self.site {
             Site::None => Ok(0),
             Site::Files(source) => {
-                if let Some(path) = &self.settings.values.http_fallback {
-                    ensure!(
-                        source.serves(path),
-                        "http.fallback: the site has no file {path}; name one, such as /index.html"
-                    );
-                }
+                check_fallback(&self.settings, |path| source.serves(path))?;
                 source.notes().iter().for_each(say);
                 let mut writer: BufWriter<&File> = BufWriter::with_capacity(1 << 20, file);
                 let length: u64 = source.pack(&mut writer)?;

@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use clap::{
@@ -234,8 +235,10 @@ pub fn parse() -> Result<Action> {
 
 fn run_options(matches: &ArgMatches) -> Result<RunOptions> {
     let forwards = matches.get_many::<String>("forward").unwrap_or_default();
+    let mut app: AppOptions = app_options(matches)?;
+    app.site.cache = matches.get_flag("watch").then(Arc::default);
     Ok(RunOptions {
-        app: app_options(matches)?,
+        app,
         forwards: forwards.map(|text| text.parse()).collect::<Result<_>>()?,
         tap: matches.get_one("tap").cloned(),
         isolated: isolation(matches)?,
@@ -283,6 +286,7 @@ fn site_options(matches: &ArgMatches) -> Result<SiteOptions> {
             .collect::<Result<_>>()?,
         follows_links: matches.get_flag("follow-links"),
         packs_hidden: matches.get_flag("hidden"),
+        cache: None,
     })
 }
 

@@ -101,7 +101,7 @@ fn extent(segment: &Segment) -> Range<u64> {
     start..start.saturating_add(segment.p_filesz.get(Little))
 }
 
-fn read(file: &File, range: Range<u64>) -> Result<Vec<u8>> {
+pub fn read(file: &File, range: Range<u64>) -> Result<Vec<u8>> {
     ensure!(range.end <= file.metadata()?.len(), "it is cut short");
     let mut bytes: Vec<u8> = vec![0; (range.end - range.start) as usize];
     file.read_exact_at(&mut bytes, range.start)?;

@@ -5,10 +5,10 @@
 
 use std::collections::HashSet;
 use std::ffi::OsStr;
-use std::fs;
 use std::path::{self, Path, PathBuf};
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
+use std::{env, fs};
 
 use anyhow::{Context, Result, bail, ensure};
 use notify::{Config, ErrorKind, Event, EventKindMask, INotifyWatcher, RecursiveMode, Watcher};
@@ -155,10 +155,9 @@ fn inputs(options: &RunOptions) -> Vec<&Path> {
 /// The capture, Cargo's output, and the files that the log is redirected to.
 fn outputs(options: &RunOptions) -> Vec<PathBuf> {
     let logs = ["/proc/self/fd/1", "/proc/self/fd/2"].map(fs::read_link);
-    let built = options
-        .app
-        .is_path()
-        .then(|| options.app.name.join("target"));
+    let built = options.app.is_path().then(|| {
+        env::var_os("CARGO_TARGET_DIR").map_or(options.app.name.join("target"), PathBuf::from)
+    });
     (logs
         .into_iter()
         .flatten()

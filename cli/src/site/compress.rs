@@ -6,8 +6,11 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 use std::io::{self, Write};
 
+/// The compressed copies of one file.
+pub type Encoded = Vec<(Encoding, Vec<u8>)>;
+
 /// How hard to compress. It depends on the site alone, so that packing is repeatable.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Effort {
     gzip: u32,
     brotli: i32,
@@ -25,17 +28,13 @@ impl Effort {
     }
 
     /// The encodings of `content` that are worth serving, of those that are not `given`.
-    pub fn compress(
-        self,
-        content: &[u8],
-        given: &[Encoding],
-    ) -> io::Result<Vec<(Encoding, Vec<u8>)>> {
+    pub fn compress(self, content: &[u8], given: &[Encoding]) -> io::Result<Encoded> {
         // A smaller saving does not pay for the added header fields and the client's work.
         let useful: usize = (content.len() - content.len() / 16).saturating_sub(128);
         if useful == 0 {
             return Ok(Vec::new());
         }
-        let mut encoded: Vec<(Encoding, Vec<u8>)> = Vec::new();
+        let mut encoded: Encoded = Vec::new();
         for encoding in [Encoding::Gzip, Encoding::Brotli] {
             let bytes: Vec<u8> = match encoding {
                 _ if given.contains(&encoding) => continue,

@@ -1,5 +1,6 @@
 //! Packs folders into a site archive.
 
+mod cache;
 mod compress;
 mod limits;
 mod listing;

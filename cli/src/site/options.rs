@@ -1,10 +1,12 @@
 //! The folders to pack, as the command line names them.
 
+use super::cache::CompressionCache;
 use anyhow::{Result, bail, ensure};
 use std::ffi::OsStr;
 use std::net::Ipv6Addr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// The longest name in the DNS.
 const MAX_HOST_NAME: usize = 253;
@@ -18,6 +20,8 @@ pub struct SiteOptions {
     pub follows_links: bool,
     /// `--hidden`
     pub packs_hidden: bool,
+    /// For folders that will be packed again.
+    pub cache: Option<Arc<CompressionCache>>,
 }
 
 impl SiteOptions {

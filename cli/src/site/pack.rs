@@ -1,5 +1,6 @@
 //! Writes the files of the sites into an archive, in order.
 
+use super::cache::CompressionCache;
 use super::compress::Effort;
 use super::limits::MAX_COMPRESSED_BYTES;
 use super::listing::{Listing, SourceFile};
@@ -20,6 +21,7 @@ const CANNOT_WRITE: &str = "cannot write the site into the image";
 pub fn pack(
     sites: &[Listing],
     hosts: &BTreeMap<String, usize>,
+    cache: Option<&CompressionCache>,
     out: &mut dyn Write,
 ) -> Result<u64> {
     let mut out: BufWriter<&mut dyn Write> = BufWriter::with_capacity(128 << 10, out);
@@ -27,6 +29,7 @@ pub fn pack(
     let compressible = files().filter(|file| prepare::is_compressible(file));
     let mut packer = Packer {
         effort: Effort::for_total(compressible.map(|file| file.length).sum()),
+        cache,
         room_for_compressed: MAX_COMPRESSED_BYTES,
         progress: Progress::new(files().count(), files().map(|file| file.length).sum()),
     };
@@ -72,13 +75,14 @@ impl Data<'_> {
     }
 }
 
-struct Packer {
+struct Packer<'a> {
     effort: Effort,
+    cache: Option<&'a CompressionCache>,
     room_for_compressed: u64,
     progress: Progress,
 }
 
-impl Packer {
+impl Packer<'_> {
     fn site<S: Sink<Error = anyhow::Error>>(
         &mut self,
         writer: &mut Writer<S>,
@@ -90,7 +94,7 @@ impl Packer {
             let done = |file: &SourceFile| self.progress.advance(1, file.length);
             let batch: Vec<Prepared> = match prepare::batch_length(rest) {
                 0 => vec![Prepared::streamed(&rest[0])],
-                count => prepare::prepare(&rest[..count], self.effort, &done)?,
+                count => prepare::prepare(&rest[..count], self.effort, self.cache, &done)?,
             };
             for (file, prepared) in rest.iter().zip(batch) {
                 let rules: FileRules = site.rules.of_file(&names::paths_of(&file.path));

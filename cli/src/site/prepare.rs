@@ -1,6 +1,7 @@
 //! Reads and compresses files, a batch at a time on all cores.
 
-use super::compress::Effort;
+use super::cache::CompressionCache;
+use super::compress::{Effort, Encoded};
 use super::listing::SourceFile;
 use super::media;
 use anyhow::Result;
@@ -21,7 +22,7 @@ pub struct Prepared {
     pub own_coding: Option<&'static str>,
     /// `None` if it is too large to hold.
     pub content: Option<Vec<u8>>,
-    pub compressed: Vec<(Encoding, Vec<u8>)>,
+    pub compressed: Encoded,
 }
 
 impl Prepared {
@@ -40,7 +41,11 @@ pub fn is_compressible(file: &SourceFile) -> bool {
     file.length <= BATCH_BYTES && media::is_compressible(media::media_type(&file.path))
 }
 
-fn prepare_one(file: &SourceFile, effort: Effort) -> Result<Prepared> {
+fn prepare_one(
+    file: &SourceFile,
+    effort: Effort,
+    cache: Option<&CompressionCache>,
+) -> Result<Prepared> {
     let mut content: Vec<u8> = Vec::with_capacity(file.length as usize);
     file.read(&mut |piece| {
         content.extend_from_slice(piece);
@@ -50,9 +55,10 @@ fn prepare_one(file: &SourceFile, effort: Effort) -> Result<Prepared> {
     Ok(Prepared {
         own_coding: media::own_coding(&file.path, Some(&content)),
         content_type: media::content_type(media::media_type(&file.path), &content),
-        compressed: match is_compressible(file) {
-            true => effort.compress(&content, &given)?,
-            false => Vec::new(),
+        compressed: match cache {
+            _ if !is_compressible(file) => Vec::new(),
+            Some(cache) => cache.compress(effort, &content, &given)?,
+            None => effort.compress(&content, &given)?,
         },
         content: Some(content),
     })
@@ -72,6 +78,7 @@ pub fn batch_length(files: &[SourceFile]) -> usize {
 pub fn prepare(
     files: &[SourceFile],
     effort: Effort,
+    cache: Option<&CompressionCache>,
     done: &(dyn Fn(&SourceFile) + Sync),
 ) -> Result<Vec<Prepared>> {
     let results: Vec<OnceLock<Result<Prepared>>> = files.iter().map(|_| OnceLock::new()).collect();
@@ -80,7 +87,7 @@ pub fn prepare(
         loop {
             let index: usize = next.fetch_add(1, Ordering::Relaxed);
             let Some(file) = files.get(index) else { break };
-            results[index].get_or_init(|| prepare_one(file, effort));
+            results[index].get_or_init(|| prepare_one(file, effort, cache));
             done(file);
         }
     };

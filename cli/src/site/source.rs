@@ -1,5 +1,6 @@
 //! The sites of one image, listed and checked, and ready to be packed.
 
+use super::cache::CompressionCache;
 use super::listing::{Content, Listing, SourceFile};
 use super::options::SiteOptions;
 use super::rules::SiteRules;
@@ -10,12 +11,14 @@ use std::cell::LazyCell;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 pub struct Source {
     /// The default site, and then the named ones.
     sites: Vec<Listing>,
     /// The place in `sites` of each host's.
     hosts: BTreeMap<String, usize>,
+    cache: Option<Arc<CompressionCache>>,
 }
 
 impl Source {
@@ -30,6 +33,7 @@ impl Source {
             },
         };
         let mut source = Self::of(default);
+        source.cache = options.cache.clone();
         // Hosts that share a folder share one copy of it.
         let mut places: HashMap<PathBuf, usize> = HashMap::new();
         for site in &options.named {
@@ -57,6 +61,7 @@ impl Source {
         Self {
             sites: vec![default],
             hosts: BTreeMap::new(),
+            cache: None,
         }
     }
 
@@ -93,7 +98,11 @@ impl Source {
 
     /// Writes the archive to `out`, with progress on standard error; returns its length.
     pub fn pack(&self, out: &mut dyn Write) -> Result<u64> {
-        pack::pack(&self.sites, &self.hosts, out)
+        let length: u64 = pack::pack(&self.sites, &self.hosts, self.cache.as_deref(), out)?;
+        if let Some(cache) = &self.cache {
+            cache.evict_unused();
+        }
+        Ok(length)
     }
 }
 

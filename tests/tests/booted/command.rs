@@ -475,6 +475,7 @@ fn settings_that_cannot_work_are_refused_when_packing() {
         ("http", "ip=off mtu=1279", "at least 1280"),
         ("http", "ip=off ip6=off", "no address"),
         (packed, "ip=off", "no address"),
+        (packed, "http.fallback=/app.html", "no file /app.html"),
     ] {
         for action in [["image", "--output=x.elf"], ["run", "--dry-run"]] {
             let mut command = eyot();
@@ -487,6 +488,7 @@ fn settings_that_cannot_work_are_refused_when_packing() {
         }
     }
     assert_eq!(fs::read_dir(&folder).unwrap().count(), 0);
+    Image::pack([packed, "--set", "http.fallback=index.html"]);
 }
 
 #[test]

@@ -114,6 +114,44 @@ fn hidden_files_and_its_own_output_cause_no_boot() {
 }
 
 #[test]
+fn named_sites_hidden_files_and_the_targets_of_links_are_watched() {
+    let folder = Scratch::new();
+    let files = ["named/index.html", "site/.hidden", "elsewhere/target"];
+    files
+        .iter()
+        .for_each(|file| drop(folder.write(file, "first")));
+    symlink("../elsewhere/target", folder.join("site/link")).unwrap();
+    let flags = [
+        "-p",
+        "0",
+        "--site",
+        "example.org=named",
+        "--hidden",
+        "--follow-links",
+    ];
+    let (_process, address) = watch(&folder, &flags);
+    let places = [
+        ("example.org", "/"),
+        ("eyot", "/.hidden"),
+        ("eyot", "/link"),
+    ];
+    // This is long enough to be compressed.
+    let second = "second\n".repeat(200);
+    for (file, (host, path)) in files.into_iter().zip(places) {
+        let fetch = || {
+            request(
+                address,
+                format!("GET {path} HTTP/1.0\r\nHost: {host}\r\n\r\n"),
+            )
+            .text()
+        };
+        assert_eq!(fetch(), "first");
+        fs::rename(folder.write("new", &second), folder.join(file)).unwrap();
+        wait_until(file, || fetch() == second);
+    }
+}
+
+#[test]
 fn it_works_on_a_tap() {
     let (network, folder) = (require!(Network::new()), Scratch::new());
     let (process, address) = watch(
