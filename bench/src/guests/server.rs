@@ -39,6 +39,8 @@ pub struct Setup {
     /// How many sockets the smoltcp guest has; the fewer, the faster it is.
     pub sockets: usize,
     pub segmentation: bool,
+    /// Offers ARAT, without which Linux on a microvm has only a 4 ms tick, and no precise timers.
+    pub precise_timers: bool,
     /// A path to reach the server through, and the seed of its losses.
     pub path: Option<(LongPath, u64)>,
     /// The congestion control of Eyot or Linux, if not the default.
@@ -54,6 +56,7 @@ impl Setup {
         mebibytes: 256,
         sockets: 64,
         segmentation: true,
+        precise_timers: false,
         path: None,
         congestion: None,
         dhcp: false,
@@ -220,7 +223,8 @@ fn describe(options: &Options, peer: Peer, setup: Setup, network: &Network) -> V
         .tap(network.tap())
         .mac(MAC)
         .timeout(LIFETIME);
-    guest = guest.cpu(&options.processor);
+    let features: &str = if setup.precise_timers { ",+arat" } else { "" };
+    guest = guest.cpu(&format!("{}{features}", options.processor));
     if options.kvm {
         guest = guest.kvm();
     }

@@ -115,7 +115,11 @@ fn serves_in(options: &Options, peer: Peer, mebibytes: u32) -> bool {
 
 pub fn idle(options: &Options) -> Result<Vec<Figure>> {
     let [series] = alternate(&options.chosen(&[Eyot, Linux]), 1, |peer| {
-        let server = Server::start(options, peer, Setup::HTTP)?;
+        let setup = Setup {
+            precise_timers: true,
+            ..Setup::HTTP
+        };
+        let server = Server::start(options, peer, setup)?;
         thread::sleep(Duration::from_secs(1));
         let (start, before): (Instant, Duration) = (Instant::now(), server.process().cpu_time());
         thread::sleep(IDLE_LENGTH.max(options.length));

@@ -97,6 +97,7 @@ impl Scenario {
                 let round: usize = turns / peers.len();
                 turns += 1;
                 let setup = Setup {
+                    precise_timers: true,
                     path: Some((self.path, round as u64)),
                     congestion: Some(algorithm),
                     ..Setup::HTTP
