@@ -19,6 +19,8 @@ const FETCH_BYTES: usize = 100_000;
 const FETCHES: usize = 3;
 /// The round trips at the start of a download that are not measured, which cover slow start.
 const WARM_UP_RTTS: u32 = 15;
+/// Data held up by the losses that end slow start would otherwise count towards the measurement.
+const MIN_WARM_UP: Duration = Duration::from_secs(1);
 const TIMEOUT: Duration = Duration::from_secs(60);
 
 pub struct Scenario {
@@ -116,7 +118,7 @@ impl Scenario {
         let fetch: f64 = median_fetch_milliseconds(server.address)?;
         let exchange = Exchange::get(LARGE, false);
         let mut download: Download<'_> = Download::start(connect(server.address)?, &exchange)?;
-        download.run(self.path.rtt * WARM_UP_RTTS)?;
+        download.run(MIN_WARM_UP.max(self.path.rtt * WARM_UP_RTTS))?;
         relay.take_counts(Direction::FromGuest);
         let goodput: f64 = download.run(length * self.length_factor)?;
         let delay: Duration = relay
