@@ -26,7 +26,7 @@ use bbr::Bbr;
 use cubic::Cubic;
 use loss_based::{ChosenCurve, LossBased};
 use newreno::NewReno;
-use pacer::Pacer;
+use pacer::{Pacer, Pacing};
 
 pub(super) struct Controller {
     window: Window,
@@ -43,9 +43,12 @@ enum Chosen {
 /// Calls a method of the chosen [`Algorithm`]. Unlike a trait object, this can be inlined.
 macro_rules! dispatch {
     ($chosen:expr, $method:ident($($argument:expr),*)) => {
+        dispatch!($chosen, algorithm => algorithm.$method($($argument),*))
+    };
+    ($chosen:expr, $algorithm:ident => $body:expr) => {
         match $chosen {
-            Chosen::LossBased(algorithm) => algorithm.$method($($argument),*),
-            Chosen::Bbr(algorithm) => algorithm.$method($($argument),*),
+            Chosen::LossBased($algorithm) => $body,
+            Chosen::Bbr($algorithm) => $body,
         }
     };
 }
@@ -108,20 +111,26 @@ impl Controller {
             .max(unpaced.saturating_sub(in_flight))
     }
 
-    #[inline]
-    pub fn on_send(&mut self, send: &Departure) {
-        dispatch!(&mut self.algorithm, on_send(&mut self.window, send));
-        let unpaced: u64 = dispatch!(&self.algorithm, unpaced_flight(&self.window));
-        if self.pacer.is_on && send.in_flight >= unpaced {
-            let rate = dispatch!(&self.algorithm, pacing(&self.window, send.srtt));
-            self.pacer
-                .on_sent(send.bytes.min(send.in_flight - unpaced), rate, send.now);
-        }
+    /// The event is made after the dispatch, so that a field costs nothing where it is not read.
+    #[inline(always)]
+    pub fn on_send(&mut self, event: impl FnOnce() -> Departure) {
+        dispatch!(&mut self.algorithm, algorithm => {
+            let send: Departure = event();
+            algorithm.on_send(&mut self.window, &send);
+            let unpaced: u64 = algorithm.unpaced_flight(&self.window);
+            if self.pacer.is_on && send.in_flight >= unpaced {
+                let rate: Pacing = algorithm.pacing(&self.window, send.srtt);
+                (self.pacer).on_sent(send.bytes.min(send.in_flight - unpaced), rate, send.now);
+            }
+        });
     }
 
-    #[inline]
-    pub fn on_ack(&mut self, ack: &Ack, counters: &mut Counters) {
-        dispatch!(&mut self.algorithm, on_ack(&mut self.window, ack, counters));
+    #[inline(always)]
+    pub fn on_ack(&mut self, event: impl FnOnce() -> Ack, counters: &mut Counters) {
+        dispatch!(
+            &mut self.algorithm,
+            on_ack(&mut self.window, &event(), counters)
+        );
     }
 
     pub fn on_loss(&mut self, loss: &Loss, counters: &mut Counters) {
@@ -159,12 +168,13 @@ impl Controller {
         dispatch!(&mut self.algorithm, on_idle_restart(&mut self.window));
     }
 
+    /// The memory that [`trim`](Self::trim) frees.
     #[inline]
     pub fn footprint(&self) -> usize {
-        dispatch!(&self.algorithm, footprint()) + self.fixed_footprint()
+        dispatch!(&self.algorithm, footprint())
     }
 
-    /// The part of the footprint that [`trim`](Self::trim) leaves.
+    /// The memory that it holds for as long as it lives.
     #[inline]
     pub fn fixed_footprint(&self) -> usize {
         match self.algorithm {

@@ -138,6 +138,7 @@ impl Tcb {
     #[inline]
     pub fn footprint(&self) -> usize {
         self.sender.footprint()
+            + self.sender.fixed_footprint()
             + self.sender.path().footprint()
             + self.receiver.footprint()
             + self.ip.footprint()

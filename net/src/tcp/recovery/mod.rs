@@ -209,15 +209,18 @@ impl Recovery {
     fn after_transmission(&mut self, bytes: u64, unsent: u64, now: Instant) {
         self.last_sent_at = now;
         self.start_rto(now);
-        let send = Departure {
-            bytes,
-            in_flight: self.in_flight(),
-            next: self.outstanding().end,
-            has_backlog: unsent >= self.mss() || self.detector.scoreboard().lost_bytes() > 0,
-            srtt: self.rtt.srtt().unwrap_or_default(),
-            now,
-        };
-        self.response.controller.on_send(&send);
+        let (mss, detector): (u64, &LossDetector) = (self.mss(), &self.detector);
+        self.response.controller.on_send(
+            #[inline(always)]
+            || Departure {
+                bytes,
+                in_flight: detector.in_flight(mss),
+                next: detector.scoreboard().outstanding().end,
+                has_backlog: unsent >= mss || detector.scoreboard().lost_bytes() > 0,
+                srtt: self.rtt.srtt().unwrap_or_default(),
+                now,
+            },
+        );
     }
 
     /// Outstanding data went again as a zero window probe. It stays lost, but cannot be timed.
@@ -263,20 +266,24 @@ impl Recovery {
                 self.slow_path(feedback, has_advanced, delivered, now, counters)
             }
         };
-        let ack = Ack {
-            delivered,
-            is_exact: self.detector.method() != Method::Dupacks,
-            lost,
-            is_marked: feedback.is_marked,
-            prior_una,
-            outstanding: self.outstanding(),
-            in_flight: self.in_flight(),
-            sent_at: delivery.sent_at(),
-            rtt,
-            srtt: self.rtt.srtt().unwrap_or_default(),
-            now,
-        };
-        self.response.controller.on_ack(&ack, counters);
+        let mss: u64 = self.mss();
+        self.response.controller.on_ack(
+            #[inline(always)]
+            || Ack {
+                delivered,
+                is_exact: self.detector.method() != Method::Dupacks,
+                lost,
+                is_marked: feedback.is_marked,
+                prior_una,
+                outstanding: self.detector.scoreboard().outstanding(),
+                in_flight: self.detector.in_flight(mss),
+                sent_at: delivery.sent_at(),
+                rtt,
+                srtt: self.rtt.srtt().unwrap_or_default(),
+                now,
+            },
+            counters,
+        );
         if has_advanced {
             self.restart_timers(now);
         }

@@ -597,13 +597,13 @@ impl Sender {
         !self.queue.is_empty()
     }
 
-    /// The part of the footprint that [`clear`](Self::clear) does not free.
+    /// The memory on the heap that [`clear`](Self::clear) does not free.
     #[inline]
     pub fn fixed_footprint(&self) -> usize {
         self.recovery.controller().fixed_footprint()
     }
 
-    /// The memory taken on the heap, apart from the blocks of data.
+    /// The memory taken by lists that [`clear`](Self::clear) frees.
     #[inline]
     pub fn footprint(&self) -> usize {
         self.queue.footprint() + self.recovery.footprint()

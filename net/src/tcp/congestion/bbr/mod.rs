@@ -275,6 +275,7 @@ impl Algorithm for Bbr {
     }
 
     /// Samples lag a round trip behind, so Startup alone would be slower than slow start.
+    #[inline(never)]
     fn pacing(&self, window: &Window, srtt: Span) -> Pacing {
         let slow_start: Rate = match (self.machine.state(), self.recovery) {
             (State::Startup, None) => Rate::new(2 * window.cwnd, srtt),
