@@ -1,11 +1,13 @@
 //! Scripts that hold the TCP to its standards. docs/conformance.md lists them by requirement.
 
+mod bottleneck;
 mod logs;
 mod path;
 mod prelude;
 
 mod acknowledgments;
 mod arrival;
+mod bbr;
 mod bounds;
 mod buffers;
 mod calls;

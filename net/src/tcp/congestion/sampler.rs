@@ -15,12 +15,13 @@ pub(super) struct Sampler {
     delivered: u64,
     lost: u64,
     delivered_at: Instant,
-    /// C.first_send_time: when the newest of the delivered data was sent.
+    /// C.first_send_time: when the data that the latest ACK delivered was sent.
     first_sent_at: Instant,
     /// C.app_limited: what is sent until `delivered` passes this is application-limited.
     app_limited_until: u64,
     /// The latest transmission left more to send.
     has_backlog: bool,
+    has_timed_out: bool,
 }
 
 /// The draft's per-packet state.
@@ -64,6 +65,12 @@ impl Sampler {
         self.app_limited_until = (self.delivered + in_flight).max(1);
     }
 
+    /// If the timeout is spurious, the next ACK is for data far older than it seems, and a whole
+    /// flight's ACKs follow at once. A sample that counted from the retransmission would be too high.
+    pub fn on_timeout(&mut self) {
+        self.has_timed_out = true;
+    }
+
     pub fn on_send(&mut self, send: &Departure) {
         if !core::mem::replace(&mut self.has_backlog, send.has_backlog) {
             self.mark_app_limited(send.in_flight.saturating_sub(send.bytes));
@@ -97,7 +104,9 @@ impl Sampler {
             self.app_limited_until = 0;
         }
         let sent_at: Instant = ack.sent_at?;
-        self.first_sent_at = self.first_sent_at.max(sent_at);
+        if !core::mem::take(&mut self.has_timed_out) {
+            self.first_sent_at = sent_at;
+        }
         let snapshot: Option<Snapshot> = self.snapshot(sent_at);
         self.forget_before(sent_at, ack);
         let snapshot: Snapshot = snapshot?;

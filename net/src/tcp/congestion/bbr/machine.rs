@@ -206,7 +206,9 @@ impl Machine {
 
     /// IsTimeToGoDown.
     fn continue_up(&mut self, model: &mut Model, step: &Step<'_>) {
-        if self.prev_probe_too_high && step.ack.in_flight >= model.bounds.inflight_longterm() {
+        let prior_flight: u64 = step.ack.in_flight + step.ack.delivered;
+        let is_at_bound = prior_flight + step.window.mss > model.bounds.inflight_longterm();
+        if self.prev_probe_too_high && is_at_bound {
             self.prev_probe_precautionary = true;
         } else if is_held_by_longterm(model, step) {
             // A plateau of our own making says nothing of the path.

@@ -110,8 +110,10 @@ impl Bbr {
     /// Returns whether the loss is a sign of congestion.
     fn note_loss(&mut self, bytes: u64, mss: u64) -> bool {
         self.losses.on_loss(bytes, mss);
-        let is_congested =
-            self.losses.is_congested(mss) || self.recovery == Some(Recovery::Timeout);
+        // Startup has its own allowance for chance.
+        let is_congested = self.losses.is_congested(mss)
+            || self.recovery == Some(Recovery::Timeout)
+            || self.machine.state() == State::Startup;
         if is_congested {
             self.model.note_loss(self.sampler.delivered());
         }
@@ -246,6 +248,7 @@ impl Algorithm for Bbr {
                 .on_mark(&mut self.model, flight_size, window, now),
             Signal::Timeout => {
                 self.start_recovery(window, Recovery::Timeout);
+                self.sampler.on_timeout();
                 window.cwnd = window.mss;
             }
             Signal::RepeatedTimeout => window.cwnd = window.mss,
