@@ -87,7 +87,7 @@ pub fn put_string(out: &mut Vec<u8>, string: &[u8]) {
 }
 
 /// Takes what [`put_string`] wrote from the front of `bytes`.
-#[inline]
+#[inline(always)]
 pub fn take_string<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
     let string: &[u8];
     (string, *bytes) = split_entry(bytes, 0)?;
@@ -95,7 +95,7 @@ pub fn take_string<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
 }
 
 /// The path of the entry at `offset`, and what follows it.
-#[inline]
+#[inline(always)]
 pub fn split_entry(entries: &[u8], offset: usize) -> Option<(&[u8], &[u8])> {
     let (length, rest): (&[u8; 2], &[u8]) = entries.get(offset..)?.split_first_chunk()?;
     rest.split_at_checked(u16::from_le_bytes(*length).into())

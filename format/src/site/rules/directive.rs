@@ -47,6 +47,7 @@ impl<'a> Directive<'a> {
         put_string(out, self.value);
     }
 
+    #[inline(never)]
     fn take(bytes: &mut &'a [u8]) -> Option<Self> {
         let mut number = || -> Option<usize> { Some((*bytes.split_off_first()?).into()) };
         Some(Self {

@@ -62,7 +62,10 @@ impl<'a> Rules<'a> {
         for key in path.keys() {
             let mut list: &[u8] = (self.index.find_list(key, self.kind as u8)).unwrap_or_default();
             while let Some(rule) = Rule::take(&mut list) {
-                if let Some(count) = path.matches(rule.literals, rule.has_splat(), &mut captures) {
+                if path.passes(rule.filter())
+                    && let Some(count) =
+                        path.matches(rule.literals, rule.has_splat(), &mut captures)
+                {
                     visit(rule, &captures[..count]);
                 }
             }

@@ -33,6 +33,10 @@ impl Pattern {
         }
     }
 
+    pub(super) fn filter(&self) -> u64 {
+        (self.literals.iter()).fold(0, |bits, literal| bits | filter(literal))
+    }
+
     pub(super) fn encode(&self) -> Vec<u8> {
         let mut bytes: Vec<u8> = Vec::new();
         for literal in &self.literals {
@@ -42,11 +46,23 @@ impl Pattern {
     }
 }
 
+/// A Bloom filter of the pairs of adjacent bytes in `text`.
+///
+/// A path has every bit of a pattern that it matches, so one test rules most patterns out.
+fn filter(text: &[u8]) -> u64 {
+    let mut bits: u64 = 0;
+    for &[first, second] in text.array_windows() {
+        bits |= 1 << (first.wrapping_mul(11).wrapping_add(second) % 64);
+    }
+    bits
+}
+
 /// A path, with its slashes found once for all patterns.
 pub(super) struct SplitPath<'p> {
     bytes: &'p [u8],
     slashes: [usize; MAX_DEPTH + 1],
     count: usize,
+    filter: u64,
 }
 
 impl<'p> SplitPath<'p> {
@@ -62,6 +78,7 @@ impl<'p> SplitPath<'p> {
             bytes,
             slashes,
             count,
+            filter: filter(bytes),
         }
     }
 
@@ -70,6 +87,12 @@ impl<'p> SplitPath<'p> {
         let folders = self.slashes[..self.count].iter().map(|slash| slash + 1);
         let ends = folders.filter(|&end| end < self.bytes.len());
         ends.chain([self.bytes.len()]).map(|end| &self.bytes[..end])
+    }
+
+    /// Whether a pattern with this [`filter`] may match.
+    #[inline(always)]
+    pub fn passes(&self, filter: u64) -> bool {
+        filter & !self.filter == 0
     }
 
     /// Matches the encoded literals of a [`Pattern`]; returns how many of `captures` were set.

@@ -4,6 +4,7 @@ use super::pattern::Pattern;
 use crate::site::layout::{KIND_HEADERS, KIND_REDIRECTS, put_string, take_string};
 use alloc::vec::Vec;
 
+const HEAD_LENGTH: usize = 15;
 const SPLAT: u8 = 1;
 const FORCED: u8 = 2;
 const FALLBACK: u8 = 4;
@@ -41,6 +42,7 @@ impl RuleSpec {
         out.extend(rank.to_le_bytes());
         out.extend(self.status.to_le_bytes());
         out.push(flags);
+        out.extend(self.pattern.filter().to_le_bytes());
         put_string(out, &self.pattern.encode());
         put_string(out, &self.body);
     }
@@ -49,17 +51,17 @@ impl RuleSpec {
 /// A rule in an archive.
 #[derive(Clone, Copy)]
 pub struct Rule<'a> {
-    /// The rank, the status and the flags.
-    head: &'a [u8; 7],
+    /// The rank, the status, the flags and the pattern's filter.
+    head: &'a [u8; HEAD_LENGTH],
     pub(super) literals: &'a [u8],
     pub(super) body: &'a [u8],
 }
 
 impl<'a> Rule<'a> {
     /// Takes a rule from the front of `bytes`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn take(bytes: &mut &'a [u8]) -> Option<Self> {
-        let head: &[u8; 7];
+        let head: &[u8; HEAD_LENGTH];
         (head, *bytes) = bytes.split_first_chunk()?;
         Some(Self {
             head,
@@ -78,6 +80,12 @@ impl<'a> Rule<'a> {
     #[inline]
     pub fn status(&self) -> u16 {
         u16::from_le_bytes([self.head[4], self.head[5]])
+    }
+
+    #[inline(always)]
+    pub(super) fn filter(&self) -> u64 {
+        let [_, _, _, _, _, _, _, filter @ ..] = *self.head;
+        u64::from_le_bytes(filter)
     }
 
     #[inline]

@@ -31,6 +31,7 @@ impl<'a> Piece<'a> {
         }
     }
 
+    #[inline(never)]
     fn take(bytes: &mut &'a [u8]) -> Option<Self> {
         Some(match bytes.split_off_first()? {
             0 => Self::Text(take_string(bytes)?),
