@@ -4,8 +4,11 @@
 
 use eyot_format::settings::Settings;
 use eyot_format::site::Site;
-use eyot_fuzz::{SITE, Script};
-use eyot_http::{Clock, Connection, Dropped, Log, Metrics, Server, Status, Transport, Wait};
+use eyot_fuzz::{EXTENDED_SITE, SITE, Script};
+use eyot_http::{
+    Clock, Connection, Dropped, Log, Metrics, ProxyHeader, ProxyReader, Server, Status, Transport,
+    Wait,
+};
 use eyot_net::tcp::SendFlags;
 use eyot_net::{Chunk, Error, Instant};
 use std::net::IpAddr;
@@ -17,6 +20,7 @@ struct Client {
     piece: usize,
     room: usize,
     replies: Vec<u8>,
+    address: IpAddr,
 }
 
 impl Transport for Client {
@@ -50,7 +54,7 @@ impl Transport for Client {
     }
 
     fn peer(&self) -> IpAddr {
-        [192, 0, 2, 1].into()
+        self.address
     }
 }
 
@@ -77,22 +81,69 @@ impl Metrics for Machine {
     fn count_drop(&mut self, _: Dropped) {}
 }
 
-fn serve(requests: &'static [u8], piece: usize, room: usize) -> Vec<u8> {
+/// Each bit of `variant` chooses a setting.
+fn server(variant: usize) -> Server {
     let mut settings = Settings::default();
     settings.http_access_log = true;
-    let site: Site<'static> = Site::open(SITE).expect("the site is sound");
-    let mut server = Server::new(site, &settings, 1 << 20).expect("there is no fallback to miss");
+    settings.http_access_log_json = variant & 1 != 0;
+    settings.http_fallback = (variant & 2 != 0).then(|| "/".into());
+    let archive: &[u8] = if variant & 4 != 0 {
+        EXTENDED_SITE
+    } else {
+        SITE
+    };
+    let site: Site<'static> = Site::open(archive).expect("the site is sound");
+    Server::new(site, &settings, 1 << 20).expect("the site has a home page")
+}
+
+/// What follows the PROXY header, unless that is malformed or cut short.
+fn read_proxy_header(client: &mut Client) -> Option<Chunk> {
+    let mut reader = ProxyReader::default();
+    loop {
+        let mut input: Chunk = client.receive().ok()??;
+        match reader.read(&mut input) {
+            None => continue,
+            Some(ProxyHeader::Malformed) => return None,
+            Some(ProxyHeader::Client(address)) => client.address = address,
+            Some(ProxyHeader::Local) => {}
+        }
+        return Some(input);
+    }
+}
+
+/// Every redirect of the sites is local, and no request may make it otherwise.
+fn check_locations(replies: &[u8]) {
+    let lines = replies.split(|&byte| byte == b'\n');
+    for location in lines.filter_map(|line| line.strip_prefix(b"Location: ")) {
+        let location: &[u8] = location.strip_suffix(b"\r").expect("the line is whole");
+        let is_local = match location {
+            [b'/', b'/' | b'\\', ..] => false,
+            _ => location.starts_with(b"/") || location.starts_with(b"./"),
+        };
+        assert!(is_local && location.iter().all(u8::is_ascii_graphic));
+    }
+}
+
+fn serve(requests: &'static [u8], variant: usize, piece: usize, room: usize) -> (Vec<u8>, IpAddr) {
+    let mut server: Server = server(variant);
     let mut connection = Connection::new(&server, Instant::ZERO);
     let mut client = Client {
         requests: requests.into(),
         piece,
         room,
         replies: Vec::new(),
+        address: [192, 0, 2, 1].into(),
     };
+    if variant & 8 != 0 {
+        match read_proxy_header(&mut client) {
+            Some(input) => connection = connection.with_input(input),
+            None => return (client.replies, client.address),
+        }
+    }
     loop {
         match connection.poll(&mut server, &mut client, &mut Machine, Instant::ZERO) {
             Wait::Room => client.room = room,
-            Wait::Finished => return client.replies,
+            Wait::Finished => return (client.replies, client.address),
             Wait::Input(_) => panic!("the client never pauses"),
         }
     }
@@ -101,13 +152,16 @@ fn serve(requests: &'static [u8], piece: usize, room: usize) -> Vec<u8> {
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let mut script: Script<'_> = Script(input);
     let (piece, room): (usize, usize) = (script.below(256) + 1, script.below(256) + 1);
+    let variant: usize = script.below(16);
     // A head that never ends may be refused sooner or later, depending on the cuts.
     let ended: Vec<u8> = [script.0, b"\r\n\r\n"].concat();
     // SAFETY: only `serve` sees this reference, and it drops all that holds it before it returns.
     let requests: &'static [u8] = unsafe { &*std::ptr::from_ref(ended.as_slice()) };
-    let whole: Vec<u8> = serve(requests, usize::MAX, usize::MAX);
+    let (whole, address): (Vec<u8>, IpAddr) = serve(requests, variant, usize::MAX, usize::MAX);
     assert!(whole.is_empty() || whole.starts_with(b"HTTP/1.1 "));
-    let cut: Vec<u8> = serve(requests, piece, room);
+    check_locations(&whole);
+    let (cut, cut_address): (Vec<u8>, IpAddr) = serve(requests, variant, piece, room);
+    assert_eq!(address, cut_address);
     assert!(
         whole == cut,
         "{}\n{}",

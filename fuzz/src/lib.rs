@@ -11,3 +11,6 @@ pub use play::{Node, Script, two_stacks};
 
 /// A small site archive with every kind of entry.
 pub const SITE: &[u8] = include_bytes!("../../format/tests/fixtures/format-1.site");
+/// One with attributes, rules and a named site.
+pub const EXTENDED_SITE: &[u8] =
+    include_bytes!("../../format/tests/fixtures/format-1-extended.site");

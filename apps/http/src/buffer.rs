@@ -32,13 +32,31 @@ impl Buffer {
         self.text.clear();
         self.sent = 0;
         if !self.splices.is_empty() {
-            self.splices.clear();
+            self.clear_splices();
         }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn clear_splices(&mut self) {
+        self.splices.clear();
     }
 
     #[inline]
     pub(crate) fn push(&mut self, bytes: impl AsRef<[u8]>) {
-        self.text.extend_from_slice(bytes.as_ref());
+        self.push_slice(bytes.as_ref());
+    }
+
+    /// One copy for most callers, to keep the image small.
+    #[inline(never)]
+    fn push_slice(&mut self, bytes: &[u8]) {
+        self.push_inline(bytes);
+    }
+
+    /// For the path that most responses take.
+    #[inline(always)]
+    pub(crate) fn push_inline(&mut self, bytes: &[u8]) {
+        self.text.extend_from_slice(bytes);
     }
 
     /// Shortens a text that has no splices.
@@ -113,22 +131,37 @@ impl Buffer {
         transport: &mut impl Transport,
         last: SendFlags,
     ) -> Result<(), Error> {
-        loop {
-            let (end, flags): (usize, SendFlags) = match self.splices.front() {
-                Some((offset, _)) => (*offset, SendFlags::MORE),
-                None => (self.text.len(), last),
-            };
-            while self.sent < end {
-                self.sent += transport.send(&self.text[self.sent..end], flags)?;
-            }
-            let Some((_, chunk)) = self.splices.front_mut() else {
-                return Ok(());
-            };
+        if !self.splices.is_empty() {
+            self.send_splices(transport)?;
+        }
+        self.send_text(transport, self.text.len(), last)
+    }
+
+    /// Sends up to the end of the last splice.
+    #[cold]
+    fn send_splices(&mut self, transport: &mut impl Transport) -> Result<(), Error> {
+        while let Some(&(offset, _)) = self.splices.front() {
+            self.send_text(transport, offset, SendFlags::MORE)?;
+            let (_, chunk): &mut (usize, Chunk) = &mut self.splices[0];
             while !chunk.is_empty() {
                 transport.send_chunk(chunk, SendFlags::MORE)?;
             }
             self.splices.pop_front();
         }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn send_text(
+        &mut self,
+        transport: &mut impl Transport,
+        end: usize,
+        flags: SendFlags,
+    ) -> Result<(), Error> {
+        while self.sent < end {
+            self.sent += transport.send(&self.text[self.sent..end], flags)?;
+        }
+        Ok(())
     }
 }
 

@@ -42,6 +42,8 @@ pub enum Dropped {
     BadBody,
     /// Its unfinished request or reply was discarded to make room for others.
     Memory,
+    /// A trusted balancer began with something other than a PROXY header.
+    BadProxyHeader,
 }
 
 impl Dropped {
@@ -52,6 +54,7 @@ impl Dropped {
         Self::Unresponsive,
         Self::BadBody,
         Self::Memory,
+        Self::BadProxyHeader,
     ];
 
     /// The reason's label in the metrics.
@@ -62,6 +65,7 @@ impl Dropped {
             Self::Unresponsive => "stalled",
             Self::BadBody => "bad_body",
             Self::Memory => "memory",
+            Self::BadProxyHeader => "bad_proxy_header",
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::body::{BadBody, BodySkipper};
 use super::head::{MAX_HEAD, Persistence, may_have_ended};
-use super::pending::Key;
+use super::pending::BufferId;
 use super::server::{Exchange, Server};
 use crate::buffer::Buffer;
 use crate::message::Status;
@@ -40,7 +40,7 @@ pub struct Connection {
     /// The unsent part of the static bytes that end the reply.
     tail: Chunk,
     /// The unfinished head in [`Phase::Head`], and any unsent text in [`Phase::Reply`].
-    pending: Option<Key>,
+    pending: Option<BufferId>,
     body: BodySkipper,
     persistence: Persistence,
     /// When to stop waiting for input.
@@ -84,6 +84,13 @@ impl Connection {
             persistence: Persistence::KeepAlive,
             deadline: now + server.header_timeout,
         }
+    }
+
+    /// Gives a new connection what was read from its transport beforehand.
+    pub fn with_input(mut self, input: Chunk) -> Self {
+        self.input = input;
+        self.consume(0);
+        self
     }
 
     /// Does all that can be done without waiting. Polling too soon does no harm.
@@ -210,7 +217,7 @@ impl Connection {
         self.start_reply(exchange, cx)
     }
 
-    #[inline]
+    #[inline(always)]
     fn start_reply(
         &mut self,
         exchange: Exchange,

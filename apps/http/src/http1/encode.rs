@@ -29,17 +29,17 @@ impl Encoder<'_> {
     #[inline(always)]
     pub fn encode(&self, response: &Response<'_>, out: &mut Buffer) -> &'static [u8] {
         match response.status {
-            Status::Ok => out.push("HTTP/1.1 200 OK\r\n"),
+            Status::Ok => out.push_inline(b"HTTP/1.1 200 OK\r\n"),
             status => status_line(status, out),
         }
-        out.push(self.common.as_lines());
+        out.push_inline(self.common.as_lines());
         match self.persistence {
             Persistence::KeepAlive => {}
             Persistence::KeepAliveAnnounced => out.push("Connection: keep-alive\r\n"),
             Persistence::Close | Persistence::Linger => out.push("Connection: close\r\n"),
         }
         if !response.fields.is_empty() {
-            out.push(response.fields.as_lines());
+            out.push_inline(response.fields.as_lines());
         }
         match response.body {
             // A file's own fields lie just before it in the image, and go out with it.

@@ -14,13 +14,13 @@ const SPARE_BYTES: usize = 16 << 10;
 const BYTES_PER_SLOT: usize = 256;
 
 /// Finds a buffer again, unless it has been evicted.
-pub struct Key {
+pub struct BufferId {
     slot: u32,
     serial: u32,
 }
 
 pub struct PendingBuffers {
-    /// Each buffer, with the serial number of its key.
+    /// Each buffer, with the serial number of its id.
     slots: Slab<(u32, Buffer)>,
     /// No slot from this one on is taken.
     end: usize,
@@ -48,7 +48,7 @@ impl PendingBuffers {
         }
     }
 
-    pub fn put(&mut self, buffer: Buffer) -> Key {
+    pub fn put(&mut self, buffer: Buffer) -> BufferId {
         self.bytes += buffer.footprint();
         while self.is_over_budget() && !self.slots.is_empty() {
             self.cursor = (self.cursor + 1) % self.end;
@@ -60,7 +60,7 @@ impl PendingBuffers {
         self.next_serial = serial.wrapping_add(1);
         let slot: u32 = self.slots.insert((serial, buffer)) as u32;
         self.end = self.end.max(slot as usize + 1);
-        Key { slot, serial }
+        BufferId { slot, serial }
     }
 
     fn is_over_budget(&self) -> bool {
@@ -68,9 +68,9 @@ impl PendingBuffers {
     }
 
     /// `None` if the buffer was evicted.
-    pub fn take(&mut self, key: Key) -> Option<Buffer> {
-        let slot: usize = key.slot as usize;
-        if self.slots.get(slot)?.0 != key.serial {
+    pub fn take(&mut self, id: BufferId) -> Option<Buffer> {
+        let slot: usize = id.slot as usize;
+        if self.slots.get(slot)?.0 != id.serial {
             return None;
         }
         let (_, buffer): (u32, Buffer) = self.slots.remove(slot);

@@ -87,7 +87,7 @@ impl FieldBuffer {
     }
 
     pub fn add_all(&mut self, list: FieldList<'_>) {
-        self.0.push(list.0);
+        self.0.push_inline(list.0);
     }
 }
 

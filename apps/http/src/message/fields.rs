@@ -26,23 +26,22 @@ impl Name {
     /// The length leaves at most two names to compare.
     #[inline]
     fn of(text: &str) -> Option<Self> {
-        // Setting this bit lowers a letter, and turns no other byte of a token into one or into `-`.
-        let is = |lower: &str| (text.bytes().zip(lower.bytes())).all(|(a, b)| a | 0x20 == b);
+        let text: &[u8] = text.as_bytes();
         Some(match text.len() {
-            4 if is("host") => Self::Host,
-            5 if is("range") => Self::Range,
-            6 if is("expect") => Self::Expect,
-            7 if is("referer") => Self::Referer,
-            8 if is("if-match") => Self::IfMatch,
-            8 if is("if-range") => Self::IfRange,
-            10 if is("connection") => Self::Connection,
-            10 if is("user-agent") => Self::UserAgent,
-            13 if is("if-none-match") => Self::IfNoneMatch,
-            14 if is("content-length") => Self::ContentLength,
-            15 if is("accept-encoding") => Self::AcceptEncoding,
-            17 if is("if-modified-since") => Self::IfModifiedSince,
-            17 if is("transfer-encoding") => Self::TransferEncoding,
-            19 if is("if-unmodified-since") => Self::IfUnmodifiedSince,
+            4 if is(text, b"host") => Self::Host,
+            5 if is(text, b"range") => Self::Range,
+            6 if is(text, b"expect") => Self::Expect,
+            7 if is(text, b"referer") => Self::Referer,
+            8 if is(text, b"if-match") => Self::IfMatch,
+            8 if is(text, b"if-range") => Self::IfRange,
+            10 if is(text, b"connection") => Self::Connection,
+            10 if is(text, b"user-agent") => Self::UserAgent,
+            13 if is(text, b"if-none-match") => Self::IfNoneMatch,
+            14 if is(text, b"content-length") => Self::ContentLength,
+            15 if is(text, b"accept-encoding") => Self::AcceptEncoding,
+            17 if is(text, b"if-modified-since") => Self::IfModifiedSince,
+            17 if is(text, b"transfer-encoding") => Self::TransferEncoding,
+            19 if is(text, b"if-unmodified-since") => Self::IfUnmodifiedSince,
             _ => return None,
         })
     }
@@ -50,6 +49,19 @@ impl Name {
     const fn bit(self) -> u16 {
         1 << self as u16
     }
+}
+
+/// Whether the token `text` is `lower` in any case. They are of one length, which is 4 or more.
+#[inline(always)]
+fn is(text: &[u8], lower: &[u8]) -> bool {
+    // Setting this bit lowers a letter, and turns no other byte of a token into one or into `-`.
+    const LOWER: u32 = u32::from_ne_bytes([0x20; 4]);
+    let word = |bytes: &[u8], start: usize| -> u32 {
+        let start: usize = start.min(lower.len() - 4);
+        u32::from_ne_bytes(*bytes[start..].first_chunk().unwrap_or(&[0; 4]))
+    };
+    (0..lower.len().div_ceil(4))
+        .all(|index| word(text, 4 * index) | LOWER == word(lower, 4 * index))
 }
 
 /// A request's fields, with an index of the known ones.

@@ -12,10 +12,9 @@ use eyot_format::site::{Date, Representation};
 const CONTENT_TYPE: &str = "Content-Type";
 const LAST_MODIFIED: &str = "Last-Modified";
 
-/// Builds one response, in buffers that it then borrows.
+/// Builds one response, in a buffer that it then borrows.
 pub struct Builder<'a> {
     fields: &'a mut FieldBuffer,
-    body: &'a mut Buffer,
     /// Whether a rule has set or removed Cache-Control.
     has_cache_control: bool,
     /// What takes the place of the file's own fields.
@@ -25,11 +24,10 @@ pub struct Builder<'a> {
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(fields: &'a mut FieldBuffer, body: &'a mut Buffer) -> Self {
+    pub fn new(fields: &'a mut FieldBuffer) -> Self {
         fields.clear();
         Self {
             fields,
-            body,
             has_cache_control: false,
             content_type: None,
             modified: None,
@@ -73,11 +71,12 @@ impl<'a> Builder<'a> {
         self.modified = Some(date);
     }
 
-    /// Ends with what was `selected` of `stored`.
+    /// Ends with what was `selected` of `stored`. Several parts are composed in `body`.
     pub fn file(
         mut self,
         stored: &Representation<'static>,
         selected: Selected<'_>,
+        body: &'a mut Buffer,
     ) -> Response<'a> {
         match selected {
             Selected::Whole if self.content_type.is_none() && self.modified.is_none() => {
@@ -94,7 +93,7 @@ impl<'a> Builder<'a> {
                 self.finish(Status::NotModified, Body::None)
             }
             Selected::Part(range) => self.part(stored, range),
-            Selected::Parts(ranges) => self.parts(stored, ranges),
+            Selected::Parts(ranges) => self.parts(stored, ranges, body),
             Selected::Unsatisfiable => self.unsatisfiable(stored),
             Selected::Options => self.options(),
             Selected::Error(status) => self.error(status),
@@ -112,7 +111,12 @@ impl<'a> Builder<'a> {
 
     /// RFC 9110 §14.6. The boundary is the hash of the body, which the body can hardly contain.
     #[cold]
-    fn parts(mut self, stored: &Representation<'static>, ranges: Ranges<'_>) -> Response<'a> {
+    fn parts(
+        mut self,
+        stored: &Representation<'static>,
+        ranges: Ranges<'_>,
+        body: &'a mut Buffer,
+    ) -> Response<'a> {
         let tag: &[u8] = stored_field(stored, "ETag").unwrap_or_default();
         let boundary: &str = str::from_utf8(tag).unwrap_or_default().trim_matches('"');
         let content_type: Option<&[u8]> =
@@ -121,24 +125,17 @@ impl<'a> Builder<'a> {
         self.fields.add_with(CONTENT_TYPE, |value| {
             value.print(format_args!("multipart/byteranges; boundary={boundary}"));
         });
-        self.body.clear();
+        body.clear();
         for range in ranges.iter() {
-            (self.body).print(format_args!("\r\n--{boundary}\r\nContent-Type: "));
-            self.body.push(content_type.unwrap_or_default());
-            self.body.push("\r\nContent-Range: ");
-            content_range(stored, &range, self.body);
-            self.body.push("\r\n\r\n");
-            self.body.splice(&stored.body()[range]);
+            body.print(format_args!("\r\n--{boundary}\r\nContent-Type: "));
+            body.push(content_type.unwrap_or_default());
+            body.push("\r\nContent-Range: ");
+            content_range(stored, &range, body);
+            body.push("\r\n\r\n");
+            body.splice(&stored.body()[range]);
         }
-        self.body.print(format_args!("\r\n--{boundary}--\r\n"));
-        match self.is_out_of_memory {
-            true => Response::error(Status::ServiceUnavailable),
-            false => Response {
-                status: Status::PartialContent,
-                fields: self.fields.list(),
-                body: Body::Composed(self.body),
-            },
-        }
+        body.print(format_args!("\r\n--{boundary}--\r\n"));
+        self.finish(Status::PartialContent, Body::Composed(body))
     }
 
     /// RFC 9110 §15.5.17.
@@ -209,12 +206,14 @@ impl<'a> Builder<'a> {
     }
 
     /// Makes room for `length` bytes, and for the short fields that may follow them.
+    #[inline(never)]
     fn reserve(&mut self, length: usize) -> bool {
         const SHORT_FIELDS: usize = 512;
         self.is_out_of_memory |= !self.fields.reserve(length + SHORT_FIELDS);
         !self.is_out_of_memory
     }
 
+    #[inline(never)]
     fn finish(self, status: Status, body: Body<'a>) -> Response<'a> {
         match self.is_out_of_memory {
             true => Response::error(Status::ServiceUnavailable),

@@ -28,6 +28,7 @@ pub fn choose(
     choose_encoded(file, fields, is_for_range).unwrap_or(file.identity())
 }
 
+#[inline(never)]
 fn choose_encoded(
     file: &File<'static>,
     fields: &Fields<'_>,

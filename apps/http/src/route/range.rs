@@ -7,7 +7,7 @@ use core::ops::Range;
 const MAX_RANGES: usize = 32;
 
 /// What a Range field asks of a body.
-pub enum Selection<'a> {
+pub enum RangeRequest<'a> {
     Whole,
     Unsatisfiable,
     One(Range<usize>),
@@ -31,24 +31,24 @@ impl Ranges<'_> {
 }
 
 /// Applies the value of a Range field to a body of `length` bytes.
-pub fn select(value: &[u8], length: usize) -> Selection<'_> {
+pub fn select(value: &[u8], length: usize) -> RangeRequest<'_> {
     let Some(list) = after_prefix(value, "bytes=").filter(|_| length > 0) else {
-        return Selection::Whole;
+        return RangeRequest::Whole;
     };
     if members(list).nth(MAX_RANGES).is_some() {
-        return Selection::Whole;
+        return RangeRequest::Whole;
     }
     if members(list).any(|member| resolve(member, length).is_none()) {
-        return Selection::Unsatisfiable;
+        return RangeRequest::Unsatisfiable;
     }
     let ranges: Ranges<'_> = Ranges { list, length };
     let mut each = ranges.iter();
     match (each.next(), each.next()) {
-        (None, _) => Selection::Unsatisfiable,
-        (Some(range), None) => Selection::One(range),
+        (None, _) => RangeRequest::Unsatisfiable,
+        (Some(range), None) => RangeRequest::One(range),
         // Overlapping ranges would let a short request ask for the file many times over.
-        _ if ranges.iter().map(|range| range.len()).sum::<usize>() > length => Selection::Whole,
-        _ => Selection::Several(ranges),
+        _ if ranges.iter().map(|range| range.len()).sum::<usize>() > length => RangeRequest::Whole,
+        _ => RangeRequest::Several(ranges),
     }
 }
 

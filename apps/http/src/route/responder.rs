@@ -22,6 +22,7 @@ pub struct Responder<'a, 'r> {
     pub paths: [&'r [u8]; 2],
     pub rules: &'r mut Vec<Rule<'static>>,
     pub builder: Builder<'a>,
+    pub body: &'a mut Buffer,
 }
 
 impl<'a> Responder<'a, '_> {
@@ -81,7 +82,7 @@ impl<'a> Responder<'a, '_> {
         if file.modified() > Some(now) {
             self.builder.set_modified(now);
         }
-        self.builder.file(&chosen, selected)
+        self.builder.file(&chosen, selected, self.body)
     }
 
     /// The builder for a response that holds no page of the site.

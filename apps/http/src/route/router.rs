@@ -74,7 +74,8 @@ impl Router {
                 request,
                 paths: [target.path; 2],
                 rules: &mut scratch.rules,
-                builder: Builder::new(&mut scratch.fields, &mut scratch.body),
+                builder: Builder::new(&mut scratch.fields),
+                body: &mut scratch.body,
             };
             return responder.file(&file, Via::Name, now);
         }
@@ -104,7 +105,8 @@ impl Router {
             request,
             paths: [path, scratch.page.text()],
             rules: &mut scratch.rules,
-            builder: Builder::new(&mut scratch.fields, &mut scratch.body),
+            builder: Builder::new(&mut scratch.fields),
+            body: &mut scratch.body,
         };
         if may_be_asset
             && matches!(
@@ -128,7 +130,7 @@ fn is_unconditional(request: &Request<'_>) -> bool {
 /// For a method that no file allows, or a target that is no path.
 #[cold]
 fn without_target<'a>(request: &Request<'_>, scratch: &'a mut Scratch) -> Response<'a> {
-    let builder = Builder::new(&mut scratch.fields, &mut scratch.body);
+    let builder = Builder::new(&mut scratch.fields);
     match request.method {
         Method::Other => builder.error(Status::MethodNotAllowed),
         Method::Options if request.target == b"*" => builder.options(),

@@ -2,7 +2,7 @@
 
 use super::conditions::Validators;
 use super::negotiate;
-use super::range::{self, Ranges, Selection};
+use super::range::{self, RangeRequest, Ranges};
 use crate::message::{Fields, Method, Name, Request, Status, stored_field};
 use core::ops::Range;
 use eyot_format::site::{Date, File, Representation};
@@ -52,12 +52,12 @@ pub fn select<'r>(
 
 fn select_range<'r>(chosen: &Representation<'static>, value: &'r [u8]) -> Selected<'r> {
     match range::select(value, chosen.body().len()) {
-        Selection::Unsatisfiable => Selected::Unsatisfiable,
-        Selection::One(range) => Selected::Part(range),
+        RangeRequest::Unsatisfiable => Selected::Unsatisfiable,
+        RangeRequest::One(range) => Selected::Part(range),
         // A multipart body has no way to say that its parts are of an encoded stream.
-        Selection::Several(ranges) if stored_field(chosen, "Content-Encoding").is_none() => {
+        RangeRequest::Several(ranges) if stored_field(chosen, "Content-Encoding").is_none() => {
             Selected::Parts(ranges)
         }
-        Selection::Several(_) | Selection::Whole => Selected::Whole,
+        RangeRequest::Several(_) | RangeRequest::Whole => Selected::Whole,
     }
 }

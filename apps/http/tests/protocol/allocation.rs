@@ -1,8 +1,9 @@
 //! Once its buffers have grown, the server allocates nothing.
 
 use crate::client::{Client, request};
-use crate::site::server;
-use eyot_http::Wait;
+use crate::site::{BUDGET, server, settings};
+use eyot_format::site::Site;
+use eyot_http::{Server, Wait};
 
 #[test]
 fn no_kind_of_request_allocates_in_steady_state() {
@@ -44,6 +45,30 @@ fn no_kind_of_request_allocates_in_steady_state() {
         let counted = allocation_counter::measure(|| (0..20).for_each(|_| round()));
         assert_eq!(counted.count_total, 0);
     }
+}
+
+#[test]
+fn rules_and_named_sites_allocate_nothing_either() {
+    let archive = include_bytes!("../../../../format/tests/fixtures/format-1-extended.site");
+    let settings = settings(&["http.access_log=json", "http.fallback=/"]);
+    let server = &mut Server::new(Site::open(archive).unwrap(), &settings, BUDGET).unwrap();
+    let targets = "/go/a/b.x?c /app/a /v1/index /folder/old /folder/a.js /a http://blog.example/";
+    let requests = targets
+        .split(' ')
+        .map(|target| request(&format!("GET {target}"), &[]));
+    let bytes: &'static [u8] = requests.collect::<String>().leak().as_bytes();
+    let mut client = Client::new(server);
+    let mut round = || {
+        client.socket.output.clear();
+        client.machine.log.clear();
+        client.machine.replies.clear();
+        client.socket.input.push_back(bytes.into());
+        client.poll(server);
+        let codes = client.machine.replies.iter().map(|status| status.code());
+        assert!(codes.eq(["308", "200", "200", "410", "404", "200", "200"]));
+    };
+    round();
+    assert_eq!(allocation_counter::measure(round).count_total, 0);
 }
 
 /// A heap of slabs spends a slab on each size of block.

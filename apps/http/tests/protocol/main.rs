@@ -5,6 +5,7 @@ mod client;
 mod framing;
 mod lifetime;
 mod properties;
+mod proxy;
 mod representations;
 mod response;
 mod routes;

@@ -95,6 +95,14 @@ fn targets_are_decoded_once_and_normalised() {
     }
 }
 
+/// Only the packer gives these names a meaning.
+#[test]
+fn an_archive_of_the_first_release_serves_every_file_that_it_holds() {
+    assert_eq!(ask("GET /_redirects", &[]).text(), "/A /digits 301!");
+    assert_eq!(ask("GET /A", &[]).text(), "letter");
+    assert_eq!(ask("GET /main.js.gz", &[]).text(), "download");
+}
+
 #[test]
 fn no_target_leaves_the_site() {
     let targets = "/.. /../A /docs/../../A /%2e%2e/A /docs/..%2f..%2fA //../A /A%00 /% /%4 /%zz \

@@ -29,7 +29,7 @@ fn store(writer: &mut Writer<&mut Vec<u8>>, bodies: &[&[u8]]) -> Record {
 pub fn archive(with_404_page: bool) -> Vec<u8> {
     let mut archive = Vec::new();
     let Ok(mut writer) = Writer::new(&mut archive);
-    let files: [(&str, &[&[u8]]); 9] = [
+    let files: [(&str, &[&[u8]]); 11] = [
         ("/digits", &[b"0123456789"]),
         ("/empty", &[b""]),
         ("/large", &[&large()]),
@@ -37,6 +37,8 @@ pub fn archive(with_404_page: bool) -> Vec<u8> {
         ("/gzip-only", &[b"plain", b"gzip"]),
         ("/a b+c#d%.txt", &[b"awkward"]),
         ("/%41", &[b"percent"]),
+        ("/_redirects", &[b"/A /digits 301!"]),
+        ("/main.js.gz", &[b"download"]),
         ("/A", &[b"letter"]),
         ("/caf\u{e9}", &[b"accent"]),
     ];
