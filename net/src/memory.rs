@@ -111,6 +111,21 @@ pub(crate) fn max_backlog(slots: usize) -> usize {
     (slots / 8).max(1)
 }
 
+/// Fast Open connections whose handshake has not ended. Each may hold a request and a reply.
+pub(crate) fn max_fast_open_pending(slots: usize) -> usize {
+    (slots / 32).clamp(1, 256)
+}
+
+/// The remote addresses that are told apart. A limit for each needs them all; shedding needs only
+/// enough to single out a heavy one.
+pub(crate) fn max_addresses(slots: usize, has_limit: bool) -> usize {
+    if has_limit {
+        slots
+    } else {
+        (slots / 16).max(64)
+    }
+}
+
 /// Out-of-order pieces are limited by the window, however small the peer makes them.
 pub(crate) fn max_out_of_order_pieces(window: u64) -> u64 {
     9 + window / 1024
@@ -134,8 +149,8 @@ pub(crate) enum Shortage {
 }
 
 impl Shortage {
-    /// Candidates for shedding are taken in rising order of this: the longest idle first. When
-    /// bytes are short, those that hold data come before the rest, as they free the most.
+    /// An address's connections are shed in rising order of this: the longest idle first.
+    /// When bytes are short, those that hold data come before the rest, as they free the most.
     pub fn rank(self, holds_data: bool, idle_since: Instant) -> (bool, Instant) {
         (matches!(self, Self::Bytes) && !holds_data, idle_since)
     }

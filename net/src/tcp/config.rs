@@ -35,6 +35,9 @@ pub struct Config {
     pub syn_cookies: bool,
     /// Bytes that the caller spends on each connection, to be counted in the budget. Default: 0.
     pub connection_overhead: usize,
+    /// The connections that one remote address, or IPv6 /64, may have. Beyond them its SYNs are
+    /// dropped. Default: none, for no limit.
+    pub connections_per_address: Option<u32>,
     /// The time to live of a reset from a port that has no listener. Default: 64.
     pub reset_ttl: u8,
     /// The Diffserv code point of such a reset. Default: 0.
@@ -57,6 +60,7 @@ impl Default for Config {
             sharing: true,
             syn_cookies: true,
             connection_overhead: 0,
+            connections_per_address: None,
             reset_ttl: 64,
             reset_dscp: 0,
         }
@@ -100,6 +104,15 @@ pub struct Options {
     pub edo: bool,
     /// 64-bit sequence numbers. Read when the connection opens. Default: off.
     pub seq64: Extension,
+    /// Fast Open (RFC 7413), for a protocol whose first request is safe to repeat. A listener may
+    /// then give connections before their handshake ends, and an active open puts the data that is
+    /// queued by the next poll into its SYN. It stands aside for `edo`, `seq64` and source routes.
+    /// Read when the connection opens. Default: false.
+    #[doc(alias = "TFO")]
+    pub fast_open: bool,
+    /// Whether a listener applies [`Config::connections_per_address`]. One behind a proxy does not,
+    /// and calls [`Socket::count_as`](super::Socket::count_as) instead. Default: true.
+    pub limit_by_address: bool,
     /// The ISN, for tests. Default: none, for an unpredictable one (RFC 6528).
     #[doc(hidden)]
     pub initial_sequence: Option<u32>,
@@ -123,6 +136,8 @@ impl Default for Options {
             congestion: Congestion::default(),
             edo: false,
             seq64: Extension::default(),
+            fast_open: false,
+            limit_by_address: true,
             initial_sequence: None,
         }
     }

@@ -10,6 +10,7 @@ counters! {
         NoConnection => "tcp_no_connection",
         BacklogFull => "tcp_backlog_full",
         ConnectionLimit => "tcp_connection_limit",
+        AddressLimit => "tcp_address_limit",
         BadCookie => "tcp_bad_cookie",
         OutOfWindow => "tcp_out_of_window",
         /// PAWS (RFC 7323 §5).
@@ -53,6 +54,11 @@ counters! {
         ResetReceived => "tcp_resets_received",
         CookieSent => "tcp_cookies_sent",
         CookieAccepted => "tcp_cookies_accepted",
+        FastOpenAccepted => "tcp_fast_open_accepted",
+        /// A wrong cookie, or too many pending connections.
+        FastOpenRefused => "tcp_fast_open_refused",
+        FastOpenSent => "tcp_fast_open_sent",
+        FastOpenAcknowledged => "tcp_fast_open_acknowledged",
         GivenUp => "tcp_connections_timed_out",
         Shed => "tcp_connections_shed",
         TimeWaitEvicted => "tcp_time_wait_evictions",

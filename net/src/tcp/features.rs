@@ -43,6 +43,8 @@ pub(super) struct Features {
     pub ecn: EcnState,
     pub edo: Agreement,
     pub seq64: Agreement,
+    /// As in [`Status`](super::Status).
+    pub fast_open: bool,
 }
 
 impl Features {
@@ -53,6 +55,7 @@ impl Features {
             ecn: EcnState::new(config.ecn),
             edo: Agreement::offer(options.edo),
             seq64: Agreement::offer(options.seq64 != Extension::Off),
+            fast_open: false,
         }
     }
 

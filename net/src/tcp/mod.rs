@@ -17,6 +17,7 @@ mod ecn;
 mod endpoint;
 mod events;
 mod extension;
+mod fast_open;
 mod features;
 mod path_mtu;
 mod peers;

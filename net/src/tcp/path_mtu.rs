@@ -50,6 +50,11 @@ impl Family {
         }
     }
 
+    /// The MSS to announce on a link.
+    pub fn mss(&self, link_mtu: u16) -> u16 {
+        link_mtu.saturating_sub(self.headers)
+    }
+
     /// The MTU to adopt when a router reports `reported` on a path thought to take `current`.
     fn reported_mtu(&self, reported: u32, current: u16) -> Option<u16> {
         let mtu: u16 = match reported {

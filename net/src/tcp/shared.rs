@@ -4,6 +4,7 @@
 use super::clock::Clock;
 use super::config::Config;
 use super::counters::{Counter, Counters, Drops, Rejected};
+use super::fast_open::CookieCache;
 use super::peers::PeerCache;
 use super::replies::{Reply, ReplyQueue};
 use super::wire::Flags;
@@ -20,6 +21,7 @@ pub(super) struct Shared {
     pub links: [LinkProperties; 2],
     pub pool: Pool,
     pub peers: PeerCache,
+    pub cookies: CookieCache,
     pub replies: ReplyQueue,
     pub counters: Counters,
     pub drops: Drops,
@@ -41,6 +43,7 @@ impl Shared {
             links: [ethernet; 2],
             pool,
             peers: PeerCache::new(cached_peers, peer_key),
+            cookies: CookieCache::default(),
             replies: ReplyQueue::default(),
             counters: Counters::new(),
             drops: Drops::new(),

@@ -188,4 +188,6 @@ pub struct Status {
     pub edo: bool,
     /// Whether 64-bit sequence numbers are in use.
     pub seq64: bool,
+    /// Whether the SYN's data was accepted by Fast Open. In SYN-SENT: whether there is a cookie.
+    pub fast_open: bool,
 }

@@ -25,6 +25,8 @@ pub enum TcpOption {
     Sack(Vec<(u32, u32)>),
     /// TSval and TSecr.
     Timestamps(u32, u32),
+    /// A Fast Open cookie, or with no bytes the request for one.
+    FastOpen(Vec<u8>),
     /// EDO may be used.
     EdoSupported,
     /// The whole header's length in words, and in the longer variant the segment's in bytes.
@@ -62,6 +64,10 @@ impl TcpOption {
             Self::Timestamps(value, echo) => {
                 body.extend([*value, *echo].into_iter().flat_map(u32::to_be_bytes));
                 8
+            }
+            Self::FastOpen(cookie) => {
+                body.extend(cookie);
+                34
             }
             Self::EdoSupported => {
                 body.extend(EDO.to_be_bytes());
@@ -126,6 +132,7 @@ impl TcpOption {
                 Self::Sack(bytes[2..].chunks(8).map(block).collect())
             }
             (8, 10) => Self::Timestamps(be32(bytes, 2), be32(bytes, 6)),
+            (34, _) => Self::FastOpen(bytes[2..].to_vec()),
             (EXPERIMENT, 4..) => Self::parse_experiment(bytes),
             _ => Self::Raw(bytes.to_vec()),
         }

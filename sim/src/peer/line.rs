@@ -253,6 +253,14 @@ impl Seen {
         })
     }
 
+    /// The Fast Open option's cookie, which is empty in a request.
+    pub fn cookie(&self) -> Option<Vec<u8>> {
+        self.options.iter().find_map(|option| match option {
+            TcpOption::FastOpen(cookie) => Some(cookie.clone()),
+            _ => None,
+        })
+    }
+
     /// Whether there is an EDO Extension option.
     pub fn has_edo(&self) -> bool {
         (self.options.iter()).any(|option| matches!(option, TcpOption::EdoExtension(..)))

@@ -308,10 +308,10 @@ fn broken_rule(seen: &Seen, mtu: u16) -> Option<&'static str> {
     let Packet { ip, tcp } = &seen.packet;
     let size: usize = ip.length() + tcp.header_length() + tcp.payload.len();
     let has_syn_option: bool = seen.options.iter().any(|option| {
-        use TcpOption::{EdoSupported, Mss, SackPermitted, WindowScale};
+        use TcpOption::{EdoSupported, FastOpen, Mss, SackPermitted, WindowScale};
         matches!(
             option,
-            Mss(_) | WindowScale(_) | SackPermitted | EdoSupported
+            Mss(_) | WindowScale(_) | SackPermitted | EdoSupported | FastOpen(_)
         )
     });
     let has_unknown_option: bool =

@@ -244,3 +244,22 @@ fn a_release_does_not_restart_the_user_timeout() {
     peer.wait(seconds(1));
     assert!(peer.drain().last().unwrap().flags.has(Flags::RST));
 }
+
+#[test]
+fn after_the_read_side_is_closed_data_is_acknowledged_and_discarded() {
+    let mut peer = with_buffer(2000).established();
+    peer.send_together([segment(1), segment(2)]);
+    peer.expect(ack_segments(2).window(0));
+    peer.ready();
+    peer.app().close_read();
+    assert!(peer.ready().readable);
+    peer.expect(ack_segments(2).window(2000));
+    for pair in 1..50 {
+        peer.send_together([segment(2 * pair + 2), segment(2 * pair + 1)]);
+        peer.expect(ack_segments(2 * pair + 2).window(2000));
+        assert_eq!(peer.try_read(1), Ok(0));
+    }
+    peer.write(10);
+    peer.app().release();
+    peer.expect(fin().length(10));
+}

@@ -6,6 +6,7 @@ mod path;
 mod prelude;
 
 mod acknowledgments;
+mod addresses;
 mod arrival;
 mod bbr;
 mod bounds;
@@ -18,6 +19,7 @@ mod cookies;
 mod cubic;
 mod ecn;
 mod edo;
+mod fast_open;
 mod fast_recovery;
 mod figures;
 mod frto;

@@ -154,7 +154,9 @@ fn on_reset(tcb: &mut Tcb, packet: &Packet<'_>, shared: &mut Shared) {
         log::debug!("reset by {peer}: {}", packet.data.escape_ascii());
     }
     let error: Error = match tcb.state() {
-        State::SynSent | State::SynReceived => Error::ConnectionRefused,
+        State::SynSent | State::SynReceived if !tcb.machine.allows_data() => {
+            Error::ConnectionRefused
+        }
         _ => Error::ConnectionReset,
     };
     tcb.end(Some(error), shared);

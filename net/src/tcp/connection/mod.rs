@@ -13,6 +13,7 @@ mod keep_alive;
 pub(super) mod opening;
 pub(super) mod output;
 mod state;
+pub(super) mod syn;
 mod tcb;
 pub(super) mod timers;
 

@@ -1,5 +1,6 @@
 //! Opening a connection (RFC 9293 §3.5, §3.10.7.2, §3.10.7.3).
 
+use super::handshake::{FastOpen, Handshake};
 use super::tcb::{Owner, Tcb};
 use crate::Error;
 use crate::tcp::config::Extension;
@@ -8,6 +9,7 @@ use crate::tcp::counters::{Counter, Rejected};
 use crate::tcp::ecn::EcnState;
 use crate::tcp::extension::seq64::Numbers;
 use crate::tcp::extension::{Agreement, edo, seq64};
+use crate::tcp::fast_open::{Plan, ServerCookie};
 use crate::tcp::features::SynParameters;
 use crate::tcp::path_mtu::Family;
 use crate::tcp::peers::PeerMetrics;
@@ -16,7 +18,7 @@ use crate::tcp::replies::Reply;
 use crate::tcp::segment::Segment;
 use crate::tcp::shared::Shared;
 use crate::tcp::status::{Report, State};
-use crate::tcp::wire::{Flags, Header, Packet, SynOptions};
+use crate::tcp::wire::{Cookie, Flags, Packet};
 use crate::time::{Instant, Span};
 use crate::transport::Incoming;
 
@@ -32,32 +34,59 @@ pub(in crate::tcp) fn open(tcb: &mut Tcb, shared: &mut Shared) {
     }
 }
 
-/// Our SYN, or our SYN-ACK once the peer's SYN has come.
-#[inline(never)]
-pub(in crate::tcp) fn syn_header(tcb: &Tcb, link_mtu: u16, now: Instant) -> Header {
-    let acknowledges = tcb.state() != State::SynSent;
-    let (rcv, features) = (tcb.receiver.sequence(), &tcb.features);
-    let window_scaling: bool = (tcb.machine.handshake()).is_some_and(|ours| ours.window_scaling);
-    Header {
-        seq: tcb.sender.sequence().isn.number(Position::SYN),
-        ack: if acknowledges {
-            rcv.isn.number(rcv.nxt)
-        } else {
-            0
-        },
-        flags: Flags::SYN | Flags::ACK.when(acknowledges) | features.ecn.syn_flags(acknowledges),
-        window: tcb.receiver.syn_window(),
-        urgent_pointer: 0,
-        timestamp: features.timestamps.map(|timestamps| timestamps.option(now)),
-        syn: Some(SynOptions {
-            // MUST-67: what the link can receive, whatever the path can carry.
-            mss: link_mtu.saturating_sub(Family::of(tcb.tuple.remote).headers),
-            window_shift: window_scaling.then_some(rcv.shift),
-            sack_permitted: features.sack,
-            edo_supported: features.edo.is_possible(),
-        }),
-        edo: false,
-        seq64: features.seq64.is_possible(),
+/// The user's active OPEN.
+pub(in crate::tcp) fn connect(tcb: &mut Tcb, shared: &mut Shared) {
+    let plan: Plan = shared.cookies.plan(tcb.tuple.remote, shared.clock.now);
+    if may_use_fast_open(tcb) && !matches!(plan, Plan::Plain) {
+        set_fast_open(tcb, FastOpen::Client);
+        tcb.features.fast_open = matches!(plan, Plan::SendData(..));
+    }
+    open(tcb, shared);
+}
+
+/// The extensions are not settled until the third segment, and leave no room for a cookie.
+pub(in crate::tcp) fn may_use_fast_open(tcb: &Tcb) -> bool {
+    tcb.options.fast_open && !tcb.features.has_extensions() && tcb.route().is_none()
+}
+
+fn set_fast_open(tcb: &mut Tcb, role: FastOpen) {
+    if let Some(handshake) = tcb.machine.handshake_mut() {
+        handshake.fast_open = role;
+    }
+}
+
+/// RFC 7413 §4.2.2: answers a SYN that has the option, with a `cookie` if the client needs one.
+/// If it is `accepted`, the user may read the SYN's data and reply.
+pub(in crate::tcp) fn answer_fast_open(
+    tcb: &mut Tcb,
+    syn: &Packet<'_>,
+    accepted: bool,
+    cookie: Option<ServerCookie>,
+    shared: &Shared,
+) {
+    set_fast_open(tcb, FastOpen::Server { accepted, cookie });
+    if accepted {
+        tcb.features.fast_open = true;
+        start_congestion_control(tcb, shared);
+        tcb.sender.open_window_early(syn.window);
+    }
+}
+
+/// RFC 7413 §4.1.3: learns what the SYN-ACK says of the server and the path.
+fn note_fast_open_answer(tcb: &mut Tcb, syn_ack: &Segment<'_>, shared: &mut Shared) {
+    let (server, has_sent_data) = (tcb.tuple.remote, tcb.sender.sequence().tentative > 0);
+    let has_cookie: bool =
+        core::mem::replace(&mut tcb.features.fast_open, syn_ack.ack > Position::FIRST);
+    shared.counters[Counter::FastOpenAcknowledged] += u64::from(tcb.features.fast_open);
+    let was_resent: bool = tcb.machine.handshake().is_some_and(Handshake::is_ambiguous);
+    match syn_ack.packet.options.fast_open.and_then(Cookie::new) {
+        Some(cookie) => (shared.cookies).remember(server, cookie, tcb.sender.path().peer_mss()),
+        None if tcb.features.fast_open => {}
+        // Only the plain SYN got through, or the server ignores the option.
+        None if was_resent || has_sent_data || !has_cookie => {
+            shared.cookies.pause(server, shared.clock.now)
+        }
+        None => {}
     }
 }
 
@@ -83,22 +112,22 @@ fn limit_window_shifts(tcb: &mut Tcb) {
     tcb.receiver.limit_window_shift(max);
 }
 
-fn on_syn(tcb: &mut Tcb, syn: &Packet<'_>, datagram: &Incoming<'_>, now: Instant) {
+pub(in crate::tcp) fn on_syn(
+    tcb: &mut Tcb,
+    syn: &Packet<'_>,
+    datagram: &Incoming<'_>,
+    now: Instant,
+) {
     let parameters = SynParameters::of(syn, tcb.sender.sequence().ack_of_syn());
     synchronize(tcb, &parameters, now);
     tcb.ip.on_datagram(datagram);
 }
 
-/// §3.10.7.2, third step. Data on the SYN is held until the handshake is complete.
-pub(in crate::tcp) fn on_first_syn(
-    tcb: &mut Tcb,
-    syn: &Packet<'_>,
-    datagram: &Incoming<'_>,
-    shared: &Shared,
-) {
-    on_syn(tcb, syn, datagram, shared.clock.now);
+/// §3.10.7.2, third step: up to a segment of data is held until the handshake is complete.
+pub(in crate::tcp) fn hold_syn_data(tcb: &mut Tcb, syn: &Packet<'_>, shared: &Shared) {
     if shared.pool.usage().admits_syn_data() {
-        let max: usize = Family::of(tcb.tuple.remote).default_mss.into();
+        let link_mtu: u16 = shared.link(tcb.tuple.remote).mtu;
+        let max: usize = Family::of(tcb.tuple.remote).mss(link_mtu).into();
         (tcb.receiver).on_syn_data(&syn.data[..syn.data.len().min(max)], &shared.pool);
     }
     if syn.flags.has(Flags::URG)
@@ -124,7 +153,9 @@ pub(super) fn on_answer_to_syn<'a>(
     shared: &mut Shared,
 ) -> Result<Answer<'a>, Rejected> {
     let has_ack: bool = packet.flags.has(Flags::ACK);
-    if has_ack && packet.ack != tcb.ack_of_syn() {
+    let snd = tcb.sender.sequence();
+    let ack: Position = snd.isn.nearest(packet.ack, snd.una);
+    if has_ack && !(Position::FIRST..=snd.sent().end).contains(&ack) {
         send_reset(tcb, packet, datagram, shared);
         return Err(Rejected::UnacceptableAck);
     }
@@ -138,17 +169,23 @@ pub(super) fn on_answer_to_syn<'a>(
     }
     if !has_ack {
         // MUST-10.
-        on_first_syn(tcb, packet, datagram, shared);
+        on_syn(tcb, packet, datagram, shared.clock.now);
+        hold_syn_data(tcb, packet, shared);
+        set_fast_open(tcb, FastOpen::Off);
+        tcb.features.fast_open = false;
         resend_syn(tcb);
         return Ok(Answer::SimultaneousOpen);
     }
     on_syn(tcb, packet, datagram, shared.clock.now);
     let segment = Segment {
         seq: Position::SYN,
-        ack: Position::FIRST,
+        ack,
         packet,
         datagram,
     };
+    if (tcb.machine.handshake()).is_some_and(|ours| ours.fast_open == FastOpen::Client) {
+        note_fast_open_answer(tcb, &segment, shared);
+    }
     process_ack(tcb, &segment, shared)?;
     Ok(Answer::SynAck(segment))
 }
@@ -193,7 +230,7 @@ pub(super) fn process_ack(
     shared: &mut Shared,
 ) -> Result<(), Rejected> {
     let snd = tcb.sender.sequence();
-    if segment.ack <= snd.una || segment.ack > snd.nxt {
+    if segment.ack <= snd.una || segment.ack > snd.sent().end {
         send_reset(tcb, segment.packet, segment.datagram, shared);
         return Err(Rejected::UnacceptableAck);
     }
@@ -229,10 +266,14 @@ fn settle_extensions(tcb: &mut Tcb, segment: &Segment<'_>) -> Result<(), Rejecte
 
 fn establish(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) {
     let now: Instant = shared.clock.now;
-    shared.counters.count(match tcb.owner {
-        Owner::Listener(_) => Counter::PassiveOpen,
-        Owner::User | Owner::Orphan => Counter::ActiveOpen,
-    });
+    let has_started: bool = tcb.machine.allows_data();
+    let was_resent: bool = tcb.machine.handshake().is_some_and(Handshake::is_ambiguous);
+    shared.counters.count(
+        match has_started || matches!(tcb.owner, Owner::Listener(_)) {
+            true => Counter::PassiveOpen,
+            false => Counter::ActiveOpen,
+        },
+    );
     let (rtt, peer_mss) = (
         measure(tcb, segment.packet, shared),
         tcb.sender.path().peer_mss(),
@@ -243,7 +284,12 @@ fn establish(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) {
     {
         tcb.sender.update_path(|path| path.lower(mtu, now));
     }
-    start_congestion_control(tcb, shared);
+    if !has_started {
+        start_congestion_control(tcb, shared);
+    } else if was_resent && segment.ack == Position::FIRST {
+        // A client that lacks our SYN-ACK discards the data behind it.
+        tcb.sender.resend_all();
+    }
     (tcb.sender.rtt_mut()).end_handshake(cached.map(|cached| cached.round_trip), rtt);
     tcb.machine.on_syn_acknowledged(tcb.sender.is_closed());
     (tcb.sender).on_syn_acknowledged(segment, &tcb.features, shared.config.rack, now);

@@ -1,6 +1,6 @@
 //! A connection's turn to send: chooses each segment, puts it together and hands it to IP.
 
-use super::opening;
+use super::syn;
 use super::tcb::Tcb;
 use crate::buffer::Chunk;
 use crate::tcp::counters::Counter;
@@ -102,7 +102,7 @@ fn next_segment(tcb: &mut Tcb, link: LinkProperties, shared: &mut Shared) -> Opt
             return Some(probe);
         }
         if tcb.sender.has_data()
-            && (!tcb.is_opening() || tcb.state() == State::FinWait1)
+            && (tcb.machine.allows_data() || tcb.state() == State::FinWait1)
             && let Some(data) = tcb.sender.next_data(limits(tcb, link), shared.clock.now)
         {
             return Some(data);
@@ -165,12 +165,11 @@ fn compose(
     tcb: &mut Tcb,
     transmission: &mut Transmission,
     payload: &mut Vec<Chunk>,
-    shared: &Shared,
+    shared: &mut Shared,
 ) -> (Header, u64) {
     let now: Instant = shared.clock.now;
     if transmission.kind == Kind::Syn {
-        let link_mtu: u16 = shared.link(tcb.tuple.remote).mtu;
-        return (opening::syn_header(tcb, link_mtu, now), 0);
+        return syn::compose(tcb, payload, shared);
     }
     let mut header: Header = tcb.header(transmission.range.start, shared.pool.usage(), now);
     if transmission.kind == Kind::Bare {

@@ -67,6 +67,12 @@ impl StateMachine {
         }
     }
 
+    /// Whether the user may read, and its data may be sent.
+    #[inline]
+    pub fn allows_data(&self) -> bool {
+        self.handshake().is_none_or(Handshake::allows_data)
+    }
+
     /// Whether the handshake is over, and the peer may still send new data.
     #[inline]
     pub fn is_receiving(&self) -> bool {

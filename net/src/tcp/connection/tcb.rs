@@ -105,6 +105,10 @@ impl Tcb {
         self.machine.handshake().is_some()
     }
 
+    pub fn has_completed_handshake(&self) -> bool {
+        self.sender.sequence().una > Position::SYN
+    }
+
     #[inline]
     pub fn is_over(&self) -> bool {
         self.machine.is_over()
@@ -123,6 +127,12 @@ impl Tcb {
     #[inline]
     pub fn holds_data(&self) -> bool {
         self.sender.holds_data() || self.receiver.holds_data()
+    }
+
+    /// About the memory that this data takes.
+    #[inline]
+    pub fn buffered(&self) -> u64 {
+        self.sender.buffered() + self.receiver.buffered()
     }
 
     /// When data last moved. While we have some to send, only its progress counts.
@@ -179,7 +189,7 @@ impl Tcb {
     #[inline(never)]
     pub(super) fn publish(&self, path_mtu: Option<u16>, shared: &mut Shared) {
         // Until the handshake is over, the peer may be forged, and the estimate is the cache's own.
-        if self.sender.sequence().una > Position::SYN
+        if self.has_completed_handshake()
             && let Some(round_trip) = self.sender.recovery().rtt.estimate()
         {
             let (peer_mss, now): (u16, Instant) = (self.sender.path().peer_mss(), shared.clock.now);
@@ -256,7 +266,7 @@ impl Tcb {
     /// Passes if there is data to read, or the end of the stream.
     #[inline]
     pub fn check_readable(&self) -> Result<(), Error> {
-        if !self.is_opening() && self.receiver.is_readable() {
+        if self.machine.allows_data() && self.receiver.is_readable() {
             return Ok(());
         }
         Err(self.error().unwrap_or(Error::WouldBlock))
@@ -283,6 +293,11 @@ impl Tcb {
             return Err(self.error().unwrap_or(Error::Closing));
         }
         Ok(())
+    }
+
+    pub fn close_read(&mut self) {
+        self.receiver.close();
+        self.events.ready.readable = true;
     }
 
     /// Closes both directions. Data that will never be read is owed a reset (SHLD-3).
@@ -322,6 +337,7 @@ impl Tcb {
             ecn: self.features.ecn.is_active(),
             edo: self.features.edo == Agreement::On,
             seq64: self.features.seq64 == Agreement::On,
+            fast_open: self.features.fast_open,
         }
     }
 }

@@ -1,32 +1,39 @@
 //! Keeps every index and queue in step with a connection, from its insertion to its removal.
 
+use super::addresses::AddressTable;
 use super::listeners::Listeners;
 use super::lru::IdleLru;
 use super::table::{Slot, TcbTable};
 use super::time_wait::TimeWait;
+use super::victim;
 use super::wheel::Wheel;
 use super::work::WorkQueue;
 use crate::Error;
 use crate::memory::{self, Shortage};
 use crate::secret::Secret;
+use crate::tcp::config::Config;
 use crate::tcp::connection::output::{self, SegmentBuffer};
 use crate::tcp::connection::{Owner, Tcb, timers};
-use crate::tcp::counters::Counter;
+use crate::tcp::counters::{Counter, Rejected};
+use crate::tcp::fast_open::PendingLimit;
 use crate::tcp::shared::Shared;
 use crate::tcp::status::{ListenerId, Ready, SocketId, State};
 use crate::tcp::tuple::Tuple;
 use crate::time::{Instant, Span};
 use crate::transport::Network;
+use core::net::IpAddr;
 
 /// How soon a sender that was refused memory is told to try again.
 const MEMORY_RETRY: Span = Span::millis(10);
 /// Timeouts take memory, so the caller must get to look at its heap between one batch and the next.
 const TIMERS_PER_POLL: usize = 64;
+const WEIGHED_PER_SHORTAGE: usize = 256;
 
 pub(super) struct Connections {
     pub table: TcbTable,
     pub listeners: Listeners,
     pub time_wait: TimeWait,
+    pub fast_open: PendingLimit,
     wheel: Wheel,
     lru: IdleLru,
     /// Those that may have something to send.
@@ -42,12 +49,17 @@ pub(super) struct Connections {
 /// A connection's life.
 impl Connections {
     pub fn new(shared: &Shared, key: Secret) -> Self {
-        let table = TcbTable::new(shared.pool.clone(), shared.config.connection_overhead, key);
+        let has_limit: bool = shared.config.connections_per_address.is_some();
+        let overhead: usize =
+            shared.config.connection_overhead + usize::from(has_limit) * AddressTable::RECORD_BYTES;
+        let table = TcbTable::new(shared.pool.clone(), overhead, key);
+        let addresses: usize = memory::max_addresses(table.capacity(), has_limit);
         Self {
             listeners: Listeners::default(),
             time_wait: TimeWait::new(shared.pool.clone(), key),
+            fast_open: PendingLimit::new(memory::max_fast_open_pending(table.capacity())),
             wheel: Wheel::new(table.capacity()),
-            lru: IdleLru::new(table.capacity()),
+            lru: IdleLru::new(table.capacity(), addresses, key),
             output: WorkQueue::new(table.capacity()),
             events: WorkQueue::new(table.capacity()),
             awaiting_memory: WorkQueue::new(table.capacity()),
@@ -81,6 +93,13 @@ impl Connections {
         Some(index)
     }
 
+    /// Fast Open: queues a connection for its user while it is still in SYN-RECEIVED.
+    pub fn accept_early(&mut self, index: u32, id: ListenerId, shared: &mut Shared) {
+        self.fast_open.add();
+        self.table.slot(index).is_pending = true;
+        self.leave_backlog(index, id, shared);
+    }
+
     /// Lets `event` change a connection, and then follows that up.
     #[inline]
     pub fn update<T>(
@@ -98,6 +117,26 @@ impl Connections {
         self.update(index, shared, |tcb, shared| {
             tcb.abort(Error::ConnectionAborted, shared)
         });
+    }
+
+    /// Whether `address` has as many connections as it may.
+    pub fn is_at_limit(&self, address: IpAddr, config: &Config) -> bool {
+        is_at_limit(&self.lru, address, config)
+    }
+
+    /// Counts a connection against `address` in place of its peer's. Returns false, having aborted
+    /// it, if that address is at its limit.
+    pub fn count_as(&mut self, index: u32, address: IpAddr, shared: &mut Shared) -> bool {
+        self.lru.remove(index);
+        let is_allowed = !self.is_at_limit(address, &shared.config);
+        if !is_allowed {
+            shared.drops.count(Rejected::AddressLimit);
+            self.abort(index, shared);
+        } else if self.table.get(index).is_some_and(|tcb| !tcb.is_over()) {
+            self.lru.insert(index, address);
+            self.schedule_output(index);
+        }
+        is_allowed
     }
 
     /// The user gives up the handle.
@@ -130,6 +169,9 @@ impl Connections {
             return;
         };
         let (state, is_over, owner): (State, bool, Owner) = (tcb.state(), tcb.is_over(), tcb.owner);
+        if !tcb.is_opening() && core::mem::take(&mut slot.is_pending) {
+            (self.fast_open).remove(tcb.has_completed_handshake(), shared.clock.now);
+        }
         if let Some(before) = slot.counted_as.take() {
             self.state_counts[before as usize] -= 1;
             if is_over {
@@ -141,7 +183,6 @@ impl Connections {
         }
         if is_over && owner == Owner::Orphan {
             self.wheel.cancel(index);
-            self.lru.remove(index);
             self.table.remove(index);
         }
     }
@@ -158,14 +199,21 @@ impl Connections {
             return tcb.abort(Error::ConnectionAborted, shared);
         };
         listener.half_open -= 1;
-        if !tcb.is_over() {
-            if has_predecessor {
-                self.time_wait.forget(&tcb.tuple);
-            }
-            tcb.owner = Owner::User;
-            tcb.events.ready = Ready::default();
-            listener.enqueue(socket);
+        if tcb.is_over() {
+            return;
         }
+        let remote: IpAddr = tcb.tuple.remote;
+        // Several handshakes may have been under way when the address reached its limit.
+        if tcb.options().limit_by_address && is_at_limit(&self.lru, remote, &shared.config) {
+            shared.drops.count(Rejected::AddressLimit);
+            return tcb.abort(Error::ConnectionAborted, shared);
+        }
+        if has_predecessor {
+            self.time_wait.forget(&tcb.tuple);
+        }
+        (tcb.owner, tcb.events.ready) = (Owner::User, Ready::default());
+        self.lru.insert(index, remote);
+        listener.enqueue(socket);
     }
 
     /// Frees the tuple of a connection that is over, or hands it to a TIME-WAIT record.
@@ -174,6 +222,7 @@ impl Connections {
             return;
         };
         let tuple: Tuple = tcb.tuple;
+        self.lru.remove(index);
         if tcb.state() == State::TimeWait {
             self.time_wait.enter(tcb.time_wait_state(shared), shared);
         }
@@ -257,12 +306,9 @@ impl Connections {
             return;
         };
         (self.wheel).schedule(index, timers::next_deadline(tcb, &shared.config));
-        if tcb.is_opening() || tcb.is_over() {
-            self.lru.remove(index);
-        } else {
-            self.lru.update(index, tcb.holds_data(), tcb.idle_since());
-        }
-        if tcb.footprint() as u32 != slot.footprint {
+        let footprint: usize = tcb.footprint();
+        refile(&mut self.lru, index, tcb, footprint);
+        if footprint as u32 != slot.footprint {
             self.account(index, shared);
         }
         self.collect_events(index);
@@ -290,10 +336,10 @@ impl Connections {
 /// Shedding, by the rules in `crate::memory`.
 impl Connections {
     /// Makes room for one more connection, by shedding another if need be. Returns whether it did.
-    pub fn make_room(&mut self, shared: &mut Shared) -> bool {
+    pub fn make_room(&mut self, newcomer: IpAddr, shared: &mut Shared) -> bool {
         match self.table.has_free_slot() {
-            true => self.table.has_room() || self.shed_one(Shortage::Bytes, shared),
-            false => self.shed_one(Shortage::Slots, shared),
+            true => self.table.has_room() || self.shed_one(Shortage::Bytes, Some(newcomer), shared),
+            false => self.shed_one(Shortage::Slots, Some(newcomer), shared),
         }
     }
 
@@ -324,8 +370,16 @@ impl Connections {
     /// Answers a refused request for memory.
     #[cold]
     fn relieve_shortage(&mut self, shared: &mut Shared) {
+        // Those that have just taken the memory are still waiting for their turn to be weighed.
+        for index in self.output.iter().take(WEIGHED_PER_SHORTAGE) {
+            if let Some(tcb) = self.table.get(index) {
+                refile(&mut self.lru, index, tcb, tcb.footprint());
+            }
+        }
         for _ in 0..memory::MAX_SHED_AT_ONCE {
-            if !shared.pool.usage().needs_shedding() || !self.shed_one(Shortage::Bytes, shared) {
+            if !shared.pool.usage().needs_shedding()
+                || !self.shed_one(Shortage::Bytes, None, shared)
+            {
                 break;
             }
         }
@@ -333,23 +387,39 @@ impl Connections {
 
     /// Returns false if no connection may be shed.
     #[cold]
-    fn shed_one(&mut self, shortage: Shortage, shared: &mut Shared) -> bool {
-        let candidate = |holds_data: bool| {
-            let index: u32 = self.lru.oldest(holds_data)?;
-            let idle_since: Instant = self.table.get(index)?.idle_since();
-            memory::may_shed(idle_since, shared.clock.now)
-                .then_some((shortage.rank(holds_data, idle_since), index))
-        };
-        let victim = [true, false].into_iter().filter_map(candidate).min();
-        victim.map(|(_, index)| self.shed(index, shared)).is_some()
+    fn shed_one(
+        &mut self,
+        shortage: Shortage,
+        newcomer: Option<IpAddr>,
+        shared: &mut Shared,
+    ) -> bool {
+        victim::choose(&self.lru, &self.table, shortage, newcomer, shared.clock.now)
+            .map(|index| self.shed(index, shared))
+            .is_some()
     }
 
     #[cold]
     fn shed(&mut self, index: u32, shared: &mut Shared) {
         shared.counters.count(Counter::Shed);
-        self.lru.remove(index);
         self.abort(index, shared);
     }
+}
+
+/// Notes the connection's idle time and weight. An active open is first seen here.
+#[inline(always)]
+fn refile(lru: &mut IdleLru, index: u32, tcb: &Tcb, footprint: usize) {
+    if !tcb.is_opening() && !tcb.is_over() {
+        let bytes: u64 = footprint as u64 + tcb.buffered();
+        while !lru.update(index, tcb.holds_data(), bytes, tcb.idle_since()) {
+            lru.insert(index, tcb.tuple.remote);
+        }
+    }
+}
+
+fn is_at_limit(lru: &IdleLru, address: IpAddr, config: &Config) -> bool {
+    config.connections_per_address.is_some_and(|limit| {
+        (lru.addresses().find(address)).is_some_and(|id| lru.addresses().connections(id) >= limit)
+    })
 }
 
 #[inline]

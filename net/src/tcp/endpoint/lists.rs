@@ -1,4 +1,4 @@
-//! Linked lists of connection indices, with constant-time removal.
+//! Linked lists of small indices, with constant-time removal.
 
 use alloc::vec::Vec;
 
@@ -34,6 +34,12 @@ impl Lists {
 
     pub fn first(&self, list: usize) -> Option<u32> {
         Some(self.ends[list][0]).filter(|&index| index != NONE)
+    }
+
+    pub fn iter(&self, list: usize) -> impl Iterator<Item = u32> {
+        let next =
+            |&index: &u32| Some(self.links[index as usize].next).filter(|&next| next != NONE);
+        core::iter::successors(self.first(list), next)
     }
 
     pub fn list_of(&self, index: u32) -> Option<usize> {

@@ -1,47 +1,95 @@
-//! Established connections by when they last moved data, least recently used (LRU) first.
+//! Each address's connections by when they last moved data, least recently used (LRU) first.
 
+use super::addresses::{AddressId, AddressTable};
 use super::lists::Lists;
+use crate::secret::Secret;
 use crate::time::Instant;
 use alloc::vec::Vec;
+use core::net::IpAddr;
 
 /// Progress is noted to within 2^this microseconds, so that most segments reorder nothing.
 const PRECISION_BITS: u32 = 16;
+/// A connection weighs one, and one more for each 2^this bytes that it holds.
+const WEIGHT_BITS: u32 = 11;
 
-/// Two lists: the connections without data, and those that hold some.
 pub(super) struct IdleLru {
+    addresses: AddressTable,
+    /// Two for each address: its connections without data, and those that hold some.
     lists: Lists,
-    filed_at: Vec<u16>,
+    entries: Vec<Entry>,
+}
+
+/// How a connection was last filed.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+struct Entry {
+    stamp: u16,
+    weight: u16,
 }
 
 impl IdleLru {
-    pub fn new(capacity: usize) -> Self {
+    pub fn new(connections: usize, addresses: usize, secret: Secret) -> Self {
         Self {
-            lists: Lists::new(2, capacity),
-            filed_at: Vec::with_capacity(capacity),
+            addresses: AddressTable::new(addresses, secret),
+            lists: Lists::new(2 * (addresses + 1), connections),
+            entries: Vec::with_capacity(connections),
         }
     }
 
+    pub fn addresses(&self) -> &AddressTable {
+        &self.addresses
+    }
+
+    /// Counts a connection against `address`, and no longer against any other.
+    #[inline(never)]
+    pub fn insert(&mut self, index: u32, address: IpAddr) {
+        self.remove(index);
+        if self.entries.len() <= index as usize {
+            self.entries.resize(index as usize + 1, Entry::default());
+        }
+        self.entries[index as usize] = Entry::default();
+        let id: AddressId = self.addresses.add(address);
+        self.lists.push(list(id, false), index);
+    }
+
+    /// Returns false if the connection has not been inserted.
     #[inline]
-    pub fn update(&mut self, index: u32, holds_data: bool, idle_since: Instant) {
-        let list = usize::from(holds_data);
-        let stamp: u16 = (idle_since.as_micros() >> PRECISION_BITS) as u16;
-        if self.lists.list_of(index) == Some(list) && self.filed_at[index as usize] == stamp {
-            return;
+    pub fn update(&mut self, index: u32, holds_data: bool, bytes: u64, since: Instant) -> bool {
+        let Some(old_list) = self.lists.list_of(index) else {
+            return false;
+        };
+        let id: AddressId = address_of(old_list);
+        let new = Entry {
+            stamp: (since.as_micros() >> PRECISION_BITS) as u16,
+            weight: (1 + (bytes >> WEIGHT_BITS)).min(u16::MAX.into()) as u16,
+        };
+        let old: Entry = core::mem::replace(&mut self.entries[index as usize], new);
+        if old != new {
+            self.addresses
+                .touch(id, old.weight.into(), new.weight.into());
         }
-        if self.filed_at.len() <= index as usize {
-            self.filed_at.resize(index as usize + 1, 0);
+        if old.stamp != new.stamp || old_list != list(id, holds_data) {
+            self.lists.remove(index);
+            self.lists.push(list(id, holds_data), index);
         }
-        self.filed_at[index as usize] = stamp;
-        self.lists.remove(index);
-        self.lists.push(list, index);
+        true
     }
 
     pub fn remove(&mut self, index: u32) {
-        self.lists.remove(index);
+        if let Some(list) = self.lists.remove(index) {
+            (self.addresses).remove(address_of(list), self.entries[index as usize].weight.into());
+        }
     }
 
-    /// The longest idle of the connections that hold data, or of those that do not.
-    pub fn oldest(&self, holds_data: bool) -> Option<u32> {
-        self.lists.first(holds_data.into())
+    /// The longest idle of an address's connections that hold data, or of those that do not.
+    pub fn oldest(&self, id: AddressId, holds_data: bool) -> Option<u32> {
+        self.lists.first(list(id, holds_data))
     }
+}
+
+fn list(id: AddressId, holds_data: bool) -> usize {
+    2 * id.0 as usize + usize::from(holds_data)
+}
+
+fn address_of(list: usize) -> AddressId {
+    AddressId((list / 2) as u32)
 }

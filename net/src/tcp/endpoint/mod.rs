@@ -3,6 +3,7 @@
 //! Nothing here walks the connections to handle a segment: a keyed hash finds one by its tuple, a
 //! timer wheel by its deadline, and a queue when it has something to send or tell.
 
+mod addresses;
 mod connections;
 mod cookies;
 mod listeners;
@@ -13,6 +14,7 @@ mod secrets;
 mod socket;
 mod table;
 mod time_wait;
+mod victim;
 mod wheel;
 mod work;
 
@@ -331,12 +333,12 @@ impl Tcp {
             local_port: local.port(),
             remote_port: remote.port(),
         })?;
-        if !self.connections.make_room(&mut self.shared) {
+        if !self.connections.make_room(tuple.remote, &mut self.shared) {
             return Err(Error::OutOfMemory);
         }
         let origins: Origins = (self.secrets).origins(&tuple, &options, self.shared.clock.now);
         let mut tcb = Tcb::new(tuple, Rc::new(options), Owner::User, origins, &self.shared);
-        opening::open(&mut tcb, &mut self.shared);
+        opening::connect(&mut tcb, &mut self.shared);
         let index: u32 = self.connections.insert(tcb).ok_or(Error::OutOfMemory)?;
         Ok(self.connections.table.id(index))
     }

@@ -7,8 +7,9 @@ use super::secrets::Secrets;
 use super::time_wait::Outcome;
 use crate::memory::MIN_BUFFER;
 use crate::tcp::config::{Extension, Options};
-use crate::tcp::connection::{Origins, Owner, Tcb, input, opening};
+use crate::tcp::connection::{Origins, Owner, Tcb, input, opening, syn};
 use crate::tcp::counters::{Counter, Rejected};
+use crate::tcp::fast_open::{self, Validity};
 use crate::tcp::features::SynParameters;
 use crate::tcp::path_mtu::Family;
 use crate::tcp::position::{Isn, follows};
@@ -93,6 +94,8 @@ impl UnmatchedSegment<'_, '_> {
     fn on_listening(&mut self, target: Target) -> Result<(), Rejected> {
         let (flags, now): (Flags, Instant) = (self.packet.flags, self.shared.clock.now);
         let has_room: bool = self.connections.table.has_room();
+        let is_at_limit = target.options.limit_by_address
+            && (self.connections).is_at_limit(self.tuple.remote, &self.shared.config);
         let listener: &mut Listener =
             (self.connections.listeners.get(target.id)).ok_or(Rejected::NoConnection)?;
         if flags.has(Flags::RST) || !(flags.has(Flags::SYN) || flags.has(Flags::ACK)) {
@@ -103,6 +106,10 @@ impl UnmatchedSegment<'_, '_> {
         }
         if !listener.can_hold_established() {
             return Err(Rejected::BacklogFull);
+        }
+        // No reset: by the time that the peer tries again, one of its connections may have closed.
+        if is_at_limit {
+            return Err(Rejected::AddressLimit);
         }
         if flags.has(Flags::ACK) {
             return self.on_cookie(target);
@@ -143,11 +150,37 @@ impl UnmatchedSegment<'_, '_> {
             origins.isn = Isn(last.wrapping_add(1 << 16));
         }
         let mut tcb: Tcb = self.new_tcb(&target, origins);
-        opening::on_first_syn(&mut tcb, self.packet, self.datagram, self.shared);
+        opening::on_syn(&mut tcb, self.packet, self.datagram, self.shared.clock.now);
+        let is_accepted: bool = self.take_syn_data(&mut tcb, &target);
         opening::open(&mut tcb, self.shared);
         let index: u32 = (self.connections.insert(tcb)).ok_or(Rejected::ConnectionLimit)?;
         self.connections.table.slot(index).has_predecessor = target.predecessor.is_some();
+        if is_accepted {
+            self.shared.counters.count(Counter::FastOpenAccepted);
+            self.connections.accept_early(index, target.id, self.shared);
+        }
         Ok(())
+    }
+
+    /// Returns whether Fast Open lets the user have the data at once (RFC 7413 §4.2.2).
+    fn take_syn_data(&mut self, tcb: &mut Tcb, target: &Target) -> bool {
+        let offered: Option<&[u8]> = self.packet.options.fast_open;
+        let Some(cookie) = offered.filter(|_| opening::may_use_fast_open(tcb)) else {
+            opening::hold_syn_data(tcb, self.packet, self.shared);
+            return false;
+        };
+        let now: Instant = self.shared.clock.now;
+        let Validity { is_valid, fresh } =
+            fast_open::validate(self.secrets.fast_open, &self.tuple, cookie, now);
+        // A SYN that reopens TIME-WAIT may be an old duplicate, whose request was served (§6.1).
+        if is_valid && target.predecessor.is_none() && self.connections.fast_open.has_room(now) {
+            opening::hold_syn_data(tcb, self.packet, self.shared);
+        }
+        let is_accepted: bool = tcb.holds_data();
+        self.shared.counters[Counter::FastOpenRefused] +=
+            u64::from(!is_accepted && !self.packet.data.is_empty());
+        opening::answer_fast_open(tcb, self.packet, is_accepted, fresh, self.shared);
+        is_accepted
     }
 
     /// The half-open connection that a cookie stands for.
@@ -167,20 +200,20 @@ impl UnmatchedSegment<'_, '_> {
             self.connections.time_wait.remove(place);
         }
         let (now, remote) = (self.shared.clock.now, self.tuple.remote);
-        let syn: SynParameters = cookies::reduce(
+        let reduced: SynParameters = cookies::reduce(
             SynParameters::of(self.packet, 0),
             Family::of(remote).default_mss,
             self.shared.config.timestamps,
         );
-        let cookie: u32 = cookies::make(self.secrets.cookie, &self.tuple, &syn, now);
-        let tcb: Tcb = self.tcb_of_cookie(&target, cookie, &syn);
-        let mut header: Header = opening::syn_header(&tcb, self.shared.link(remote).mtu, now);
+        let cookie: u32 = cookies::make(self.secrets.cookie, &self.tuple, &reduced, now);
+        let tcb: Tcb = self.tcb_of_cookie(&target, cookie, &reduced);
+        let mut header: Header = syn::header(&tcb, self.shared.link(remote).mtu, now);
         // Nothing records this window, so it must be one that is granted however short memory gets.
         if target.options.receive_buffer.is_none() {
             header.window = header.window.min(MIN_BUFFER as u16);
         }
         if let Some(timestamp) = &mut header.timestamp {
-            timestamp.value = cookies::stamp(timestamp.value, &syn);
+            timestamp.value = cookies::stamp(timestamp.value, &reduced);
         }
         self.shared.counters.count(Counter::CookieSent);
         let route = self.datagram.return_route;
@@ -198,7 +231,7 @@ impl UnmatchedSegment<'_, '_> {
             };
         };
         // The peer has proved its address, so it may take the place of an idle connection.
-        if !self.connections.make_room(self.shared) {
+        if !self.connections.make_room(self.tuple.remote, self.shared) {
             return Err(Rejected::ConnectionLimit);
         }
         let tcb: Tcb = self.tcb_of_cookie(&target, self.packet.ack.wrapping_sub(1), &syn);

@@ -10,6 +10,7 @@ use crate::time::Instant;
 pub(super) struct Secrets {
     isn: Secret,
     pub cookie: Secret,
+    pub fast_open: Secret,
 }
 
 impl Secrets {
@@ -17,6 +18,7 @@ impl Secrets {
         Self {
             isn: random.secret(),
             cookie: random.secret(),
+            fast_open: random.secret(),
         }
     }
 

@@ -7,7 +7,7 @@ use crate::tcp::connection::Tcb;
 use crate::tcp::shared::Shared;
 use crate::tcp::status::{Report, SendFlags, SocketId, State, Status};
 use crate::{Chunk, Error};
-use core::net::SocketAddr;
+use core::net::{IpAddr, SocketAddr};
 
 const LIFETIME: &str = "a connection lives until it is released";
 
@@ -89,6 +89,24 @@ impl Socket<'_> {
     /// Sends a FIN after the queued data. Receiving goes on until the peer closes too.
     pub fn close(&mut self) -> Result<(), Error> {
         (self.connections.update(self.index, self.shared, Tcb::close)).expect(LIFETIME)
+    }
+
+    /// Ends receiving. What is unread and what still arrives is acknowledged and discarded, so the
+    /// peer can finish sending. The peer is not told.
+    #[doc(alias = "SHUT_RD")]
+    pub fn close_read(&mut self) {
+        (self.connections).update(self.index, self.shared, |tcb, _| tcb.close_read());
+    }
+
+    /// Counts the connection against `client` in place of its peer, as a proxy may ask.
+    ///
+    /// # Errors
+    /// [`Error::ConnectionAborted`] if `client` is at [its limit](crate::tcp::Config::connections_per_address).
+    /// The connection is then reset.
+    pub fn count_as(&mut self, client: IpAddr) -> Result<(), Error> {
+        (self.connections.count_as(self.index, client, self.shared))
+            .then_some(())
+            .ok_or(Error::ConnectionAborted)
     }
 
     /// Resets the connection, and discards its data in both directions.

@@ -13,7 +13,7 @@ use hashbrown::HashTable;
 
 /// What a connection takes in this table, the timer wheel and the queues.
 const INDEX_BYTES: usize = 64;
-/// The index by tuple shrinks when it has more buckets than this, and `SPARSE` for each entry.
+/// An index shrinks when it has more buckets than this, and `SPARSE` for each entry.
 const KEPT_BUCKETS: usize = 1024;
 const SPARSE: usize = 16;
 
@@ -31,6 +31,8 @@ pub(super) struct Slot {
     pub counted_as: Option<State>,
     /// It hides a TIME-WAIT record, which is in force again if the handshake fails (MAY-2).
     pub has_predecessor: bool,
+    /// It counts against the limit on pending Fast Open connections.
+    pub is_pending: bool,
 }
 
 pub(super) struct TcbTable {
@@ -117,9 +119,7 @@ impl TcbTable {
         {
             entry.remove();
         }
-        if self.by_tuple.num_buckets() > KEPT_BUCKETS.max(SPARSE * self.by_tuple.len()) {
-            shrink_index(&mut self.by_tuple, &rehash(self.key, &self.slots));
-        }
+        shrink_if_sparse(&mut self.by_tuple, &rehash(self.key, &self.slots));
     }
 
     /// Frees a connection that has been unlinked.
@@ -162,6 +162,12 @@ impl TcbTable {
     /// Every index that may hold a connection. Only events that touch them all use this.
     pub fn indices(&self) -> core::ops::Range<u32> {
         0..self.slots.len() as u32
+    }
+}
+
+pub(super) fn shrink_if_sparse(index: &mut HashTable<u32>, rehash: Rehash<'_>) {
+    if index.num_buckets() > KEPT_BUCKETS.max(SPARSE * index.len()) {
+        shrink_index(index, rehash);
     }
 }
 

@@ -22,6 +22,10 @@ impl WorkQueue {
         self.order.is_empty()
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = u32> {
+        self.order.iter().copied()
+    }
+
     #[inline]
     pub fn push(&mut self, index: u32) {
         let (word, bit): (&mut u64, u64) = self.membership(index);

@@ -35,6 +35,8 @@ pub(super) struct Receiver {
     /// When data last arrived in order.
     data_at: Instant,
     sack: bool,
+    /// The user will read no more, so data is discarded as soon as it is in order.
+    is_closed: bool,
 }
 
 /// The handshake.
@@ -52,6 +54,7 @@ impl Receiver {
             acks: AckSchedule::new(),
             data_at: Instant::ZERO,
             sack: false,
+            is_closed: false,
         }
     }
 
@@ -65,7 +68,7 @@ impl Receiver {
     /// Holds as much of a SYN's data as the window and memory allow.
     pub fn on_syn_data(&mut self, data: &[u8], pool: &Pool) {
         let length: usize = data.len().min(self.rcv.wnd() as usize);
-        self.rcv.nxt += self.queue.write(&data[..length], pool) as u64;
+        self.deliver(&data[..length], pool);
     }
 
     /// The window of our SYN, which is never scaled (RFC 7323 §2.2).
@@ -147,7 +150,7 @@ impl Receiver {
     }
 
     /// Takes data that is next in order, and returns how much there was memory for.
-    #[inline]
+    #[inline(always)]
     fn deliver(&mut self, data: &[u8], pool: &Pool) -> usize {
         let start: Position = self.rcv.nxt;
         let taken: usize = self.queue.write(data, pool);
@@ -156,6 +159,9 @@ impl Receiver {
             held.note_overlap(start..self.rcv.nxt);
             self.rcv.nxt = held.drain(self.rcv.nxt, &mut self.queue);
             self.acks.on_gap_filled();
+        }
+        if self.is_closed {
+            self.trim();
         }
         taken
     }
@@ -289,7 +295,7 @@ impl Receiver {
 impl Receiver {
     /// Whether there is data to read, or the end of the stream.
     pub fn is_readable(&self) -> bool {
-        !self.queue.is_empty() || self.rcv.has_fin
+        !self.queue.is_empty() || self.rcv.has_fin || self.is_closed
     }
 
     pub fn read(&mut self, buffer: &mut [u8]) -> usize {
@@ -314,6 +320,11 @@ impl Receiver {
         self.rcv.nxt - self.queue.len() - u64::from(self.rcv.has_fin)
     }
 
+    pub fn close(&mut self) {
+        self.is_closed = true;
+        self.trim();
+    }
+
     pub fn set_fixed_buffer(&mut self, size: Option<usize>) {
         self.buffer.set_fixed(size);
     }
@@ -325,7 +336,7 @@ impl Receiver {
 
     /// Discards what is unread, the end of the stream included.
     pub fn flush(&mut self) {
-        self.queue = ReceiveQueue::default();
+        self.trim();
         self.rcv.has_fin = false;
     }
 }
@@ -334,6 +345,11 @@ impl Receiver {
 impl Receiver {
     pub fn holds_data(&self) -> bool {
         !self.queue.is_empty() || self.out_of_order.is_some()
+    }
+
+    #[inline]
+    pub fn buffered(&self) -> u64 {
+        self.queue.len() + self.out_of_order.as_ref().map_or(0, |held| held.buffered())
     }
 
     pub fn idle_since(&self) -> Instant {
@@ -346,7 +362,8 @@ impl Receiver {
         self.queue.footprint() + usize::from(self.has_blocks()) * OutOfOrderQueue::FOOTPRINT
     }
 
-    /// Frees the queue's list, which must be empty.
+    /// Frees the queue's list, and any data in it.
+    #[inline(never)]
     pub fn trim(&mut self) {
         self.queue = ReceiveQueue::default();
     }

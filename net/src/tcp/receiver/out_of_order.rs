@@ -28,6 +28,11 @@ impl OutOfOrderQueue {
     /// With the first node of each tree. Further ones are paid for with the pieces' blocks.
     pub const FOOTPRINT: usize = size_of::<Self>() + 640;
 
+    /// Each piece takes a block, however short it is.
+    pub fn buffered(&self) -> u64 {
+        self.held.bytes().max(2048 * self.pieces.len() as u64)
+    }
+
     pub fn has_gaps(&self) -> bool {
         !self.held.is_empty()
     }

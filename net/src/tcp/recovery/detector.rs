@@ -8,6 +8,7 @@ use super::rtt::RttEstimator;
 use super::scoreboard::Scoreboard;
 use crate::buffer::Pool;
 use crate::tcp::counters::{Counter, Counters};
+use crate::tcp::position::Position;
 use crate::tcp::ranges::Extent;
 use crate::time::{Instant, Span};
 
@@ -47,10 +48,10 @@ impl Conditions<'_> {
 }
 
 impl LossDetector {
-    pub fn new() -> Self {
+    pub fn new(start: Position) -> Self {
         Self {
             method: Method::Dupacks,
-            scoreboard: Scoreboard::new(),
+            scoreboard: Scoreboard::new(start),
             rack: Rack::new(),
             dupacks: 0,
             max_dupacks: 0,

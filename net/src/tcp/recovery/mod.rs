@@ -66,7 +66,7 @@ impl Recovery {
     pub fn new(mss: u64, config: &Config) -> Self {
         Self {
             rtt: RttEstimator::new(config.rto_min.into()),
-            detector: LossDetector::new(),
+            detector: LossDetector::new(Position::FIRST),
             response: CongestionResponse::new(Controller::new(Congestion::Cubic, mss, 0, config)),
             probe: LossProbe::new(),
             timer: RetransmissionTimer::STOPPED,
@@ -78,6 +78,11 @@ impl Recovery {
     /// The handshake has settled the size of the first window.
     pub fn set_controller(&mut self, controller: Controller) {
         self.response.controller = controller;
+    }
+
+    /// The data before `una` went with the SYN, and is acknowledged.
+    pub fn start_at(&mut self, una: Position) {
+        self.detector = LossDetector::new(una);
     }
 
     /// The handshake is over, and has settled how losses are found.

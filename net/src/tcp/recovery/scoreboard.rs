@@ -22,9 +22,9 @@ pub(super) struct Scoreboard {
 }
 
 impl Scoreboard {
-    pub fn new() -> Self {
+    pub fn new(start: Position) -> Self {
         Self {
-            start: Position::FIRST,
+            start,
             originals: VecDeque::new(),
             losses: None,
         }
@@ -275,10 +275,7 @@ impl Scoreboard {
 
     /// Forgets everything outstanding, and frees the lists.
     pub fn clear(&mut self) {
-        *self = Self {
-            start: self.outstanding().end,
-            ..Self::new()
-        };
+        *self = Self::new(self.outstanding().end);
     }
 
     fn losses(&mut self) -> &mut LossRanges {

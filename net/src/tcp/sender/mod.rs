@@ -113,6 +113,25 @@ impl Sender {
         self.recovery.set_controller(controller);
     }
 
+    /// Puts up to `max` bytes into `payload` for a SYN, and returns how many.
+    pub fn gather_for_syn(&mut self, max: u16, payload: &mut Vec<Chunk>) -> u64 {
+        let end: Position = self.queue.end().min(Position::FIRST + max.into());
+        self.snd.tentative = self.queue.gather(Position::FIRST..end, payload) as u16;
+        self.snd.tentative.into()
+    }
+
+    /// Lets data follow our SYN-ACK, within the window of the peer's SYN.
+    pub fn open_window_early(&mut self, window: u16) {
+        // It counts from SND.UNA, which is still at our SYN.
+        self.snd.wnd = 1 + u64::from(window);
+        self.snd.max_wnd = window.into();
+    }
+
+    /// What is outstanding cannot have arrived, though the network is not congested.
+    pub fn resend_all(&mut self) {
+        self.recovery.resend_all();
+    }
+
     pub fn on_syn_acknowledged(
         &mut self,
         segment: &Segment<'_>,
@@ -122,6 +141,12 @@ impl Sender {
     ) {
         self.snd.update_window(segment);
         self.snd.una = Position::FIRST;
+        // What the peer has left of the SYN's data goes next, as new data (RFC 7413 §4.2.2).
+        if take(&mut self.snd.tentative) > 0 {
+            (self.snd.una, self.snd.nxt) = (segment.ack, segment.ack);
+            self.queue.acknowledge(segment.ack);
+            self.recovery.start_at(segment.ack);
+        }
         self.recovery.set_methods(features, rack);
         self.recovery.restart_timers(now);
         self.on_progress(now);
@@ -367,7 +392,7 @@ impl Sender {
     /// If `ack` shows that the peer took the byte of a zero window probe, that counts as sent.
     #[inline]
     pub fn note_accepted_probe(&mut self, ack: Position, now: Instant) {
-        if self.snd.has_probed && ack == self.snd.nxt + 1 {
+        if self.snd.tentative > 0 && ack == self.snd.nxt + 1 {
             self.record_new(ack - 1..ack, now);
             self.recovery.on_window_probe(ack - 1..ack, now);
         }
@@ -484,7 +509,7 @@ impl Sender {
         match kind {
             Kind::Bare => return,
             Kind::Syn => self.recovery.start_rto(now),
-            Kind::WindowProbe if is_new => self.snd.has_probed = true,
+            Kind::WindowProbe if is_new => self.snd.tentative = 1,
             Kind::WindowProbe => self.recovery.on_window_probe(range.clone(), now),
             _ if is_new => self.record_new(range.clone(), now),
             _ => {
@@ -510,7 +535,7 @@ impl Sender {
         let is_small =
             length < mss || (length > mss && range.end >= self.queue.end() && length % mss != 0);
         self.hold.on_new_data(range.end, is_small);
-        (self.snd.nxt, self.snd.has_probed) = (range.end, false);
+        (self.snd.nxt, self.snd.tentative) = (range.end, 0);
         self.recovery.on_sent(range, self.unsent(), now);
     }
 }
@@ -601,6 +626,11 @@ impl Sender {
     #[inline]
     pub fn fixed_footprint(&self) -> usize {
         self.recovery.controller().fixed_footprint()
+    }
+
+    #[inline]
+    pub fn buffered(&self) -> u64 {
+        self.queue.pooled_bytes()
     }
 
     /// The memory taken by lists that [`clear`](Self::clear) frees.

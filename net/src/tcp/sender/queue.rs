@@ -73,6 +73,16 @@ impl SendQueue {
         self.mark_pushed();
     }
 
+    /// About the bytes that are held in the pool. A file from the image, with its header before
+    /// it, takes almost none.
+    #[inline]
+    pub fn pooled_bytes(&self) -> u64 {
+        match (self.chunks.front(), self.chunks.back()) {
+            (Some((start, _)), Some((_, last))) if last.is_pooled() => self.end - *start,
+            _ => 0,
+        }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.chunks.is_empty()
     }

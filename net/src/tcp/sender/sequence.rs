@@ -19,8 +19,9 @@ pub(in crate::tcp) struct SendSequence {
     /// The largest window that the peer has offered.
     pub max_wnd: u64,
     pub shift: u8,
-    /// A zero window probe has carried the byte at `nxt`, so the peer may acknowledge it.
-    pub has_probed: bool,
+    /// Bytes from `nxt` on that went in a zero window probe or a SYN. They count as sent only if the
+    /// peer acknowledges them.
+    pub tentative: u16,
 }
 
 impl SendSequence {
@@ -33,7 +34,7 @@ impl SendSequence {
             wl1: Position::SYN,
             max_wnd: 0,
             shift: 0,
-            has_probed: false,
+            tentative: 0,
         }
     }
 
@@ -42,9 +43,9 @@ impl SendSequence {
         self.una + self.wnd
     }
 
-    /// What has been sent and not acknowledged, with the byte of a zero window probe.
+    /// What has been sent and not acknowledged, tentative bytes included.
     pub fn sent(&self) -> Extent {
-        self.una..self.nxt + self.has_probed.into()
+        self.una..self.nxt + self.tentative.into()
     }
 
     /// Whether `ack` is for something that was sent, no longer ago than the largest window.

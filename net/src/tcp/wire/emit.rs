@@ -2,7 +2,7 @@
 //!
 //! When option space is short, only SACK blocks give way, the oldest first.
 
-use super::{FIXED_LENGTH, Flags, PLAIN_LIMIT, Timestamp, experiment, kind};
+use super::{Cookie, FIXED_LENGTH, Flags, PLAIN_LIMIT, Timestamp, experiment, kind};
 use crate::tcp::position::high_half;
 use crate::tcp::tuple::Tuple;
 use crate::transport::Outgoing;
@@ -36,6 +36,8 @@ pub(in crate::tcp) struct SynOptions {
     pub window_shift: Option<u8>,
     pub sack_permitted: bool,
     pub edo_supported: bool,
+    /// There is no room for this beside the experimental options.
+    pub fast_open: Option<Cookie>,
 }
 
 impl Header {
@@ -150,6 +152,10 @@ impl HeaderBuffer {
         }
         if syn.sack_permitted {
             self.put([kind::SACK_PERMITTED, 2]);
+        }
+        if let Some(cookie) = &syn.fast_open {
+            self.put([kind::FAST_OPEN, 2 + cookie.bytes().len() as u8]);
+            cookie.bytes().iter().for_each(|&byte| self.put([byte]));
         }
     }
 

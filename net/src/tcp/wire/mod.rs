@@ -5,7 +5,7 @@ mod options;
 mod packet;
 
 pub(super) use emit::{Header, HeaderBuffer, SynOptions};
-pub(super) use options::{EdoExtension, Timestamp};
+pub(super) use options::{Cookie, EdoExtension, Timestamp};
 pub(super) use packet::Packet;
 
 use core::ops::{BitOr, BitOrAssign};
@@ -69,6 +69,7 @@ mod kind {
     pub const SACK_PERMITTED: u8 = 4;
     pub const SACK: u8 = 5;
     pub const TIMESTAMPS: u8 = 8;
+    pub const FAST_OPEN: u8 = 34;
     /// RFC 6994 shares two kinds among all experiments. We send the first.
     pub const EXPERIMENT: u8 = 253;
     pub const OTHER_EXPERIMENT: u8 = 254;

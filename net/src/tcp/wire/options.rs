@@ -23,6 +23,39 @@ pub(in crate::tcp) struct HighHalves {
     pub ack: Option<u32>,
 }
 
+/// The body of the Fast Open option (RFC 7413 §4.1.1).
+#[derive(Clone, Copy)]
+pub(in crate::tcp) struct Cookie {
+    bytes: [u8; 16],
+    length: u8,
+}
+
+impl Cookie {
+    /// An empty option asks for a cookie.
+    pub const REQUEST: Self = Self {
+        bytes: [0; 16],
+        length: 0,
+    };
+
+    /// `None` unless `bytes` has a length that a cookie may have.
+    pub fn new(bytes: &[u8]) -> Option<Self> {
+        is_cookie(bytes).then(|| {
+            let mut cookie: Self = Self::REQUEST;
+            cookie.bytes[..bytes.len()].copy_from_slice(bytes);
+            cookie.length = bytes.len() as u8;
+            cookie
+        })
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes[..self.length.into()]
+    }
+}
+
+fn is_cookie(bytes: &[u8]) -> bool {
+    (4..=16).contains(&bytes.len()) && bytes.len().is_multiple_of(2)
+}
+
 /// The options that we know. One of the wrong size is skipped, like one of an unknown kind.
 #[derive(Default)]
 pub(in crate::tcp) struct ReceivedOptions<'a> {
@@ -32,6 +65,8 @@ pub(in crate::tcp) struct ReceivedOptions<'a> {
     pub timestamp: Option<Timestamp>,
     pub sack: &'a [[u8; 8]],
     pub sack64: &'a [[u8; 16]],
+    /// A cookie, or nothing to ask for one.
+    pub fast_open: Option<&'a [u8]>,
     pub edo_supported: bool,
     pub edo: Option<EdoExtension>,
     pub high: Option<HighHalves>,
@@ -73,6 +108,9 @@ impl<'a> ReceivedOptions<'a> {
             (kind::SACK_PERMITTED, []) => self.sack_permitted = true,
             (kind::SACK, _) => self.sack = whole_chunks(body),
             (kind::TIMESTAMPS, _) => self.timestamp = timestamp(body),
+            (kind::FAST_OPEN, _) if body.is_empty() || is_cookie(body) => {
+                self.fast_open = Some(body)
+            }
             (kind::EXPERIMENT | kind::OTHER_EXPERIMENT, [high, low, body @ ..]) => {
                 self.read_experiment([*high, *low], body);
             }

@@ -15,7 +15,7 @@ fn sack(scoreboard: &mut Scoreboard, offset: u64) {
 
 /// One byte of each segment is sacked, and the rest is lost.
 fn fragmented(segments: u64) -> Scoreboard {
-    let mut scoreboard = Scoreboard::new();
+    let mut scoreboard = Scoreboard::new(Position::FIRST);
     for number in 1..=segments {
         scoreboard.record(Sent {
             at: Instant::from_micros(number),
