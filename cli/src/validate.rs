@@ -29,6 +29,7 @@ fn check(settings: &Settings, default_port: Option<u16>) -> Result<()> {
             "setting `metrics.port` is the app's port, {port}; choose another"
         );
     }
+    settings.http_user_timeout().map_err(anyhow::Error::msg)?;
     if let Ipv4Setting::Static { address, prefix } = settings.ip {
         check_ipv4(address, prefix, settings.gateway)?;
     }

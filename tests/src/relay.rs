@@ -100,6 +100,12 @@ impl Relay {
         HOST_TAP
     }
 
+    /// Stops the bottleneck from the guest for `time`, as a radio link may. Its buffer still fills.
+    pub fn pause(&self, time: Duration) {
+        let way: &mut OneWay = &mut lock(&self.0)[1];
+        way.drained_at = way.drained_at.max(Some(Instant::now() + time));
+    }
+
     /// Returns one direction's counts, and starts them again from zero.
     pub fn take_counts(&self, direction: Direction) -> RelayCounts {
         let index: usize = match direction {

@@ -39,7 +39,7 @@ async fn main() -> Result<(), Box<dyn core::error::Error>> {
     register_metrics();
 
     let mut options: Options = net::default_options();
-    options.user_timeout = Some(settings().http_send_timeout);
+    options.user_timeout = Some(settings().http_user_timeout()?);
     let port: u16 = settings().port.unwrap_or(DEFAULT_PORT);
     let listener = TcpListener::bind_with(None, port, options)?;
     loop {

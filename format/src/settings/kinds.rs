@@ -103,6 +103,10 @@ pub(super) const DSCP: Kind<u8> = kind("0 to 63", |text| number(text, 0..=63));
 
 pub(super) const BACKLOG: Kind<usize> = kind("1 to 65535", |text| number(text, 1..=65535));
 
+pub(super) const COUNT_OR_OFF: Kind<Option<u32>> = kind("1 to 1000000, or off", |text| {
+    optional(text, OFF, |text| number(text, 1..=1_000_000))
+});
+
 pub(super) const DELAY: Kind<Duration> = kind("a duration such as 0s, 1.5s or 2min", |text| {
     optional(text, OFF, parse_duration).map(Option::unwrap_or_default)
 });

@@ -20,6 +20,7 @@ mod spelling;
 mod table;
 #[cfg(test)]
 mod tests;
+mod timeouts;
 mod words;
 
 pub use address::{Ipv4Setting, Ipv6Setting};

@@ -126,6 +126,10 @@ table! {
         BACKLOG, "1024", "The half-open connections on each listener, and those that may wait to be accepted.";
     "tcp.syn_cookies" => tcp_syn_cookies: bool = true,
         SWITCH, "on", "Answers with SYN cookies when the backlog is full.";
+    "tcp.connections_per_address" => tcp_connections_per_address: Option<u32> = None,
+        COUNT_OR_OFF, "off", "The connections that one client address, or IPv6 /64, may have at once.";
+    "tcp.fast_open" => tcp_fast_open: bool = false,
+        SWITCH, "off", "TCP Fast Open (RFC 7413), for apps whose first request is safe to repeat.";
     "tcp.nodelay" => tcp_nodelay: bool = true,
         SWITCH, "on", "Sends small writes without waiting; off selects the Nagle algorithm.";
     "tcp.ttl" => tcp_ttl: u8 = 64,

@@ -3,7 +3,7 @@
 use super::exposition::{CONTENT_TYPE, Exposition};
 use super::request::Request;
 use super::{kernel, registry};
-use crate::net::default_options;
+use crate::net::{Extension, Options, default_options};
 use crate::time::{Duration, timeout};
 use crate::{JoinHandle, Result, TcpListener, TcpStream, machine, phase, spawn, stop, yield_now};
 use alloc::format;
@@ -16,7 +16,13 @@ const TIME_LIMIT: Duration = Duration::from_secs(5);
 const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
 
 pub(crate) fn serve(port: u16) {
-    match TcpListener::bind_for_kernel(None, port, default_options()) {
+    // Health checks come from ordinary hosts, and often from a balancer that is at its limit.
+    let mut options: Options = default_options();
+    options.limit_by_address = false;
+    if options.seq64 == Extension::Require {
+        options.seq64 = Extension::Offer;
+    }
+    match TcpListener::bind_for_kernel(None, port, options) {
         Ok(listener) => drop(spawn(accept_clients(listener))),
         Err(error) => machine::fail(format_args!("setting `metrics.port`: {error}")),
     }

@@ -37,6 +37,7 @@ pub fn default_options() -> Options {
         exhaustive::Congestion::NewReno => Congestion::NewReno,
         exhaustive::Congestion::Cubic => Congestion::Cubic,
     };
+    options.fast_open = settings.tcp_fast_open;
     options.edo = settings.tcp_edo;
     options.seq64 = match settings.tcp_seq64 {
         Negotiation::Off => Extension::Off,
@@ -123,6 +124,8 @@ fn tcp_config(settings: &Settings) -> tcp::Config {
     config.pacing = settings.tcp_pacing;
     config.sharing = settings.tcp_sharing;
     config.syn_cookies = settings.tcp_syn_cookies;
+    config.connections_per_address = settings.tcp_connections_per_address;
+    (config.reset_ttl, config.reset_dscp) = (settings.tcp_ttl, settings.tcp_dscp);
     config.connection_overhead = CONNECTION_OVERHEAD;
     config
 }

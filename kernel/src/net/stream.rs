@@ -71,7 +71,23 @@ impl TcpStream {
     /// Connects to `remote`. An unspecified address or port 0 in `local` is left to the stack.
     ///
     /// In the first 30 s after boot, this waits until the guest has an address to connect from.
+    /// With a Fast Open cookie for `remote` it returns at once, so that what is written next can go
+    /// in the SYN. A later call then tells if the connection failed.
     pub async fn connect_with(
+        remote: SocketAddr,
+        local: Option<SocketAddr>,
+        options: Options,
+    ) -> Result<Self> {
+        let stream: Self = Self::start_connect(remote, local, options).await?;
+        if !stream.status().fast_open {
+            poll_fn(|context| stream.poll(context, handshake)).await?;
+        }
+        Ok(stream)
+    }
+
+    /// Like [`connect_with`](Self::connect_with), but returns before the handshake.
+    /// [`connect_progress`](Self::connect_progress) then tells how that goes.
+    pub async fn start_connect(
         remote: SocketAddr,
         local: Option<SocketAddr>,
         options: Options,
@@ -84,16 +100,24 @@ impl TcpStream {
         timeout_at(Instant::ZERO + TIME_TO_CONFIGURE, announce::address(suits))
             .await
             .ok();
-        let stream: Self = layer::with(|layer| {
+        layer::with(|layer| {
             let id: SocketId = layer.stack.connect(remote, local, options, time::now())?;
-            Ok::<Self, Error>(Self::new(layer, id))
-        })?;
-        let handshake = |socket: &mut Socket<'_>| match socket.state() {
-            State::SynSent | State::SynReceived => Err(NetworkError::WouldBlock),
-            _ => socket.error().map_or(Ok(()), Err),
+            Ok(Self::new(layer, id))
+        })
+    }
+
+    /// Waits for a report of a problem in the handshake. `None` once the connection is open.
+    ///
+    /// The stack goes on trying after a report. To give up sooner, drop the stream: a dead host on
+    /// the link is reported as unreachable within about three seconds.
+    pub fn connect_progress(&self) -> impl Future<Output = Result<Option<Report>>> {
+        let next = |socket: &mut Socket<'_>| match handshake(socket) {
+            Err(NetworkError::WouldBlock) => {
+                (socket.next_report().map(Some)).ok_or(NetworkError::WouldBlock)
+            }
+            outcome => outcome.map(|()| None),
         };
-        poll_fn(|context| stream.poll(context, handshake)).await?;
-        Ok(stream)
+        poll_fn(move |context| self.poll(context, next))
     }
 
     /// Reads some bytes into `buffer`, and says how many. Zero is the end of the stream.
@@ -180,6 +204,20 @@ impl TcpStream {
     /// [`close`](Self::close), under Tokio's name.
     pub async fn shutdown(&self) -> Result<()> {
         self.close()
+    }
+
+    /// Ends reading. What is unread and what still arrives is discarded, and the peer is not told.
+    #[doc(alias = "SHUT_RD")]
+    pub fn close_read(&self) {
+        self.with_socket(|socket| socket.close_read());
+    }
+
+    /// Counts the connection against `client` in place of its peer, which is a proxy. If `client`
+    /// is at `tcp.connections_per_address`, the connection is reset and this fails.
+    ///
+    /// Turn [`Options::limit_by_address`] off on the listener, or the proxy itself is limited.
+    pub fn count_as(&self, client: IpAddr) -> Result<()> {
+        Ok(self.with_socket(|socket| socket.count_as(client))?)
     }
 
     /// Resets the connection, and discards what is queued both ways.
@@ -317,6 +355,14 @@ impl TcpStream {
                     .expect("only drop releases the socket"),
             )
         })
+    }
+}
+
+/// How the handshake has ended.
+fn handshake(socket: &mut Socket<'_>) -> Result<(), NetworkError> {
+    match socket.state() {
+        State::SynSent | State::SynReceived => Err(NetworkError::WouldBlock),
+        _ => socket.error().map_or(Ok(()), Err),
     }
 }
 

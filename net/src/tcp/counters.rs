@@ -20,6 +20,8 @@ counters! {
         UnexpectedSyn => "tcp_unexpected_syn",
         UnacceptableAck => "tcp_unacceptable_ack",
         NoMemory => "tcp_no_memory",
+        /// Acknowledged, but the user has closed the read side.
+        ReadClosed => "tcp_read_closed",
         ReassemblyFull => "tcp_reassembly_full",
         /// A reply of ours, rather than a segment of the peer's.
         ReplyQueueFull => "tcp_reply_queue_full",

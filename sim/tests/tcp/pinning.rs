@@ -29,10 +29,13 @@ fn single_bytes_that_arrive_in_swapped_pairs_share_blocks() {
 }
 
 #[test]
-fn a_syn_may_leave_only_one_default_segment_of_data() {
+fn a_syn_may_leave_only_one_segment_of_data() {
     let mut peer = setup().listening();
-    peer.send(syn().length(1400));
-    peer.expect(syn_ack().ack(537));
+    let frame = peer
+        .packet(syn().length(4000))
+        .to_frame(PEER_MAC, STACK_MAC);
+    peer.send_frame(&frame, Received::new(true, Some(1000)));
+    peer.expect(syn_ack().ack(1461));
 }
 
 #[test]

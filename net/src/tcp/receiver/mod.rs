@@ -144,9 +144,11 @@ impl Receiver {
             self.acks.on_data(self.rcv.nxt, follows_silence, now);
             self.data_at = now;
         }
-        (taken == data.len())
-            .then_some(())
-            .ok_or(Rejected::NoMemory)
+        match taken == data.len() {
+            true if self.is_closed => Err(Rejected::ReadClosed),
+            true => Ok(()),
+            false => Err(Rejected::NoMemory),
+        }
     }
 
     /// Takes data that is next in order, and returns how much there was memory for.

@@ -42,6 +42,8 @@ impl Side {
             (true, false) => Congestion::NewReno,
             (false, false) => Congestion::Cubic,
         };
+        options.fast_open = bit(14);
+        config.tcp.connections_per_address = bit(15).then_some(3);
         options.receive_buffer = bit(10).then_some(4096);
         options.initial_sequence = bit(11).then_some(u32::MAX - 2000);
         options.keep_alive = bit(12).then_some(KeepAlive {
@@ -61,14 +63,15 @@ impl Side {
         }
     }
 
+    /// Some data is queued at once, which Fast Open may put into the SYN.
     fn connect(&mut self, remote: std::net::IpAddr) {
-        if self.sockets.len() < MAX_SOCKETS {
-            self.sockets.extend(self.node.stack.connect(
-                (remote, 80).into(),
-                None,
-                self.options.clone(),
-                self.node.now,
-            ));
+        let (stack, options) = (&mut self.node.stack, self.options.clone());
+        if self.sockets.len() < MAX_SOCKETS
+            && let Ok(id) = stack.connect((remote, 80).into(), None, options, self.node.now)
+        {
+            let mut socket = stack.socket(id).expect("the handle is new");
+            _ = socket.send(&DATA[..300 * self.sockets.len()], SendFlags::PUSH);
+            self.sockets.push(id);
         }
     }
 
@@ -92,7 +95,7 @@ impl Side {
             .expect("a handle lasts until it is released");
         let flags: SendFlags =
             [SendFlags::PUSH, SendFlags::MORE, SendFlags::URGENT][script.below(3)];
-        match script.below(10) {
+        match script.below(12) {
             0..3 => drop(socket.send(&DATA[..script.word()], flags)),
             3 => drop(socket.send_chunk(&mut DATA[..script.word()].into(), flags)),
             4 => drop(socket.receive(&mut vec![0; script.word()])),
@@ -104,6 +107,8 @@ impl Side {
             6 => drop(socket.close()),
             7 => drop(socket.discard_unsent()),
             8 => socket.abort(),
+            9 => socket.close_read(),
+            10 => drop(socket.count_as([198, 51, 100, script.byte()].into())),
             _ => {
                 socket.release();
                 self.sockets.swap_remove(index);

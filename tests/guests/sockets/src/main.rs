@@ -71,12 +71,15 @@ async fn run_command(stream: &TcpStream) -> Result<()> {
         b'a' => stream.abort(),
         b'b' => block_for_hang_up(stream).await?,
         b'c' => call_back(stream).await?,
+        b'd' => call_dead_host(stream).await?,
         b'e' => reverse(stream).await?,
+        b'F' => call_twice(stream).await?,
         b'f' => fill_and_discard(stream).await?,
         b'h' => await_hang_up(stream).await?,
         b'o' => mark(stream).await?,
         b'q' => describe(stream).await?,
         b'r' => report_stall(stream).await?,
+        b's' => stop_reading(stream).await?,
         b't' => time_out(stream).await?,
         b'u' => exchange_urgent(stream).await?,
         _ => log::info!("unknown command"),
@@ -95,6 +98,34 @@ async fn call_back(stream: &TcpStream) -> Result<()> {
         .await
         .map(drop);
     stream.write_all(format!("{outcome:?}").as_bytes()).await
+}
+
+/// Connects to an address on the link that nobody has, and gives up at the first report.
+async fn call_dead_host(stream: &TcpStream) -> Result<()> {
+    let nobody = SocketAddr::from(([192, 0, 2, 99], 4000));
+    let attempt = TcpStream::start_connect(nobody, None, default_options()).await?;
+    let report: Option<Report> = attempt.connect_progress().await?;
+    stream.write_all(format!("{report:?}").as_bytes()).await
+}
+
+/// Asks the peer's port 4000 twice, and says whether each question went in the SYN.
+async fn call_twice(stream: &TcpStream) -> Result<()> {
+    for _ in 0..2 {
+        let call = TcpStream::connect(SocketAddr::new(stream.peer_addr().ip(), 4000)).await?;
+        call.write_all(b"ping").await?;
+        call.read_exact(&mut [0; 4]).await?;
+        let fast_open: bool = call.status().fast_open;
+        stream.write_all(format!("{fast_open} ").as_bytes()).await?;
+    }
+    Ok(())
+}
+
+/// Keeps the connection until the peer has finished sending what nobody reads.
+async fn stop_reading(stream: &TcpStream) -> Result<()> {
+    stream.close_read();
+    let length: usize = stream.read(&mut [0; 4]).await?;
+    poll_fn(|context| stream.poll_readiness(context, |ready| ready.read_hang_up)).await?;
+    stream.write_all(format!("read {length}").as_bytes()).await
 }
 
 /// Knows the stream only by the traits.

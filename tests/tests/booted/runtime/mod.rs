@@ -1,7 +1,9 @@
 //! The kernel's event loop, sockets, metrics and stop, and its TCP against that of Linux.
 
+mod addresses;
 mod client;
 mod echo;
+mod fast_open;
 mod faults;
 mod floods;
 mod guide;
@@ -9,6 +11,7 @@ mod metrics;
 mod mixtures;
 mod overload;
 mod peer;
+mod recovery;
 mod settings;
 mod soak;
 mod sockets;

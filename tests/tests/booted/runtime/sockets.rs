@@ -15,13 +15,13 @@ fn boot(network: &Network) -> Vm {
         .boot()
 }
 
-fn command(text: &str) -> TcpStream {
+pub fn command(text: &str) -> TcpStream {
     let mut stream = connect((GUEST4, 1));
     stream.write_all(text.as_bytes()).unwrap();
     stream
 }
 
-fn answer(stream: TcpStream) -> String {
+pub fn answer(stream: TcpStream) -> String {
     std::io::read_to_string(stream).unwrap()
 }
 
@@ -98,6 +98,25 @@ fn other_connections_are_served_during_a_blocking_call() {
     assert_eq!(answer(command("t")), "Err(Elapsed) early=false");
     blocked.shutdown(Shutdown::Write).unwrap();
     assert_eq!(answer(blocked), "done=true");
+}
+
+#[test]
+fn an_app_hears_of_a_dead_host_while_it_connects() {
+    let network = require!(Network::new());
+    let _vm = boot(&network);
+    assert_eq!(answer(command("d")), "Some(Icmp(Unreachable))");
+    assert!(Metrics::scrape().event("tcp_timeouts") < 3);
+}
+
+#[test]
+fn a_peer_can_finish_sending_to_a_closed_read_side() {
+    let network = require!(Network::new());
+    let _vm = boot(&network);
+    let mut stream = command("s");
+    stream.write_all(&pattern(16 << 20)).unwrap();
+    stream.shutdown(Shutdown::Write).unwrap();
+    assert_eq!(answer(stream), "read 0");
+    assert!(Metrics::scrape().drops("tcp_read_closed") > 0);
 }
 
 #[test]
