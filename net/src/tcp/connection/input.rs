@@ -199,6 +199,11 @@ fn process_ack(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) -> Res
 }
 
 fn pass_to_sender(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) {
+    // A request usually finds all our data acknowledged, and then only its window matters.
+    let is_plain = segment.packet.options.sack.is_empty() && !segment.has(Flags::ECE);
+    if is_plain && tcb.sender.take_window_if_at_rest(segment) {
+        return;
+    }
     let (snd, clock) = (tcb.sender.sequence(), shared.clock);
     let options: AckOptions<'_> = ack_options(&tcb.features, snd.isn, segment, clock.now);
     let (pool, counters) = (&shared.pool, &mut shared.counters);

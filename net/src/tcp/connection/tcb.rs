@@ -129,6 +129,12 @@ impl Tcb {
         self.sender.holds_data() || self.receiver.holds_data()
     }
 
+    /// Whether any data that it holds is ours, and has been queued or has moved in this poll.
+    #[inline]
+    pub fn has_only_new_output(&self, now: Instant) -> bool {
+        self.sender.idle_since() == now && !self.receiver.holds_data()
+    }
+
     /// About the memory that this data takes.
     #[inline]
     pub fn buffered(&self) -> u64 {

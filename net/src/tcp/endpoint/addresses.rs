@@ -114,9 +114,9 @@ impl AddressTable {
             .wrapping_sub(old_weight)
             .wrapping_add(new_weight);
         self.total_weight = self.total_weight + u64::from(new_weight) - u64::from(old_weight);
-        self.ranks.remove(id.0);
-        if let Some(rank) = u64::from(record.weight).pow(2).checked_ilog2() {
-            self.ranks.push(rank as usize, id.0);
+        match u64::from(record.weight).pow(2).checked_ilog2() {
+            Some(rank) => self.ranks.move_to_back(rank as usize, id.0),
+            None => _ = self.ranks.remove(id.0),
         }
     }
 

@@ -27,6 +27,7 @@ use core::net::IpAddr;
 const MEMORY_RETRY: Span = Span::millis(10);
 /// Timeouts take memory, so the caller must get to look at its heap between one batch and the next.
 const TIMERS_PER_POLL: usize = 64;
+const SHORT_REPLY: u64 = 2048;
 const WEIGHED_PER_SHORTAGE: usize = 256;
 
 pub(super) struct Connections {
@@ -307,7 +308,7 @@ impl Connections {
         };
         (self.wheel).schedule(index, timers::next_deadline(tcb, &shared.config));
         let footprint: usize = tcb.footprint();
-        refile(&mut self.lru, index, tcb, footprint);
+        refile(&mut self.lru, index, tcb, footprint, shared.clock.now);
         if footprint as u32 != slot.footprint {
             self.account(index, shared);
         }
@@ -373,7 +374,7 @@ impl Connections {
         // Those that have just taken the memory are still waiting for their turn to be weighed.
         for index in self.output.iter().take(WEIGHED_PER_SHORTAGE) {
             if let Some(tcb) = self.table.get(index) {
-                refile(&mut self.lru, index, tcb, tcb.footprint());
+                refile(&mut self.lru, index, tcb, tcb.footprint(), shared.clock.now);
             }
         }
         for _ in 0..memory::MAX_SHED_AT_ONCE {
@@ -407,10 +408,18 @@ impl Connections {
 
 /// Notes the connection's idle time and weight. An active open is first seen here.
 #[inline(always)]
-fn refile(lru: &mut IdleLru, index: u32, tcb: &Tcb, footprint: usize) {
+fn refile(lru: &mut IdleLru, index: u32, tcb: &Tcb, footprint: usize, now: Instant) {
     if !tcb.is_opening() && !tcb.is_over() {
         let bytes: u64 = footprint as u64 + tcb.buffered();
-        while !lru.update(index, tcb.holds_data(), bytes, tcb.idle_since()) {
+        // A short reply that has only just left is usually acknowledged at once. If it is not, its
+        // retransmission timer brings the connection here again.
+        let is_in_transit = tcb.has_only_new_output(now) && bytes < SHORT_REPLY;
+        while !lru.update(
+            index,
+            !is_in_transit && tcb.holds_data(),
+            bytes,
+            tcb.idle_since(),
+        ) {
             lru.insert(index, tcb.tuple.remote);
         }
     }

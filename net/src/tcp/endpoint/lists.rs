@@ -61,6 +61,15 @@ impl Lists {
         };
     }
 
+    /// Moves an index, from any list or none, to the end of `list`.
+    #[inline]
+    pub fn move_to_back(&mut self, list: usize, index: u32) {
+        if self.ends[list][1] != index {
+            self.remove(index);
+            self.push(list, index);
+        }
+    }
+
     /// Returns the list that the index was in.
     pub fn remove(&mut self, index: u32) -> Option<usize> {
         let list: usize = self.list_of(index)?;

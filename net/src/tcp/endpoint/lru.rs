@@ -68,8 +68,7 @@ impl IdleLru {
                 .touch(id, old.weight.into(), new.weight.into());
         }
         if old.stamp != new.stamp || old_list != list(id, holds_data) {
-            self.lists.remove(index);
-            self.lists.push(list(id, holds_data), index);
+            self.lists.move_to_back(list(id, holds_data), index);
         }
         true
     }

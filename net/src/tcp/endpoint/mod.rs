@@ -184,8 +184,9 @@ impl Tcp {
             local_port: packet.destination_port,
             remote_port: packet.source_port,
         };
-        let hash: u64 = self.connections.table.hash(&tuple);
-        if let Some((index, tcb)) = self.connections.table.find(hash, &tuple) {
+        if let Some(index) = self.connections.table.find_recent(&tuple)
+            && let Some(tcb) = self.connections.table.get(index)
+        {
             if !self.answers_cookie(tcb, &packet) {
                 return self.deliver(index, &mut packet, datagram);
             }
@@ -199,7 +200,7 @@ impl Tcp {
             shared: &mut self.shared,
             secrets: &self.secrets,
         }
-        .process(hash)
+        .process()
     }
 
     /// A SYN that got a cookie may be repeated, and then find room in the backlog. If the peer

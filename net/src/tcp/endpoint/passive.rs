@@ -40,9 +40,9 @@ struct Target {
 }
 
 impl UnmatchedSegment<'_, '_> {
-    /// `hash` is that of the tuple.
     #[inline(never)]
-    pub fn process(&mut self, hash: u64) -> Result<(), Rejected> {
+    pub fn process(&mut self) -> Result<(), Rejected> {
+        let hash: u64 = self.connections.table.hash(&self.tuple);
         let time_wait = &mut self.connections.time_wait;
         time_wait.expire(self.shared.clock.now);
         let mut predecessor: Option<(usize, u32)> = None;

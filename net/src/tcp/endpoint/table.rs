@@ -39,6 +39,8 @@ pub(super) struct TcbTable {
     slots: Vec<Slot>,
     vacant: Vec<u32>,
     by_tuple: HashTable<u32>,
+    /// The index that was last found by its tuple, while that still leads to it.
+    recent: u32,
     /// Keyed, so that a peer cannot choose tuples that collide.
     key: Secret,
     pool: Pool,
@@ -56,6 +58,7 @@ impl TcbTable {
             slots: Vec::with_capacity(capacity),
             vacant: Vec::with_capacity(capacity),
             by_tuple: HashTable::new(),
+            recent: u32::MAX,
             key,
             pool,
             cost,
@@ -93,6 +96,15 @@ impl TcbTable {
         Some((index, self.get(index)?))
     }
 
+    /// Segments come in runs, so the connection that got the last one is tried before the hash.
+    #[inline]
+    pub fn find_recent(&mut self, tuple: &Tuple) -> Option<u32> {
+        if tuple_at(&self.slots, self.recent) != Some(tuple) {
+            self.recent = self.find(self.hash(tuple), tuple)?.0;
+        }
+        Some(self.recent)
+    }
+
     /// Returns `None` if not even the spare room will do.
     pub fn insert(&mut self, tcb: Tcb) -> Option<u32> {
         let fits = self.len() < self.capacity && self.pool.available() >= self.cost;
@@ -113,6 +125,7 @@ impl TcbTable {
 
     /// Frees the tuple for another connection. The handle stays good.
     pub fn unlink(&mut self, index: u32, tuple: &Tuple) {
+        self.recent = u32::MAX;
         if let Ok(entry) = self
             .by_tuple
             .find_entry(self.hash(tuple), |&other| other == index)

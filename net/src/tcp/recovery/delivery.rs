@@ -54,7 +54,10 @@ impl Delivery {
 /// The first transmission of the byte before `end`, which must be outstanding.
 #[inline]
 pub(super) fn first_sent(end: Position, originals: &VecDeque<Sent>) -> Sent {
-    let index: usize = originals.partition_point(|original| original.end < end);
+    let index: usize = match originals.front() {
+        Some(oldest) if oldest.end >= end => return Sent { end, ..*oldest },
+        _ => originals.partition_point(|original| original.end < end),
+    };
     let at: Instant = originals
         .get(index)
         .map_or(Instant::ZERO, |original| original.at);

@@ -248,6 +248,12 @@ impl Recovery {
 
 /// Acknowledgments.
 impl Recovery {
+    /// Whether nothing is outstanding, and no ACK can end or undo anything.
+    #[inline]
+    pub fn is_at_rest(&self) -> bool {
+        self.detector.scoreboard().is_empty() && self.response.is_idle() && !self.probe.is_pending()
+    }
+
     pub fn on_ack(
         &mut self,
         feedback: &Feedback<'_>,
@@ -255,9 +261,6 @@ impl Recovery {
         pool: &Pool,
         counters: &mut Counters,
     ) {
-        if self.detector.scoreboard().is_empty() && self.is_fast_path(feedback) {
-            return;
-        }
         let (prior_una, now): (Position, Instant) = (self.outstanding().start, clock.now);
         let has_advanced = feedback.ack > prior_una;
         let delivery: Delivery = (self.detector).acknowledge(feedback, self.mss(), pool, counters);

@@ -305,6 +305,19 @@ impl Sender {
 
 /// Acknowledgments (RFC 9293 §3.10.7.4, fifth step).
 impl Sender {
+    /// Takes in an ACK while nothing is queued. Returns false, having done nothing, at other times.
+    #[inline]
+    pub fn take_window_if_at_rest(&mut self, segment: &Segment<'_>) -> bool {
+        let is_at_rest = self.queued() == 0
+            && segment.ack == self.snd.una
+            && self.snd.wnd > 0
+            && self.recovery.is_at_rest();
+        if is_at_rest {
+            self.snd.update_window(segment);
+        }
+        is_at_rest
+    }
+
     /// Takes in an ACK from SND.UNA to SND.NXT. Returns whether it has raised the path MTU.
     #[inline]
     pub fn on_ack(
