@@ -42,14 +42,24 @@ local! {
 
 /// Fires the timers that are due, and runs each woken task once. Returns whether any ran.
 ///
-/// A task that is woken meanwhile waits for the next turn.
+/// A task that is woken meanwhile waits for the next turn. But if one is spawned, as for a new
+/// connection, a second pass runs it, so that its reply can carry the request's ACK.
 #[inline]
 pub(crate) fn run_turn(now: Instant) -> bool {
     EXECUTOR.with(|executor| {
         executor.turn_began.set(now);
         executor.fire_alarms(now);
-        let count: usize = with_scheduler(|scheduler| scheduler.ready()).min(TASKS_PER_TURN);
-        (0..count).for_each(|_| executor.run_next());
+        let (mut count, spawned): (usize, u32) =
+            (0, with_scheduler(|scheduler| scheduler.spawned()));
+        for _ in 0..2 {
+            let ready: usize = with_scheduler(|scheduler| scheduler.ready());
+            let pass: usize = ready.min(TASKS_PER_TURN - count);
+            (0..pass).for_each(|_| executor.run_next());
+            count += pass;
+            if with_scheduler(|scheduler| scheduler.spawned()) == spawned {
+                break;
+            }
+        }
         if with_scheduler(Scheduler::trim) {
             executor.forget_finished();
         }

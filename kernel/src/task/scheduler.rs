@@ -77,6 +77,8 @@ pub(super) struct RunningTask {
 pub(super) struct Scheduler {
     slots: PagedArray<Slot>,
     count: usize,
+    /// How many tasks there have ever been. It may wrap.
+    spawned: u32,
     /// Where to look for a free slot when the list that starts at `first_free` is empty.
     next_to_scan: u32,
     free_count: u32,
@@ -91,6 +93,7 @@ impl Scheduler {
         Self {
             slots: PagedArray::new(),
             count: 0,
+            spawned: 0,
             next_to_scan: 0,
             free_count: 0,
             first_free: TaskId(0),
@@ -104,6 +107,11 @@ impl Scheduler {
         self.count
     }
 
+    #[inline]
+    pub fn spawned(&self) -> u32 {
+        self.spawned
+    }
+
     pub fn ready(&self) -> usize {
         self.ready
     }
@@ -112,6 +120,7 @@ impl Scheduler {
     pub fn insert(&mut self, task: Pin<Box<dyn Task>>) -> TaskId {
         let id: TaskId = self.reuse_slot().unwrap_or_else(|| self.find_slot());
         self.count += 1;
+        self.spawned = self.spawned.wrapping_add(1);
         let slot: &mut Slot = &mut self.slots[id.index()];
         slot.task = Some(task);
         (slot.unfinished, slot.held, slot.aborted) = (true, true, false);

@@ -103,6 +103,15 @@ fn a_task_that_wakes_itself_as_it_ends_frees_its_slot_once() {
 }
 
 #[test]
+fn a_task_that_is_spawned_runs_in_the_same_turn() {
+    spawn(async {
+        spawn(async {});
+    });
+    run_turn(at(0));
+    assert_eq!(count(), 0);
+}
+
+#[test]
 fn a_turn_is_bounded() {
     for _ in 0..TASKS_PER_TURN + 5 {
         spawn(async {});

@@ -54,7 +54,7 @@ fn transfer(network: &mut Network, (edo, seq64): (bool, bool)) -> Result<(bool, 
                 .is_some_and(|server| server.received == LENGTH);
         is_whole || client.socket(&mut network.client.stack).error().is_some()
     });
-    assert!(has_ended, "stalled without an error");
+    assert!(has_ended, "stopped without an error");
     let socket = client.socket(&mut network.client.stack);
     socket
         .error()

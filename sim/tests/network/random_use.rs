@@ -198,12 +198,30 @@ fn random_options(dice: &mut Dice) -> Options {
     options
 }
 
+/// Opens a connection that asks for a Fast Open cookie, and lets it end.
+fn fetch_cookie(network: &mut Network, options: &Options) {
+    let listener = network.listen(options.clone());
+    let id = network.connect(options.clone());
+    network.run(Duration::from_secs(30), |_| false);
+    network.server.stack.close_listener(listener);
+    network.client.stack.socket(id).unwrap().release();
+    network.run(Duration::from_secs(1200), |_| false);
+    while network.client.stack.next_event().is_some() {}
+}
+
 /// Returns whether both users got all of each other's data.
 fn run(seed: u64) -> bool {
     let dice = &mut Dice::new(seed);
     let mut network = random_network(dice);
-    let listener = network.listen(random_options(dice));
-    let id = network.connect(random_options(dice));
+    let (mut ours, mut theirs) = (random_options(dice), random_options(dice));
+    if seed % 4 == 3 {
+        for options in [&mut ours, &mut theirs] {
+            (options.fast_open, options.edo, options.seq64) = (true, false, Extension::Off);
+        }
+        fetch_cookie(&mut network, &ours);
+    }
+    let listener = network.listen(ours);
+    let id = network.connect(theirs);
     let (mut client, mut server) = (User::new(dice, Some(id)), User::new(dice, None));
     let is_idle = |stack: &Stack| {
         stack

@@ -1,14 +1,63 @@
-//! How much the user may queue: enough for the path, within the memory budget.
+//! How much the user may queue, and when a writer that was refused is woken.
 
-use crate::MemoryUse;
+use crate::{Error, MemoryUse};
 
 const MIN_UNSENT: u64 = 64 << 10;
 
-/// How much more the user may queue, to have a window's worth ready to go.
-#[inline]
-pub(super) fn send_room(queued: u64, unsent: u64, cwnd: u64, memory: MemoryUse) -> u64 {
-    let ready: u64 = cwnd.max(MIN_UNSENT).min(memory.affordable_buffer());
-    ready
-        .saturating_sub(unsent)
-        .min(memory.max_buffer().saturating_sub(queued))
+/// The state of the send buffer, in bytes.
+#[derive(Clone, Copy)]
+pub(super) struct Room {
+    free: u64,
+    held: u64,
+}
+
+impl Room {
+    /// A buffer that is not `fixed` keeps a window's worth ready to go, within the memory budget.
+    #[inline]
+    pub fn new(
+        fixed: Option<usize>,
+        queued: u64,
+        unsent: u64,
+        cwnd: u64,
+        memory: MemoryUse,
+    ) -> Self {
+        if let Some(size) = fixed {
+            return Self {
+                free: (size as u64).saturating_sub(queued),
+                held: queued,
+            };
+        }
+        let ready: u64 = cwnd.max(MIN_UNSENT).min(memory.affordable_buffer());
+        Self {
+            free: (ready.saturating_sub(unsent)).min(memory.max_buffer().saturating_sub(queued)),
+            held: unsent,
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Writer {
+    is_blocked: bool,
+}
+
+impl Writer {
+    pub fn is_blocked(&self) -> bool {
+        self.is_blocked
+    }
+
+    /// Returns how much of `offered` may be queued.
+    #[inline]
+    pub fn admit(&mut self, offered: usize, room: Room) -> Result<usize, Error> {
+        let length: usize = offered.min(room.free as usize);
+        self.is_blocked |= length < offered;
+        (length > 0 || offered == 0)
+            .then_some(length)
+            .ok_or(Error::WouldBlock)
+    }
+
+    /// Returns whether it did. That waits until half the buffer is free, so that writes are large.
+    pub fn unblock(&mut self, room: Room) -> bool {
+        self.is_blocked = room.free < room.held.max(1);
+        !self.is_blocked
+    }
 }

@@ -3,6 +3,7 @@
 
 mod buffer;
 mod hold;
+mod probes;
 mod queue;
 mod retries;
 mod select;
@@ -27,8 +28,10 @@ use crate::buffer::{Chunk, Pool};
 use crate::time::Instant;
 use crate::{Error, MemoryUse};
 use alloc::vec::Vec;
+use buffer::{Room, Writer};
 use core::mem::take;
 use hold::Hold;
+use probes::DueProbes;
 use queue::SendQueue;
 use retries::Retries;
 use select::{Selector, Wait};
@@ -48,15 +51,7 @@ pub(super) struct Sender {
     /// time, so it leaves `NEVER` here for the next poll to replace.
     progress_at: Instant,
     due: DueProbes,
-    /// A write was refused, so the user must hear when there is room.
-    awaits_room: bool,
-}
-
-#[derive(Default)]
-struct DueProbes {
-    keep_alive: bool,
-    zero_window: bool,
-    tail_loss: bool,
+    writer: Writer,
 }
 
 /// What the options of an ACK say, once the connection's features have given them a meaning.
@@ -78,7 +73,7 @@ impl Sender {
             retries: Retries::NONE,
             progress_at: now,
             due: DueProbes::default(),
-            awaits_room: false,
+            writer: Writer::default(),
         }
     }
 
@@ -196,12 +191,9 @@ impl Sender {
     }
 
     #[inline]
-    fn room(&self, fixed_buffer: Option<usize>, memory: MemoryUse) -> u64 {
+    fn room(&self, fixed_buffer: Option<usize>, memory: MemoryUse) -> Room {
         let cwnd: u64 = self.recovery.controller().cwnd();
-        match fixed_buffer {
-            Some(size) => (size as u64).saturating_sub(self.queued()),
-            None => buffer::send_room(self.queued(), self.unsent(), cwnd, memory),
-        }
+        Room::new(fixed_buffer, self.queued(), self.unsent(), cwnd, memory)
     }
 
     #[inline]
@@ -212,8 +204,9 @@ impl Sender {
         fixed_buffer: Option<usize>,
         pool: &Pool,
     ) -> Result<usize, Error> {
-        let room: usize = self.begin_write(bytes.len(), fixed_buffer, pool.usage())?;
-        let taken: usize = self.queue.write(&bytes[..bytes.len().min(room)], pool);
+        let room: Room = self.room(fixed_buffer, pool.usage());
+        let length: usize = self.writer.admit(bytes.len(), room)?;
+        let taken: usize = self.queue.write(&bytes[..length], pool);
         self.finish_write(taken, bytes.len(), flags)
     }
 
@@ -225,29 +218,13 @@ impl Sender {
         fixed_buffer: Option<usize>,
         pool: &Pool,
     ) -> Result<usize, Error> {
-        let offered: usize = chunk.len();
-        let room: usize = self.begin_write(offered, fixed_buffer, pool.usage())?;
+        let (offered, room): (usize, Room) = (chunk.len(), self.room(fixed_buffer, pool.usage()));
+        let admitted: usize = self.writer.admit(offered, room)?;
         // A chunk takes no more memory here than where it is, so only a fixed buffer cuts it.
-        let length: usize = fixed_buffer.map_or(offered, |_| room);
+        let length: usize = fixed_buffer.map_or(offered, |_| admitted);
         let taken: usize = self.queue.write_chunk(chunk.slice(0..length), pool);
         chunk.advance(taken);
         self.finish_write(taken, offered, flags)
-    }
-
-    /// Returns the room in the send buffer.
-    #[inline]
-    fn begin_write(
-        &mut self,
-        offered: usize,
-        fixed_buffer: Option<usize>,
-        memory: MemoryUse,
-    ) -> Result<usize, Error> {
-        let room: usize = self.room(fixed_buffer, memory) as usize;
-        self.awaits_room |= room < offered;
-        if room == 0 && offered > 0 {
-            return Err(Error::WouldBlock);
-        }
-        Ok(room)
     }
 
     #[inline]
@@ -262,29 +239,16 @@ impl Sender {
             self.progress_at = Instant::NEVER;
         }
         // Data that fills the buffer cannot wait for more.
-        if flags.push || taken < offered {
-            self.queue.mark_pushed();
-        }
-        if flags.urgent {
-            self.queue.mark_urgent();
-        }
-        if taken == 0 && offered > 0 {
-            Err(Error::OutOfMemory)
-        } else {
-            Ok(taken)
-        }
+        self.queue.mark(flags.push || taken < offered, flags.urgent);
+        (taken > 0 || offered == 0)
+            .then_some(taken)
+            .ok_or(Error::OutOfMemory)
     }
 
-    /// Returns whether to wake a blocked writer. That waits until half the buffer is free, so that
-    /// it writes in large pieces.
+    /// Returns whether to wake a blocked writer.
     #[inline]
     pub fn take_writable(&mut self, fixed_buffer: Option<usize>, memory: MemoryUse) -> bool {
-        if !self.awaits_room {
-            return false;
-        }
-        let held: u64 = fixed_buffer.map_or(self.unsent(), |_| self.queued());
-        self.awaits_room = self.room(fixed_buffer, memory) < held.max(1);
-        !self.awaits_room
+        self.writer.is_blocked() && self.writer.unblock(self.room(fixed_buffer, memory))
     }
 
     /// Queues the FIN.
@@ -426,7 +390,7 @@ impl Sender {
 
     #[inline]
     pub fn has_probe(&self) -> bool {
-        self.due.keep_alive || self.due.zero_window || self.due.tail_loss
+        self.due.any()
     }
 
     #[inline]
@@ -436,20 +400,7 @@ impl Sender {
 
     #[inline(never)]
     pub fn next_probe(&mut self, counters: &mut Counters) -> Option<Transmission> {
-        let una: Position = self.snd.una;
-        if take(&mut self.due.keep_alive) {
-            // §3.8.4: an old number and no data (SHLD-12), which the peer must answer.
-            counters.count(Counter::KeepAliveProbe);
-            return Some(Kind::Bare.of(una - 1..una - 1));
-        }
-        if take(&mut self.due.zero_window) && una < self.queue.end() {
-            counters.count(Counter::WindowProbe);
-            return Some(Kind::WindowProbe.of(una..una + 1));
-        }
-        take(&mut self.due.tail_loss).then_some(())?;
-        let range: Extent = select::loss_probe(&self.snd, &self.queue, self.recovery.mss())?;
-        counters.count(Counter::LossProbe);
-        Some(Kind::LossProbe.of(range))
+        (self.due).take_next(&self.snd, &self.queue, self.recovery.mss(), counters)
     }
 
     /// The data to send now, given that [there is some](Self::has_data). If it must wait, a timer
@@ -574,9 +525,7 @@ impl Sender {
 
     pub fn on_hold_timer(&mut self) {
         // MUST-60, MUST-61: no more is coming, so what waits counts as pushed.
-        if self.hold.expire() {
-            self.queue.mark_pushed();
-        }
+        self.queue.mark(self.hold.expire(), false);
     }
 
     pub fn request_keep_alive(&mut self) {

@@ -60,17 +60,20 @@ impl SendQueue {
         self.urgent
     }
 
-    pub fn mark_pushed(&mut self) {
-        self.push = self.end;
-    }
-
-    pub fn mark_urgent(&mut self) {
-        self.urgent = self.end;
+    /// Marks all that is queued.
+    #[inline]
+    pub fn mark(&mut self, as_pushed: bool, as_urgent: bool) {
+        if as_pushed {
+            self.push = self.end;
+        }
+        if as_urgent {
+            self.urgent = self.end;
+        }
     }
 
     pub fn close(&mut self) {
         self.has_fin = true;
-        self.mark_pushed();
+        self.push = self.end;
     }
 
     /// About the bytes that are held in the pool. A file from the image, with its header before

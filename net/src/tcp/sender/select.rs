@@ -169,11 +169,3 @@ impl Selector<'_> {
             .then_some((mtu, length))
     }
 }
-
-/// RFC 8985 §7.3: new data if the peer's window allows, or else the last segment again.
-pub(super) fn loss_probe(snd: &SendSequence, queue: &SendQueue, mss: u64) -> Option<Extent> {
-    let new: Extent = queue.with_fin(snd.nxt..queue.end().min(snd.nxt + mss));
-    let last: Extent = snd.una.max(snd.nxt.min(queue.end()) - mss)..snd.nxt;
-    let fits = |range: &Extent| !range.is_empty() && range.end.min(queue.end()) <= snd.edge();
-    ([new, last].into_iter().find(fits)).filter(|_| snd.una < snd.nxt)
-}

@@ -31,6 +31,25 @@ fn frto_undoes_a_timeout_without_timestamps_or_sack() {
 }
 
 #[test]
+fn the_first_reply_carries_the_requests_ack() {
+    let network = require!(Network::new());
+    let _vm = guest(&network, site()).boot();
+    let capture = network.capture();
+    // The handshake's last ACK is lost, so the request both opens the connection and asks.
+    network.lose(Direction::ToGuest, "tcp flags == ack meta length < 60");
+    assert_eq!(get((GUEST4, 80), "/small").status, 200);
+    wait_until("the reply", || {
+        let sent = segments(&capture, Direction::FromGuest).into_iter();
+        let first = (sent.skip_while(|(_, _, tcp)| !tcp.flags.has(Flags::SYN)))
+            .find(|(_, _, tcp)| !tcp.flags.has(Flags::SYN));
+        first.is_some_and(|(_, _, tcp)| {
+            assert!(tcp.payload.starts_with(b"HTTP/1.1 200"), "{tcp:?}");
+            true
+        })
+    });
+}
+
+#[test]
 fn the_user_timeout_holds_in_the_http_app() {
     let network = require!(Network::new());
     let _vm = guest(&network, site()).set("tcp.user_timeout=2s").boot();

@@ -58,7 +58,7 @@ impl Work {
                 return;
             }
         }
-        panic!("the server has stalled");
+        panic!("the server has stopped answering");
     }
 
     fn fetch(&mut self, file: File, count: usize) {
