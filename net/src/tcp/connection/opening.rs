@@ -303,7 +303,8 @@ fn measure(tcb: &Tcb, packet: &Packet<'_>, shared: &Shared) -> Option<Span> {
     let is_ambiguous: bool = tcb.machine.handshake()?.is_ambiguous();
     shared.clock.elapsed(match tcb.sender.unanswered_since() {
         Instant::NEVER => return None,
-        _ if is_ambiguous => tcb.features.echo_of(packet, shared.clock.now)?.0,
+        // An echo names a whole tick, but the moment of the first SYN is known exactly.
+        first if is_ambiguous => first.max(tcb.features.echo_of(packet, shared.clock.now)?.0),
         sent_at => sent_at,
     })
 }
