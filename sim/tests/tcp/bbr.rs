@@ -362,6 +362,17 @@ fn a_spurious_recovery_resumes_the_probe_that_it_ended() {
 }
 
 #[test]
+fn the_pacer_makes_up_for_a_late_timer() {
+    let mut flow = cruising(bbr().sack());
+    let mut sent = 0;
+    for _ in 0..100 {
+        flow.peer.pause(ms(1));
+        sent += flow.run(ms(2));
+    }
+    assert_near(sent, 297);
+}
+
+#[test]
 fn a_pause_of_the_machine_leaves_the_model_as_it_was() {
     let mut flow = cruising(bbr().sack());
     flow.peer.pause(HOUR);

@@ -35,7 +35,7 @@ pub(super) struct Bbr {
     model: Model,
     machine: Machine,
     losses: LossFilter,
-    /// Zero until the first transmission.
+    /// Zero until a round trip has been timed.
     pacing_rate: Rate,
     /// ACKs before this are for data that was sent while cwnd was the limit.
     cwnd_limited_until: Position,
@@ -186,7 +186,7 @@ impl Bbr {
 impl Algorithm for Bbr {
     #[inline(never)]
     fn on_send(&mut self, window: &mut Window, send: &Departure) {
-        if self.pacing_rate == Rate::ZERO {
+        if self.pacing_rate == Rate::ZERO && send.srtt != Span::ZERO {
             let nominal = Rate::new(window.initial(), send.srtt);
             self.pacing_rate = nominal.percent(State::Startup.pacing_gain());
         }
