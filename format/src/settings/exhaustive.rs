@@ -26,6 +26,6 @@ macro_rules! exhaustive_copy {
     };
 }
 
-exhaustive_copy! { kinds::Congestion { Cubic, NewReno } }
+exhaustive_copy! { kinds::Congestion { Cubic, NewReno, Bbr } }
 exhaustive_copy! { address::Ipv4Setting { Off, Dhcp, Static { address: Ipv4Addr, prefix: u8 } } }
 exhaustive_copy! { address::Ipv6Setting { Off, Auto, Static { address: Ipv6Addr, prefix: u8 } } }

@@ -35,6 +35,8 @@ pub enum Congestion {
     Cubic,
     /// NewReno.
     NewReno,
+    /// BBR.
+    Bbr,
 }
 
 /// How much an extension is wanted.
@@ -143,10 +145,11 @@ pub(super) const LOG_LEVEL: Kind<LogLevel> =
         choose(text, &levels)
     });
 
-pub(super) const CONGESTION: Kind<Congestion> = kind("cubic or newreno", |text| {
-    let algorithms: [(&str, Congestion); 2] = [
+pub(super) const CONGESTION: Kind<Congestion> = kind("cubic, newreno or bbr", |text| {
+    let algorithms: [(&str, Congestion); 3] = [
         ("cubic", Congestion::Cubic),
         ("newreno new-reno new_reno reno", Congestion::NewReno),
+        ("bbr", Congestion::Bbr),
     ];
     choose(text, &algorithms)
 });

@@ -153,7 +153,7 @@ table! {
     "tcp.timestamps" => tcp_timestamps: bool = true,
         SWITCH, "on", "Timestamps and PAWS (RFC 7323).";
     "tcp.pacing" => tcp_pacing: bool = true,
-        SWITCH, "on", "Spreads each window over the round trip.";
+        SWITCH, "on", "Spreads each window over the round trip. BBR needs it.";
     "tcp.sharing" => tcp_sharing: bool = true,
         SWITCH, "on", "Starts a connection from what others learnt about its peer (RFC 9040).";
     "tcp.edo" => tcp_edo: bool = false,

@@ -36,6 +36,7 @@ pub fn default_options() -> Options {
     options.congestion = match settings.tcp_congestion.into() {
         exhaustive::Congestion::NewReno => Congestion::NewReno,
         exhaustive::Congestion::Cubic => Congestion::Cubic,
+        exhaustive::Congestion::Bbr => Congestion::Bbr,
     };
     options.fast_open = settings.tcp_fast_open;
     options.edo = settings.tcp_edo;
@@ -69,6 +70,9 @@ pub(super) fn stack_config(nic: &impl Nic, mac: [u8; 6], memory: usize) -> Confi
         (Ipv4Config::Off, Ipv6Config::Off)
     ) {
         machine::fail("settings `ip` and `ip6` leave the guest with no address; turn one on");
+    }
+    if !settings.tcp_pacing && default_options().congestion == Congestion::Bbr {
+        machine::fail("setting `tcp.congestion=bbr` needs `tcp.pacing=on`");
     }
     config
 }

@@ -1,6 +1,7 @@
 //! The kernel's event loop, sockets, metrics and stop, and its TCP against that of Linux.
 
 mod addresses;
+mod bbr;
 mod client;
 mod echo;
 mod fast_open;

@@ -48,6 +48,10 @@ fn a_wrong_setting_stops_the_boot_with_a_line_that_names_it() {
         ("ip=off ip6=off", "settings `ip` and `ip6`"),
         ("mtu=600 ip6=2001:db8::2/64", "setting `ip6` needs an `mtu`"),
         ("metrics.port=7", "setting `metrics.port`"),
+        (
+            "tcp.congestion=bbr tcp.pacing=off",
+            "setting `tcp.congestion=bbr` needs",
+        ),
     ] {
         let vm = Vm::new(&image).user(&[]).set(line).start();
         vm.wait_for(&format!("eyot: error: {complaint}"));
