@@ -6,13 +6,14 @@ use std::process::Command;
 const PAGE: &str = include_str!("../../../docs/conformance.md");
 
 /// Each family of IDs, and its numbers.
-const REQUIREMENTS: [(&str, u32, u32); 8] = [
+const REQUIREMENTS: [(&str, u32, u32); 9] = [
     ("MUST-", 1, 69),
     ("SHLD-", 1, 31),
     ("REC-", 1, 1),
     ("MAY-", 1, 18),
     ("Figure ", 5, 13),
     ("RTO-", 1, 4),
+    ("BBR-", 1, 12),
     ("EDO-", 1, 22),
     ("SEQ64-", 1, 15),
 ];
