@@ -246,7 +246,7 @@ impl Algorithm for LossBased {
         Pacing {
             bytes,
             per: srtt,
-            catch_up: Span::ZERO,
+            is_exact: false,
         }
     }
 

@@ -6,14 +6,16 @@ use crate::time::{Instant, Span};
 const SLACK: Span = Span::micros(500);
 /// One burst for the device to segment holds this much sending time.
 const BURST: Span = Span::millis(1);
+/// At an exact rate, a sender that has fallen behind may make up this much.
+const CATCH_UP: Span = Span::millis(1);
 
 /// A pacing rate: so many bytes, and at least one, in so much time.
 #[derive(Clone, Copy)]
 pub(super) struct Pacing {
     pub bytes: u64,
     pub per: Span,
-    /// A sender that has fallen behind the schedule may make up this much.
-    pub catch_up: Span,
+    /// The rate has no margin, so neither rounding nor a late timer may change it.
+    pub is_exact: bool,
 }
 
 impl Pacing {
@@ -49,8 +51,12 @@ impl Pacer {
     }
 
     pub fn on_sent(&mut self, bytes: u64, rate: Pacing, now: Instant) {
+        if !rate.is_exact {
+            self.next_at = self.next_at.max(now).after(rate.per * bytes / rate.bytes);
+            return;
+        }
         let nanos: u64 = (rate.per * bytes * 1000).as_micros() / rate.bytes + u64::from(self.nanos);
-        let start: Instant = self.next_at.after(now.since(self.next_at) - rate.catch_up);
+        let start: Instant = self.next_at.after(now.since(self.next_at) - CATCH_UP);
         self.next_at = start.after(Span::micros(nanos / 1000));
         self.nanos = (nanos % 1000) as u16;
     }

@@ -26,8 +26,6 @@ const MIN_PIPE_CWND: u64 = 4;
 const MAX_SEND_QUANTUM: u64 = 64 << 10;
 /// Pacing just below the bandwidth lets a queue drain.
 const PACING_PERCENT: u64 = 99;
-/// BBR's rate has no margin for a timer that fires late, so it makes up for this much.
-const CATCH_UP: Span = Span::millis(1);
 const SECOND: Span = Span::seconds(1);
 
 pub(super) struct Bbr {
@@ -301,6 +299,6 @@ fn paced_at(rate: Rate, window: &Window) -> Pacing {
     Pacing {
         bytes: rate.bytes_in(SECOND).max(window.mss),
         per: SECOND,
-        catch_up: CATCH_UP,
+        is_exact: true,
     }
 }
