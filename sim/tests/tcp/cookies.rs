@@ -134,7 +134,7 @@ fn a_cookie_is_good_only_for_its_own_numbers_and_ports() {
             packet.tcp.seq ^= seq_bits;
             packet.tcp.source_port ^= port_bits;
         });
-        assert!(peer.drain().iter().all(|seen| seen.flags.has(Flags::RST)));
+        peer.expect_each(|seen| seen.flags.has(Flags::RST));
     }
     assert_eq!(peer.try_accept(), Err(Error::WouldBlock));
     peer.send(ack(1));
@@ -217,4 +217,45 @@ fn a_cookies_window_stands_if_memory_runs_short_before_it_comes_back() {
     peer.send(ack(1).seq(1));
     peer.accept();
     assert!(peer.status().receive_window >= offered.into());
+}
+
+fn requiring_seq64() -> Setup {
+    (setup().seq64()).options(|options| options.seq64 = Extension::Require)
+}
+
+#[test]
+fn a_listener_that_requires_64_bits_keeps_them_in_a_cookie() {
+    for setup in [requiring_seq64(), requiring_seq64().timestamps()] {
+        let mut peer = crowded(setup);
+        let answer = peer.handshake();
+        assert_eq!(answer.seq64(), Some((!answer.packet.tcp.seq, Some(1500))));
+        assert_eq!(peer.counter("tcp_cookies_accepted"), 1);
+        peer.send(data(10).seq(1 - (1 << 32)));
+        peer.expect(ack(1));
+        peer.send(data(10).seq(1));
+        assert!(peer.expect(ack(11)).seq64().is_some());
+        assert_eq!((peer.status().seq64, peer.read()), (true, 10));
+    }
+}
+
+#[test]
+fn a_cookie_is_no_way_around_required_64_bits() {
+    let mut peer = crowded(requiring_seq64());
+    peer.send(syn().bare());
+    peer.expect(rst().ack(1));
+    peer.send(syn());
+    peer.expect(syn_ack());
+    peer.send(ack(1).bare());
+    peer.expect(rst().seq(1));
+    assert_eq!(peer.try_accept(), Err(Error::WouldBlock));
+    assert_eq!((peer.count(SynReceived), peer.count(Established)), (2, 0));
+}
+
+#[test]
+fn a_cookie_declines_a_shift_that_it_has_no_room_for() {
+    for (shift, window) in [(14, 1 << 20), (15, 0xFFFF), (46, 0xFFFF)] {
+        let mut peer = crowded(requiring_seq64().timestamps().scale(shift).window(1 << 20));
+        assert_eq!(peer.handshake().scale().is_some(), shift == 14);
+        assert_eq!(peer.status().send_window, window);
+    }
 }

@@ -183,15 +183,50 @@ fn a_segment_that_is_invalid_in_32_bits_too_decides_nothing() {
 
 #[test]
 fn only_the_third_segment_of_the_handshake_decides() {
-    let mut peer = seq64().listening();
-    peer.send(syn());
-    peer.expect(syn_ack());
-    peer.send(data(10).seq(101).ack(1).bare());
-    peer.drain();
-    assert_eq!(peer.try_accept(), Err(Error::WouldBlock));
-    peer.send(ack(1).seq(1));
-    peer.accept();
-    assert!(peer.status().seq64);
+    let others = [
+        data(10).seq(101),
+        data(10).seq(2),
+        data(0).seq(0),
+        data(10).seq(0),
+        data(1000).seq(-500),
+    ];
+    for other in others {
+        for (stray, is_wide) in [(other.clone().bare(), true), (other, false)] {
+            let mut peer = seq64().listening();
+            peer.send(syn());
+            peer.expect(syn_ack());
+            peer.send(stray.ack(1));
+            assert_eq!(peer.try_accept(), Err(Error::WouldBlock));
+            peer.flow.offer.seq64 = is_wide;
+            peer.send(ack(1).seq(1));
+            peer.accept();
+            assert_eq!((peer.status().seq64, peer.read()), (is_wide, 0));
+        }
+    }
+}
+
+#[test]
+fn the_third_segment_follows_the_data_of_the_syn_or_repeats_it() {
+    for third in [ack(1).seq(101), data(100).seq(1).ack(1)] {
+        let mut peer = seq64().listening();
+        peer.send(syn().length(100));
+        peer.expect(syn().ack(101));
+        peer.send(data(100).seq(50).ack(1).bare());
+        assert_eq!(peer.try_accept(), Err(Error::WouldBlock));
+        peer.send(third);
+        peer.accept();
+        assert_eq!((peer.status().seq64, peer.read()), (true, 100));
+        peer.drain();
+    }
+}
+
+#[test]
+fn in_a_simultaneous_open_the_syn_ack_decides() {
+    let mut peer = seq64().in_state(SynReceived);
+    peer.send(data(10).seq(0).ack(1).bare());
+    assert_eq!(peer.state(), SynReceived);
+    peer.send(syn_ack());
+    assert!(peer.expect(ack(1)).seq64().is_some() && peer.status().seq64);
 }
 
 #[test]
@@ -250,7 +285,25 @@ fn the_shift_may_reach_46_but_falls_back_to_14() {
         peer.accept();
         assert_eq!(peer.status().send_window, 0xFFFF << shift);
         peer.write(2000);
-        assert!(!peer.drain().is_empty());
+        peer.expect_data(1..2001);
+    }
+}
+
+#[test]
+fn our_own_shift_may_pass_14_but_falls_back_to_it() {
+    for is_agreed in [true, false] {
+        let large = seq64().options(|options| options.receive_buffer = Some(1 << 40));
+        let mut peer = large.scale(0).listening();
+        peer.send(syn());
+        let offered = peer.expect(syn_ack()).scale().unwrap();
+        assert_eq!(offered, 25);
+        peer.flow.offer.seq64 = is_agreed;
+        peer.send(data(10).ack(1));
+        peer.accept();
+        let field = u64::from(peer.expect(ack(11)).packet.tcp.window);
+        let shift = if is_agreed { offered } else { 14 };
+        assert!(field > 0);
+        assert_eq!(peer.status().receive_window, field << shift);
     }
 }
 

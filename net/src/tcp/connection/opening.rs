@@ -253,8 +253,10 @@ fn settle_extensions(tcb: &mut Tcb, segment: &Segment<'_>) -> Result<(), Rejecte
     let seq64: bool = seq64::is_agreed_by(packet, tcb.sender.sequence().isn.number(segment.ack));
     let is_from_another_wrap =
         |numbers: Numbers| seq64 && numbers.seq != rcv.isn.number(segment.seq);
+    // It follows any data that the SYN carried, or repeats it. A SYN-ACK's data starts at `FIRST`.
+    let is_third: bool = [Position::FIRST, rcv.nxt].contains(&segment.data_start());
     if tcb.features.seq64.is_possible()
-        && (segment.seq > rcv.nxt || seq64::numbers(packet).is_some_and(is_from_another_wrap))
+        && (!is_third || seq64::numbers(packet).is_some_and(is_from_another_wrap))
     {
         return Err(Rejected::OutOfWindow);
     }

@@ -225,7 +225,7 @@ impl Tcb {
             urgent_pointer: urgent.unwrap_or(0),
             timestamp: (self.features.timestamps).map(|timestamps| timestamps.option(now)),
             syn: None,
-            edo: self.features.edo.is_possible(),
+            edo: self.features.edo == Agreement::On,
             seq64: self.features.seq64.is_possible(),
         }
     }

@@ -2,6 +2,7 @@
 //!
 //! The sequence number holds the MSS in its low 3 bits, one bit of the time, and a 28-bit code.
 //! The low 6 bits of the timestamp hold the window shift, SACK and ECN. The code covers them all.
+//! No bit is left for an extension, but a listener that requires 64-bit numbers needs none.
 
 use crate::secret::Secret;
 use crate::tcp::features::SynParameters;
@@ -20,26 +21,33 @@ const PERIOD_BIT: u32 = 0b1000;
 
 const SHIFT_MASK: u32 = 0x0F;
 const NO_SHIFT: u32 = 0x0F;
+const MAX_SHIFT: u8 = 14;
 const SACK_BIT: u32 = 0x10;
 const ECN_BIT: u32 = 0x20;
 const OPTIONS_MASK: u32 = 0x3F;
 
 /// Cuts a SYN's parameters down to what a cookie can remember.
-pub(super) fn reduce(syn: SynParameters, default_mss: u16, timestamps: bool) -> SynParameters {
+pub(super) fn reduce(
+    syn: SynParameters,
+    default_mss: u16,
+    timestamps: bool,
+    needs_seq64: bool,
+) -> SynParameters {
     let timestamp: Option<u32> = syn.timestamp.filter(|_| timestamps);
     let has_room: bool = timestamp.is_some();
     SynParameters {
         seq: syn.seq,
         mss: Some(SIZES[size_index(syn.mss.unwrap_or(default_mss)) as usize]),
+        // With 64-bit numbers the peer really uses a larger shift, so scaling is declined.
         window_shift: syn
             .window_shift
-            .filter(|_| has_room)
-            .map(|shift| shift.min(14)),
+            .filter(|&shift| has_room && (shift <= MAX_SHIFT || !needs_seq64))
+            .map(|shift| shift.min(MAX_SHIFT)),
         sack: syn.sack && has_room,
         ecn: syn.ecn && has_room,
         timestamp,
         edo: false,
-        seq64: false,
+        seq64: needs_seq64,
     }
 }
 

@@ -39,6 +39,12 @@ struct Target {
     predecessor: Option<(usize, u32)>,
 }
 
+impl Target {
+    fn needs_seq64(&self) -> bool {
+        self.options.seq64 == Extension::Require
+    }
+}
+
 impl UnmatchedSegment<'_, '_> {
     #[inline(never)]
     pub fn process(&mut self) -> Result<(), Rejected> {
@@ -114,14 +120,13 @@ impl UnmatchedSegment<'_, '_> {
         if flags.has(Flags::ACK) {
             return self.on_cookie(target);
         }
-        let needs_seq64 = target.options.seq64 == Extension::Require;
-        if needs_seq64 && !SynParameters::of(self.packet, 0).seq64 {
+        if target.needs_seq64() && !SynParameters::of(self.packet, 0).seq64 {
             return self.reset(&target.options, Rejected::Seq64Mismatch);
         }
         if has_room && listener.can_hold_half_open() {
             return self.on_syn(target);
         }
-        if !self.shared.config.syn_cookies || needs_seq64 {
+        if !self.shared.config.syn_cookies {
             return Err(match has_room {
                 true => Rejected::BacklogFull,
                 false => Rejected::ConnectionLimit,
@@ -204,6 +209,7 @@ impl UnmatchedSegment<'_, '_> {
             SynParameters::of(self.packet, 0),
             Family::of(remote).default_mss,
             self.shared.config.timestamps,
+            target.needs_seq64(),
         );
         let cookie: u32 = cookies::make(self.secrets.cookie, &self.tuple, &reduced, now);
         let tcb: Tcb = self.tcb_of_cookie(&target, cookie, &reduced);
@@ -223,13 +229,15 @@ impl UnmatchedSegment<'_, '_> {
     #[cold]
     fn on_cookie(&mut self, target: Target) -> Result<(), Rejected> {
         let now: Instant = self.shared.clock.now;
-        let Some(syn) = cookies::check(self.secrets.cookie, &self.tuple, self.packet, now) else {
+        let Some(mut syn) = cookies::check(self.secrets.cookie, &self.tuple, self.packet, now)
+        else {
             // This may be a second segment whose first, with the cookie, was lost and will come again.
             return match self.packet.data {
                 [] => self.reset(&target.options, Rejected::BadCookie),
                 _ => Err(Rejected::BadCookie),
             };
         };
+        syn.seq64 = target.needs_seq64();
         // The peer has proved its address, so it may take the place of an idle connection.
         if !self.connections.make_room(self.tuple.remote, self.shared) {
             return Err(Rejected::ConnectionLimit);

@@ -94,8 +94,6 @@ impl HeaderBuffer {
         data_length: usize,
     ) -> &[u8] {
         self.write_fixed(tuple, header);
-        // The EDO option comes first, but holds lengths that are known last.
-        self.length = FIXED_LENGTH + usize::from(header.edo) * EDO_LENGTH;
         if header.seq64 {
             self.put_high_halves(header);
         }
@@ -109,11 +107,11 @@ impl HeaderBuffer {
             self.put_sack(header, blocks, header.sack_room(spare));
         }
         while !self.length.is_multiple_of(4) {
-            self.put([kind::END]);
+            self.put([if header.edo { kind::NOP } else { kind::END }]);
         }
         self.bytes[12] = (self.length / 4 * 16) as u8;
         if header.edo {
-            self.write_edo(data_length);
+            self.put_edo(data_length);
         }
         &self.bytes[..self.length]
     }
@@ -193,16 +191,19 @@ impl HeaderBuffer {
         }
     }
 
-    /// When the options overflow, the Data Offset covers the EDO option alone.
+    /// The Extension is the last option within the Data Offset (§5.2). The others stay before it
+    /// while they fit, where a peer that has missed the agreement cannot take them for data.
     #[inline(never)]
-    fn write_edo(&mut self, data_length: usize) {
-        let length: usize = core::mem::replace(&mut self.length, FIXED_LENGTH);
+    fn put_edo(&mut self, data_length: usize) {
+        let length: usize = self.length + EDO_LENGTH;
+        if length > PLAIN_LIMIT {
+            (self.bytes).copy_within(FIXED_LENGTH..self.length, FIXED_LENGTH + EDO_LENGTH);
+            self.length = FIXED_LENGTH;
+        }
         self.put_experiment(experiment::EDO, 4);
         self.put(((length / 4) as u16).to_be_bytes());
         self.put(((length + data_length) as u16).to_be_bytes());
-        if length > PLAIN_LIMIT {
-            self.bytes[12] = (self.length / 4 * 16) as u8;
-        }
+        self.bytes[12] = (self.length / 4 * 16) as u8;
         self.length = length;
     }
 
