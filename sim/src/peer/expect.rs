@@ -81,6 +81,18 @@ impl Peer {
         self.unseen.drain(..).collect()
     }
 
+    /// The stack has sent one segment or more, and `rule` holds for each.
+    #[track_caller]
+    pub fn expect_each(&mut self, rule: impl Fn(&Seen) -> bool) {
+        let sent: Vec<Seen> = self.drain();
+        if sent.is_empty() {
+            self.fail("the stack sent nothing");
+        }
+        if let Some(seen) = sent.iter().find(|seen| !rule(seen)) {
+            self.fail(&format!("{} breaks the rule", seen.to_line()));
+        }
+    }
+
     /// Lets time pass until the stack sends a segment, for `limit` at most.
     #[track_caller]
     pub fn next_segment(&mut self, limit: Duration) -> Option<Seen> {

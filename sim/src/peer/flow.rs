@@ -266,7 +266,10 @@ impl Flow {
             packet,
         };
         self.learn(&seen);
-        let fault: Option<&str> = (!is_data_right).then_some("the data is not what was written");
+        let is_edo_early: bool = seen.has_edo() && self.acknowledged <= self.outbound.label;
+        let fault: Option<&str> = (!is_data_right)
+            .then_some("the data is not what was written")
+            .or(is_edo_early.then_some("an EDO Extension comes before the handshake has ended"));
         (seen, fault)
     }
 

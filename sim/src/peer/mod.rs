@@ -12,7 +12,7 @@ mod setup;
 
 pub use flow::{Flow, SequenceSpace, SynOptions};
 pub use line::{Line, Seen, ack, data, fin, rst, syn, syn_ack};
-pub use setup::{PEER_MAC, ROUTER4, ROUTER6, STACK_MAC, STACK4, STACK6, Setup};
+pub use setup::{IMAGE_DEFAULTS, PEER_MAC, ROUTER4, ROUTER6, STACK_MAC, STACK4, STACK6, Setup};
 
 use crate::packet::{
     Card, Datagram, Flags, IpHeader, Packet, TcpOption, answer_neighbour, neighbour_sought,
@@ -317,12 +317,14 @@ fn broken_rule(seen: &Seen, mtu: u16) -> Option<&'static str> {
     let has_unknown_option: bool =
         (seen.options.iter()).any(|one| matches!(one, TcpOption::Raw(_)));
     let is_syn: bool = seen.flags.has(Flags::SYN);
-    let rules: [(bool, &str); 6] = [
+    let is_edo_last: bool = matches!(tcp.options.last(), Some(TcpOption::EdoExtension(..)));
+    let rules: [(bool, &str); 7] = [
         (tcp.reserved != 0, "a reserved bit is set"),
         (size > mtu.into(), "the packet exceeds the MTU"),
         (!ip.dont_fragment, "the packet may be fragmented"),
         (has_syn_option && !is_syn, "an option belongs in a SYN"),
         (is_syn && seen.has_edo(), "a SYN has an EDO Extension"),
+        (seen.has_edo() && !is_edo_last, "EDO is not the last option"),
         (has_unknown_option, "an option is malformed or unknown"),
     ];
     rules

@@ -4,7 +4,7 @@ use super::Peer;
 use super::flow::SynOptions;
 use super::line::{ack, fin, syn, syn_ack};
 use crate::packet::Mac;
-use eyot_net::tcp::{self, Extension, State};
+use eyot_net::tcp::{self, Extension, KeepAlive, State};
 use eyot_net::{Config, Ipv4Config, Ipv6Config, Offloads};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::time::Duration;
@@ -24,11 +24,20 @@ pub const ROUTER6: Ipv6Addr = Ipv6Addr::new(0x2001, 0xDB8, 0, 0, 0, 0, 0, 1);
 const PEER4: Ipv4Addr = Ipv4Addr::new(198, 51, 100, 1);
 const PEER6: Ipv6Addr = Ipv6Addr::new(0x2001, 0xDB8, 1, 0, 0, 0, 0, 1);
 
+/// The environment variable that gives every [`Setup`] the defaults of an image.
+pub const IMAGE_DEFAULTS: &str = "EYOT_IMAGE_DEFAULTS";
+const IMAGE_KEEP_ALIVE: KeepAlive = KeepAlive {
+    idle: Duration::from_secs(60),
+    interval: Duration::from_secs(10),
+    probes: 6,
+};
+
 /// The stack, the app and the peer of a script.
 ///
 /// By default the peer offers an MSS of 1,000, a window of 60,000 and nothing else; a handshake
 /// takes 100 ms; both sides' sequence numbers are about to wrap; and the stack neither paces nor
-/// shares what it learns between connections.
+/// shares what it learns between connections. With [`IMAGE_DEFAULTS`] set it does both, and the
+/// app has Nagle off and keep-alives on.
 #[derive(Clone)]
 #[must_use]
 pub struct Setup {
@@ -69,9 +78,12 @@ impl Default for Setup {
             prefix: 64,
             gateway: Some(ROUTER6),
         };
-        config.tcp.pacing = false;
-        config.tcp.sharing = false;
+        let is_image: bool = std::env::var_os(IMAGE_DEFAULTS).is_some();
+        config.tcp.pacing = is_image;
+        config.tcp.sharing = is_image;
         let mut options = tcp::Options::default();
+        options.no_delay = is_image;
+        options.keep_alive = is_image.then_some(IMAGE_KEEP_ALIVE);
         options.initial_sequence = Some(u32::MAX - 2_500);
         Self {
             config,
@@ -107,6 +119,21 @@ impl Setup {
     /// Changes the app's options.
     pub fn options(self, change: impl FnOnce(&mut tcp::Options)) -> Self {
         self.with(|setup| change(&mut setup.options))
+    }
+
+    /// The stack sends a window all at once, even with an image's defaults.
+    pub fn unpaced(self) -> Self {
+        self.tcp(|tcp| tcp.pacing = false)
+    }
+
+    /// The app uses the Nagle algorithm, even with an image's defaults.
+    pub fn nagle(self) -> Self {
+        self.options(|options| options.no_delay = false)
+    }
+
+    /// The stack lets the connection idle, even with an image's defaults.
+    pub fn no_keep_alive(self) -> Self {
+        self.options(|options| options.keep_alive = None)
     }
 
     /// The connection runs over IPv6.

@@ -6,7 +6,7 @@ const DELAY: Duration = ms(40);
 
 #[test]
 fn an_ack_waits_40_ms_from_the_first_segment_that_it_owes() {
-    let mut peer = Peer::established().past_quick_acks();
+    let mut peer = setup().no_keep_alive().established().past_quick_acks();
     for round in 1..=2 {
         peer.send(data(10));
         peer.expect_silence(ms(30));
@@ -69,7 +69,7 @@ fn an_ack_rides_on_the_reply() {
 
 #[test]
 fn reading_brings_no_ack_while_the_window_is_wide() {
-    let mut peer = with_buffer(8000).established();
+    let mut peer = with_buffer(8000).no_keep_alive().established();
     peer.send_together((1..=3).map(segment));
     peer.expect(ack_segments(3).window(5000));
     assert_eq!(peer.read(), 3000);

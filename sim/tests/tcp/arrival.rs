@@ -168,7 +168,10 @@ fn data_is_taken_until_the_peers_fin_and_ignored_after_it() {
             peer.expect_soon(ack(11).seq(next));
             assert_eq!(peer.read(), 10);
         } else {
-            assert!(peer.drain().iter().all(|seen| seen.ack == 2));
+            if state == TimeWait {
+                peer.expect(ack(2).seq(2));
+            }
+            peer.expect_silence(ms(100));
             assert_eq!(peer.try_read(10), Ok(0));
         }
         assert_eq!(peer.state(), state);
@@ -193,6 +196,7 @@ fn a_fin_moves_each_state_on_and_a_repeated_one_is_acknowledged() {
 #[test]
 fn an_ack_of_everything_moves_each_state_on() {
     in_each_state(|peer, state, expected, next| {
+        peer.set_options(|options| options.keep_alive = None);
         peer.send(ack(next).seq(expected));
         let after = match state {
             FinWait1 => FinWait2,
@@ -212,7 +216,7 @@ fn challenges_are_limited_to_ten_in_five_seconds_for_each_connection_alone() {
             (0..20).for_each(|_| peer.send_regardless(suspect.clone()));
             peer.drain().len()
         };
-        let mut peer = Peer::established();
+        let mut peer = setup().no_keep_alive().established();
         let first = peer.next_flow();
         peer.handshake();
         // The five seconds straddle the wrap of a 32-bit count of milliseconds.

@@ -383,7 +383,7 @@ fn a_pause_of_the_machine_leaves_the_model_as_it_was() {
 #[test]
 fn only_bbr_pays_for_its_state_and_an_idle_connection_frees_its_samples() {
     let [cubic, bbr] = [setup(), bbr()].map(|setup| {
-        let mut peer = setup.established();
+        let mut peer = setup.no_keep_alive().established();
         let fresh = peer.memory();
         peer.write(1000);
         peer.expect(segment(1));

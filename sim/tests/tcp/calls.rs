@@ -474,6 +474,7 @@ fn the_user_timeout_for_a_fin_runs_from_the_close_or_from_the_data_before_it() {
     for (length, left) in [(0, 5), (10, 2)] {
         let mut peer = setup()
             .options(|options| options.user_timeout = Some(seconds(5)))
+            .no_keep_alive()
             .established();
         peer.wait(HOUR);
         peer.write(length);
@@ -485,4 +486,19 @@ fn the_user_timeout_for_a_fin_runs_from_the_close_or_from_the_data_before_it() {
         assert_eq!(peer.count(FinWait1), 0);
         peer.drain();
     }
+}
+
+#[test]
+fn data_is_readable_at_once_with_or_without_a_push_which_marks_no_boundary() {
+    let mut peer = Peer::established();
+    for flags in [Flags::NONE, Flags::PSH] {
+        peer.ready();
+        peer.send(data(10).with(flags));
+        assert!(peer.ready().readable);
+        assert_eq!((peer.try_read(100), peer.reports()), (Ok(10), vec![]));
+        peer.expect_soon(data(0));
+    }
+    peer.send_together([data(10).with(Flags::PSH), data(10)]);
+    assert_eq!(peer.try_read(100), Ok(20));
+    peer.expect_soon(ack(41));
 }

@@ -138,14 +138,14 @@ fn the_app_can_tell_a_close_from_an_abort() {
 
 #[test]
 fn a_half_closed_connection_carries_data_the_other_way_for_as_long_as_it_likes() {
-    let mut receiving = setup().in_state(FinWait2);
+    let mut receiving = setup().no_keep_alive().in_state(FinWait2);
     receiving.expect_silence(HOUR);
     receiving.send(fin().seq(1).length(700));
     receiving.expect(ack(702));
     receiving.expect_silence(HOUR);
     assert_eq!((receiving.read(), receiving.try_read(1)), (700, Ok(0)));
 
-    let mut sending = setup().in_state(CloseWait);
+    let mut sending = setup().no_keep_alive().in_state(CloseWait);
     sending.expect_silence(HOUR);
     sending.write(3000);
     sending.expect_data(1..3001);
@@ -227,7 +227,7 @@ fn an_abort_after_both_have_closed_resets_if_data_is_still_owed() {
 
 #[test]
 fn an_orphans_minute_starts_at_its_release() {
-    let mut peer = setup().in_state(FinWait2);
+    let mut peer = setup().no_keep_alive().in_state(FinWait2);
     peer.expect_silence(HOUR);
     peer.app().release();
     peer.expect_after(seconds(60), rst().ack(1));

@@ -30,7 +30,7 @@ fn slow_start_doubles_the_window_each_round_trip() {
 #[test]
 fn slow_start_counts_bytes_and_limits_what_one_ack_can_add() {
     for (setup, limit) in [(newreno(), 2000), (setup(), 8000)] {
-        let mut peer = in_flight(setup, 10);
+        let mut peer = in_flight(setup.unpaced(), 10);
         (2..=101).for_each(|number| peer.send(ack(number)));
         assert_eq!(peer.status().cwnd, 10_100);
         peer.send(ack(10_001));
@@ -114,7 +114,7 @@ fn in_congestion_avoidance_only_a_full_window_grows() {
 #[test]
 fn after_a_timeouts_worth_of_idling_the_window_starts_again() {
     for (idle, segments) in [(ms(100), 20), (ms(400), 10)] {
-        let mut peer = in_flight(setup(), 10);
+        let mut peer = in_flight(setup().unpaced(), 10);
         peer.wait(RTT);
         (1..=10).for_each(|count| peer.send(ack_segments(count)));
         peer.wait(idle);
@@ -125,7 +125,7 @@ fn after_a_timeouts_worth_of_idling_the_window_starts_again() {
 
 #[test]
 fn idling_never_raises_the_window() {
-    let mut peer = in_flight(newreno().ecn(), 10);
+    let mut peer = in_flight(newreno().ecn().no_keep_alive(), 10);
     peer.send(ack(1).with(Flags::ECE));
     peer.send(ack_segments(10));
     peer.wait(HOUR);
@@ -222,7 +222,7 @@ fn in_slow_start_more_than_half_a_window_in_flight_earns_growth_for_that_flight_
 
 /// NewReno in congestion avoidance with a window of `segments`, and nothing in flight.
 fn avoiding(segments: usize) -> Peer {
-    let mut peer = in_flight(newreno().ecn(), 10);
+    let mut peer = in_flight(newreno().ecn().no_keep_alive().unpaced(), 10);
     peer.send(ack(1).with(Flags::ECE));
     peer.send(ack_segments(10));
     for window in 5..segments {
@@ -261,7 +261,7 @@ fn newreno_carries_what_one_window_leaves_over_into_the_next() {
 
 #[test]
 fn without_pacing_a_burst_is_as_large_as_the_window() {
-    let mut peer = in_flight(setup().tso(), 10);
+    let mut peer = in_flight(setup().tso().unpaced(), 10);
     peer.wait(RTT);
     peer.send(ack_segments(10));
     peer.write(18_000);

@@ -255,19 +255,41 @@ fn sack_uses_the_room_for_more_than_four_blocks() {
         blocks.insert(0, (seq, seq + 10));
         let tcp = peer.expect(ack(1).sack(&blocks)).packet.tcp;
         let total = tcp.header_length() + tcp.payload.len();
-        let at = tcp
-            .options
-            .iter()
-            .position(|option| *option == EdoExtension(total as u16 / 4, Some(total as u16)));
-        let before: usize = tcp.options[..at.unwrap()]
-            .iter()
-            .map(|option| option.to_bytes().len())
-            .sum();
-        assert_eq!(before % 4, 0, "the option is not aligned");
-        assert!(
-            tcp.payload.is_empty() || tcp.options.len() == 1,
-            "the option is not first and last"
-        );
+        let extension = EdoExtension(total as u16 / 4, Some(total as u16));
+        assert_eq!(tcp.options.last(), Some(&extension));
+        assert_eq!(tcp.options.len() == 1, total > 60);
+    }
+}
+
+#[test]
+fn the_extension_is_aligned_and_last_within_the_data_offset() {
+    let (stamped, wide) = (edo().timestamps(), edo().seq64());
+    for setup in [edo(), wide, stamped.clone(), stamped.seq64()] {
+        let mut peer = setup.sack().established();
+        peer.write(10);
+        let mut sent = vec![peer.expect(data(10))];
+        for seq in [101, 2001, 3001] {
+            peer.send(data(10).seq(seq));
+            sent.push(peer.expect(ack(1)));
+        }
+        for tcp in sent.into_iter().map(|seen| seen.packet.tcp) {
+            assert!(matches!(tcp.options.last(), Some(EdoExtension(..))));
+            let lengths = tcp.options.iter().map(|option| option.to_bytes().len());
+            assert_eq!(20 + lengths.sum::<usize>(), tcp.header_length());
+        }
+    }
+}
+
+#[test]
+fn the_extension_is_not_sent_in_syn_received() {
+    let mut passive = edo().listening();
+    passive.send(syn());
+    passive.expect(syn_ack());
+    for mut peer in [passive, edo().in_state(SynReceived)] {
+        peer.send(data(10).seq(1 << 30).ack(1));
+        peer.expect(ack(1).bare());
+        peer.send(data(10).seq(1).ack(1));
+        assert!(peer.expect(ack(11)).has_edo());
     }
 }
 
@@ -327,11 +349,7 @@ fn a_reset_that_no_extension_caused_has_none() {
 fn a_connection_with_edo_does_not_use_tso() {
     let mut peer = edo().tso().established();
     assert_eq!(peer.try_lend(5 * 992), Ok(5 * 992));
-    assert!(
-        peer.drain()
-            .iter()
-            .all(|seen| seen.length == 992 && seen.has_edo())
-    );
+    assert!(peer.expect_data(1..5 * 992 + 1).iter().all(Seen::has_edo));
     assert_eq!(peer.card.bursts, []);
 }
 
@@ -343,7 +361,7 @@ fn tampering_is_logged_but_not_for_every_segment() {
         |peer| send_with(peer, ack(1), EdoExtension(7, Some(99))),
     ];
     for tamper in tampers {
-        let mut peer = edo().established();
+        let mut peer = edo().no_keep_alive().established();
         let warnings =
             |peer: &mut Peer| crate::logs::count_warnings(|| (0..100).for_each(|_| tamper(peer)));
         assert_eq!(warnings(&mut peer), 1);

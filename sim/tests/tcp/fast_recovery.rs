@@ -35,16 +35,17 @@ fn the_third_duplicate_ack_brings_a_retransmission() {
 
 #[test]
 fn an_ack_is_no_duplicate_if_it_has_data_a_fin_a_new_window_or_an_old_number() {
-    for other in [
-        data(10).ack(1001),
-        fin().ack(1001),
-        ack(1001).window(50_000),
-        ack(1),
+    for (other, answers) in [
+        (data(10).ack(1001), 1),
+        (fin().ack(1001), 1),
+        (ack(1001).window(50_000), 0),
+        (ack(1), 0),
     ] {
         let mut peer = flight(newreno());
         (0..3).for_each(|_| peer.send(ack(1001)));
         peer.send(other);
-        assert!(peer.drain().iter().all(|seen| seen.length == 0));
+        (0..answers).for_each(|_| drop(peer.expect(data(0))));
+        peer.expect_nothing();
         assert_eq!(peer.status().ssthresh, None);
         peer.send(ack(1001));
         peer.expect(segment(2));

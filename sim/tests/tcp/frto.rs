@@ -30,7 +30,7 @@ fn two_acks_that_advance_show_a_timeout_to_be_spurious() {
         assert!(is_spurious(&mut peer));
         assert_eq!(peer.status().cwnd, 10_000);
         peer.send(ack_segments(3));
-        assert!(peer.drain().iter().all(|seen| seen.seq > 12_000));
+        peer.expect_each(|seen| seen.seq > 12_000);
         assert_eq!(peer.counter("tcp_retransmissions"), 1);
     }
 }
@@ -70,7 +70,7 @@ fn a_dupack_before_the_first_ack_ends_the_test() {
     peer.drain();
     peer.send(ack_segments(1));
     peer.send_regardless(ack_segments(2));
-    assert!(peer.drain().iter().all(|seen| seen.seq < 10_001));
+    peer.expect_each(|seen| seen.seq < 10_001);
     assert!(!is_spurious(&mut peer));
 }
 
@@ -79,7 +79,7 @@ fn an_ack_of_part_of_the_retransmission_ends_the_test() {
     let mut peer = timed_out(setup());
     peer.send(ack(501));
     peer.send_regardless(ack_segments(1));
-    assert!(peer.drain().iter().all(|seen| seen.seq < 10_001));
+    peer.expect_each(|seen| seen.seq < 10_001);
     assert!(!is_spurious(&mut peer));
 }
 

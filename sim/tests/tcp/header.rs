@@ -42,6 +42,9 @@ fn a_segment_with_a_bad_checksum_is_counted_and_dropped() {
         peer.send_frame(&frame, Received::default());
         peer.expect_silence(seconds(1));
         assert_eq!((peer.read(), drops(&peer)), (0, 1));
+        *frame.last_mut().unwrap() ^= 1;
+        peer.send_frame(&frame, Received::default());
+        peer.expect(ack(12));
     }
 }
 
@@ -147,6 +150,12 @@ fn a_segment_with_an_illegal_option_length_is_counted_and_dropped() {
             (peer.state(), peer.read(), drops(&peer)),
             (Established, 0, 2)
         );
+        assert_eq!(
+            (peer.counter("tcp_malformed"), peer.count(SynReceived)),
+            (2, 0)
+        );
+        peer.send(data(10).seq(1));
+        peer.expect(ack(11));
     }
 }
 
@@ -164,12 +173,10 @@ fn a_known_option_of_the_wrong_length_is_never_believed() {
     for bytes in wrong {
         let mut peer = setup().listening();
         peer.send(syn().bare().option(Raw(bytes.to_vec())));
-        for answer in peer.drain() {
-            assert_eq!(answer.options, [Mss(1460)]);
-            peer.send(ack(1));
-            peer.accept();
-            assert_eq!(peer.status().mss, 536);
-        }
+        assert_eq!(peer.expect(syn_ack()).options, [Mss(1460)]);
+        peer.send(ack(1));
+        peer.accept();
+        assert_eq!((peer.status().mss, drops(&peer)), (536, 0));
     }
 }
 

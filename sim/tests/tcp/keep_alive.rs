@@ -14,7 +14,9 @@ fn watchful() -> Setup {
 
 #[test]
 fn keep_alives_are_off_by_default() {
-    let mut peer = Peer::established();
+    let mut peer = setup()
+        .options(|options| *options = Default::default())
+        .established();
     peer.expect_silence(HOUR * 100);
     assert_eq!(peer.state(), Established);
 }
@@ -29,7 +31,7 @@ fn by_default_the_first_probe_comes_after_two_hours() {
 
 #[test]
 fn keep_alives_can_be_turned_on_and_off_for_one_connection() {
-    let mut peer = Peer::established();
+    let mut peer = setup().no_keep_alive().established();
     peer.next_flow();
     peer.handshake();
     peer.set_options(|options| options.keep_alive = Some(BRIEF));
@@ -64,7 +66,7 @@ fn anything_from_the_peer_restarts_the_idle_time() {
 fn no_probe_is_sent_while_data_is_outstanding() {
     let mut peer = in_flight(watchful(), 1);
     peer.wait(seconds(600));
-    assert!(peer.drain().iter().all(|seen| seen.length > 0));
+    peer.expect_each(|seen| seen.length > 0);
     peer.send(ack(1001));
     peer.expect_after(seconds(60), ack(1).seq(1000));
 }
@@ -91,7 +93,7 @@ fn a_dead_peer_is_dropped_after_the_last_probe() {
     assert_eq!(peer.state(), Established);
     peer.wait(TICK);
     assert_eq!(peer.try_read(1), Err(Error::TimedOut));
-    assert!(peer.drain().iter().all(|seen| seen.flags.has(Flags::RST)));
+    peer.expect_each(|seen| seen.flags.has(Flags::RST));
 }
 
 #[test]

@@ -139,7 +139,7 @@ fn other_segments_show_no_such_thing() {
 
 #[test]
 fn a_probe_of_new_data_is_no_sign_of_loss() {
-    let mut peer = in_flight(probing(), 10);
+    let mut peer = in_flight(probing().unpaced(), 10);
     peer.write(2000);
     peer.expect_after(RTT * 2, segment(11));
     peer.send(ack_segments(11));

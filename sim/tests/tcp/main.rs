@@ -25,6 +25,7 @@ mod figures;
 mod frto;
 mod header;
 mod icmp;
+mod image_defaults;
 mod initial_numbers;
 mod interplay;
 mod ip_layer;

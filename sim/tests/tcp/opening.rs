@@ -187,6 +187,7 @@ fn a_reset_in_syn_received_refuses_an_active_open_and_undoes_a_passive_one() {
 
     let mut passive = half_open();
     passive.send(rst().seq(1));
+    assert_eq!(passive.count(SynReceived), 0);
     assert_eq!(passive.try_accept(), Err(Error::WouldBlock));
     passive.reincarnate();
     passive.handshake();

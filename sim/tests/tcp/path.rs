@@ -7,9 +7,9 @@ pub fn fill(peer: &mut Peer) {
     while peer.try_lend(100_000).is_ok() {}
 }
 
-/// A setup in which only congestion control holds the sender back.
+/// A setup in which only the congestion window holds the sender back.
 pub fn wide(setup: Setup) -> Setup {
-    setup.scale(10).window(1 << 24)
+    setup.unpaced().scale(10).window(1 << 24)
 }
 
 /// One round trip of a bulk transfer: after `rtt`, acknowledges each segment of the flight that

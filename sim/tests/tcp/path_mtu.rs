@@ -90,7 +90,7 @@ fn transfer(peer: &mut Peer, mtu: usize, rounds: u32) {
 }
 
 fn narrow() -> Setup {
-    full_size().sack().window(20_000)
+    full_size().sack().window(20_000).no_keep_alive()
 }
 
 #[test]
@@ -157,7 +157,7 @@ fn the_loss_of_small_segments_is_no_black_hole() {
     let mut peer = full_size().established();
     peer.write(500);
     peer.wait(seconds(100));
-    assert!(peer.drain().iter().all(|seen| seen.length == 500));
+    peer.expect_each(|seen| seen.length == 500);
     assert_eq!(
         (peer.status().path_mtu, peer.counter("tcp_mtu_black_holes")),
         (1500, 0)
@@ -286,7 +286,7 @@ fn no_probe_is_sent_during_recovery() {
     peer.wait(RTT);
     peer.send(ack(start).sack(&[(start + 1000, start + 8000)]));
     peer.write(20_000);
-    assert!(peer.drain().iter().all(|seen| seen.length == 1000));
+    peer.expect_each(|seen| seen.length == 1000);
 }
 
 #[test]

@@ -61,7 +61,7 @@ fn new_data_sent_just_before_a_retransmission_does_not_condemn_it() {
 fn example_small_degree_of_reordering() {
     for setup in [setup(), setup().tso()] {
         for lateness in [WINDOW - TICK, WINDOW] {
-            let mut peer = setup.clone().sack().established();
+            let mut peer = setup.clone().sack().no_keep_alive().established();
             peer.write(2001);
             peer.expect_data(1..2002);
             peer.wait(RTT);
@@ -358,7 +358,7 @@ fn reneged_data_is_resent_after_half_a_round_trip() {
 
 #[test]
 fn a_peer_that_acknowledges_sacked_data_in_steps_has_not_reneged() {
-    let mut peer = in_flight(setup().sack(), 4);
+    let mut peer = in_flight(setup().sack().no_keep_alive(), 4);
     peer.wait(RTT);
     peer.send(sack_segments(0, &[(2, 4)]));
     peer.expect(segment(1));

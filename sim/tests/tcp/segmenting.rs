@@ -68,9 +68,8 @@ fn options_take_their_room_from_the_data() {
     peer.send(data(10).seq(11));
     peer.expect(ack(1).sack(&[(11, 21)]));
     peer.write(1000);
-    for seen in peer.drain() {
-        assert!(seen.packet.tcp.header_length() + seen.length <= 1020);
-    }
+    peer.expect_each(|seen| seen.packet.tcp.header_length() + seen.length <= 1020);
+    assert_eq!(peer.flow.sent(), 1001);
 }
 
 #[test]
@@ -110,7 +109,7 @@ fn data_without_a_push_waits_for_more_but_not_for_ever() {
 
 #[test]
 fn nagle_holds_a_small_segment_until_the_last_one_is_acknowledged() {
-    let mut peer = Peer::established();
+    let mut peer = setup().nagle().established();
     peer.write(10);
     peer.expect(data(10).seq(1));
     for _ in 0..3 {
@@ -124,7 +123,7 @@ fn nagle_holds_a_small_segment_until_the_last_one_is_acknowledged() {
 
 #[test]
 fn nagle_lets_a_full_segment_pass() {
-    let mut peer = Peer::established();
+    let mut peer = setup().nagle().established();
     peer.write(10);
     peer.expect(data(10));
     peer.write(999);
@@ -139,14 +138,14 @@ fn nagle_lets_a_full_segment_pass() {
 #[test]
 fn nagle_does_not_hold_the_tail_of_a_long_write() {
     // The variation of Appendix A.3, which spares a reply the wait for a delayed ACK.
-    let mut peer = Peer::established();
+    let mut peer = setup().nagle().established();
     peer.write(2500);
     peer.expect_data(1..2501);
 }
 
 #[test]
 fn no_delay_turns_nagle_off_for_one_connection() {
-    let mut peer = Peer::established();
+    let mut peer = setup().nagle().established();
     let first = peer.next_flow();
     peer.handshake();
     peer.write(10);
@@ -208,11 +207,7 @@ fn a_burst_of_many_pieces_is_cut_where_the_card_runs_out_of_room_for_them() {
     let mut peer = setup().tso().established();
     (0..20).for_each(|_| assert_eq!(peer.try_lend(500), Ok(500)));
     peer.close();
-    assert!(
-        peer.drain()
-            .iter()
-            .all(|seen| seen.flags.has(Flags::FIN) == (seen.end() == 10_001))
-    );
+    peer.expect_each(|seen| seen.flags.has(Flags::FIN) == (seen.end() == 10_001));
     assert_eq!(peer.card.bursts, [8000, 2000]);
 }
 
@@ -220,7 +215,7 @@ fn a_burst_of_many_pieces_is_cut_where_the_card_runs_out_of_room_for_them() {
 fn the_short_tail_of_a_burst_holds_back_the_next_small_segment() {
     for (length, is_held) in [(2500, true), (2000, false), (1000, false)] {
         for setup in [setup(), setup().tso()] {
-            let mut peer = setup.established();
+            let mut peer = setup.nagle().established();
             peer.write(length);
             peer.drain();
             peer.write(10);
@@ -248,7 +243,7 @@ fn an_earlier_push_does_not_hurry_later_data() {
 #[test]
 fn a_burst_counts_for_nagle_only_if_it_ends_in_a_small_segment() {
     for (length, is_held) in [(3000, false), (3010, true)] {
-        let mut peer = setup().tso().established();
+        let mut peer = setup().tso().nagle().established();
         peer.write(length);
         peer.drain();
         peer.write(5);

@@ -144,18 +144,25 @@ fn fetch(peer: &mut Peer) -> u32 {
 
 #[test]
 fn a_short_flows_loss_does_not_slow_the_next_fetch() {
-    let setup = (sharing().mss(1000).sack().scale(7)).window(4 << 20);
-    let mut peer = setup.clone().established();
-    peer.write(12_000);
-    peer.drain();
-    peer.wait(RTT);
-    peer.send(sack_segments(0, &[(2, 10)]));
-    peer.drain();
-    peer.wait(RTT);
-    peer.send(ack_segments(12));
-    assert!(peer.status().ssthresh.is_some());
-    end(&mut peer);
-    assert_eq!((fetch(&mut peer), fetch(&mut setup.listening())), (7, 7));
+    // This peer acknowledges a flight all at once, which costs a paced sender one round more.
+    for (is_paced, rounds) in [(false, 7), (true, 8)] {
+        let setup = (sharing().mss(1000).sack().scale(7)).window(4 << 20);
+        let setup = setup.tcp(|tcp| tcp.pacing = is_paced);
+        let mut peer = setup.clone().established();
+        peer.write(12_000);
+        peer.drain();
+        peer.wait(RTT);
+        peer.send(sack_segments(0, &[(2, 10)]));
+        peer.drain();
+        peer.wait(RTT);
+        peer.send(ack_segments(12));
+        assert!(peer.status().ssthresh.is_some());
+        end(&mut peer);
+        assert_eq!(
+            (fetch(&mut peer), fetch(&mut setup.listening())),
+            (rounds, rounds)
+        );
+    }
 }
 
 #[test]

@@ -112,7 +112,7 @@ fn data_that_finds_no_memory_is_not_acknowledged() {
     let mut peer = hoarded();
     peer.send(segment(1));
     peer.send(segment(3));
-    assert!(peer.drain().iter().all(|seen| seen.ack == 1));
+    peer.expect_each(|seen| seen.ack == 1);
     assert_eq!((peer.read(), peer.counter("tcp_no_memory")), (0, 2));
     peer.wait(seconds(2));
     for _ in 0..2 {

@@ -126,7 +126,7 @@ fn with_timestamps_a_syn_reopens_if_it_is_newer() {
 #[test]
 fn a_reopened_connection_starts_beyond_the_old_one_and_works() {
     // With no delay the clock in the initial number has not moved at all.
-    let mut peer = lingering(setup().rtt(Duration::ZERO));
+    let mut peer = lingering(setup().rtt(Duration::ZERO).no_keep_alive());
     let old_end = peer.flow.outbound.to_wire(3002) as u32;
     peer.setup.initial_sequence = 50_000;
     peer.reincarnate();

@@ -63,6 +63,13 @@ fn samples_are_taken_for_as_long_as_data_flows() {
 }
 
 #[test]
+fn on_a_steady_path_the_timeout_stays_50_ms_above_the_round_trip() {
+    let mut peer = setup().rtt(ms(400)).established();
+    (0..50).for_each(|_| exchange(&mut peer, ms(400)));
+    assert_eq!(peer.rto(), ms(450));
+}
+
+#[test]
 fn the_timeout_has_a_floor_that_can_be_set() {
     let near = || setup().rtt(ms(1));
     assert!((ms(200)..=ms(201)).contains(&near().established().rto()));
@@ -107,7 +114,7 @@ fn each_timeout_doubles_the_next_up_to_a_minute() {
 
 #[test]
 fn new_acks_restart_the_timer_and_new_data_does_not() {
-    let mut peer = in_flight(setup(), 2);
+    let mut peer = in_flight(setup().no_keep_alive(), 2);
     peer.wait(RTT);
     peer.send(ack(1001));
     let rto = peer.rto();
@@ -211,14 +218,20 @@ fn progress_starts_r2_afresh() {
     assert_eq!(peer.state(), Established);
 }
 
+/// The seconds between the copies of an unanswered SYN.
+const SYN_GAPS: [u64; 7] = [1, 2, 4, 8, 16, 32, 60];
+
 #[test]
 fn a_syn_is_reported_at_r1_and_retried_for_three_minutes() {
     let mut peer = setup().in_state(SynSent);
-    peer.wait(seconds(7) - TICK);
-    assert_eq!(peer.reports(), []);
+    for (count, gap) in (1..).zip(SYN_GAPS) {
+        peer.expect_after(seconds(gap), syn());
+        assert_eq!(peer.reports() == [Report::Stalled], count == 3);
+    }
+    peer.expect_silence(seconds(180 - SYN_GAPS.iter().sum::<u64>()) - TICK);
+    assert_eq!(peer.state(), SynSent);
     peer.wait(TICK);
-    assert_eq!(peer.reports(), [Report::Stalled]);
-    assert!((seconds(173)..=seconds(240)).contains(&patience(&mut peer)));
+    assert_eq!(peer.app().error(), Some(Error::TimedOut));
 
     let mut brief = setup()
         .options(|options| options.r2_syn = seconds(7))
@@ -230,22 +243,26 @@ fn a_syn_is_reported_at_r1_and_retried_for_three_minutes() {
 fn a_half_open_connection_is_retried_for_three_minutes_and_then_forgotten() {
     let mut peer = setup().listening();
     peer.send(syn());
-    peer.wait(seconds(180) - TICK);
+    peer.expect(syn_ack());
+    for gap in SYN_GAPS {
+        peer.expect_after(seconds(gap), syn_ack());
+    }
+    peer.expect_silence(seconds(180 - SYN_GAPS.iter().sum::<u64>()) - TICK);
     assert_eq!(peer.count(SynReceived), 1);
-    peer.wait(seconds(61));
+    peer.wait(TICK);
     assert_eq!((peer.count(SynReceived), peer.acceptable()), (0, 0));
-    peer.drain();
+    peer.expect_silence(HOUR);
 }
 
 #[test]
 fn the_user_timeout_ends_a_connection_whose_data_does_not_move() {
     let impatient = || setup().options(|options| options.user_timeout = Some(seconds(5)));
-    let mut idle = impatient().established();
+    let mut idle = impatient().no_keep_alive().established();
     idle.expect_silence(HOUR);
     idle.write(1000);
     assert_eq!(patience(&mut idle), seconds(5));
 
-    let mut blocked = impatient().window(0).established();
+    let mut blocked = impatient().window(0).no_keep_alive().established();
     blocked.write(1000);
     let start = blocked.now();
     while blocked.next_segment(HOUR).is_some() && blocked.state() != Closed {

@@ -125,7 +125,7 @@ fn the_recent_timestamp_expires_after_24_days() {
         (DAY * 24 - seconds(2), false),
         (DAY * 24 + seconds(2), true),
     ] {
-        let mut peer = stamped();
+        let mut peer = setup().timestamps().no_keep_alive().established();
         peer.wait(DAY);
         peer.send(ack(1).timestamp(5000));
         peer.wait(idle);
@@ -159,7 +159,7 @@ fn an_echo_of_a_time_to_come_is_no_sample() {
 fn sixty_days_cross_every_wrap_of_both_clocks() {
     // Each clock wraps once in 49.7 days, and changes its sign bit twice.
     for pause in [DAY, DAY * 30] {
-        let mut peer = setup().timestamps().sack().established();
+        let mut peer = setup().timestamps().sack().no_keep_alive().established();
         let baseline = peer.memory();
         for count in 1..=(60 * DAY.as_secs() / pause.as_secs()) as i64 {
             peer.expect_silence(pause);

@@ -35,6 +35,7 @@ fn each_segment_of_an_urgent_burst_has_its_own_pointer() {
 fn urgent_data_may_be_longer_than_the_pointer_can_say() {
     let mut peer = setup()
         .options(|options| options.send_buffer = Some(200_000))
+        .unpaced()
         .established();
     assert_eq!(peer.try_write(100_000, SendFlags::URGENT), Ok(100_000));
     while peer.flow.acknowledged() < 100_001 {
@@ -106,7 +107,7 @@ fn a_pointer_means_nothing_without_the_bit_or_after_the_fin() {
 
 #[test]
 fn urgent_data_does_not_wait_for_nagle() {
-    let mut peer = Peer::established();
+    let mut peer = setup().nagle().established();
     peer.write(10);
     peer.expect(data(10));
     peer.try_write(10, SendFlags::URGENT).unwrap();

@@ -193,7 +193,7 @@ fn the_sender_fills_a_small_window_if_that_is_all_it_has_or_after_a_while() {
 
 /// The peer has filled a receive buffer of `size` bytes.
 fn full(size: usize) -> Peer {
-    let mut peer = with_buffer(size).established();
+    let mut peer = with_buffer(size).no_keep_alive().established();
     let starts = (0..size).step_by(1000);
     peer.send_together(starts.map(|start| data(1000.min(size - start))));
     peer.expect_soon(ack(size as i64 + 1).window(0));
