@@ -14,6 +14,7 @@ use core::pin::Pin;
 use core::task::{Context, Poll};
 use eyot_format::site::Site;
 use eyot_http::{Clock, Connection, Dropped, Log, Metrics, Server, Status, Transport, Wait};
+use eyot_http::{ProxyHeader, ProxyReader, is_trusted_proxy};
 use eyot_kernel::metrics::{self, Counter};
 use eyot_kernel::net::{self, NetworkError, Options};
 use eyot_kernel::time::{self, Duration, Instant, Sleep};
@@ -24,6 +25,7 @@ const DEFAULT_PORT: u16 = 80;
 /// Unfinished requests and replies may take this share of the heap, or room for a few of the longest.
 const HEAP_SHARE: usize = 32;
 const MIN_BUDGET: usize = 128 << 10;
+const NO_INPUT: &[u8] = &[];
 
 static RESPONSES: [Counter; Status::ALL.len()] = [const { Counter::new() }; _];
 static DROPS: [Counter; Dropped::ALL.len()] = [const { Counter::new() }; _];
@@ -40,21 +42,62 @@ async fn main() -> Result<(), Box<dyn core::error::Error>> {
 
     let mut options: Options = net::default_options();
     options.user_timeout = Some(settings().http_user_timeout()?);
+    // A balancer has no limit, so with one the limit applies once the client is known.
+    let proxies: &[(IpAddr, u8)] = &settings().http_proxy_protocol;
+    options.limit_by_address = proxies.is_empty();
     let port: u16 = settings().port.unwrap_or(DEFAULT_PORT);
     let listener = TcpListener::bind_with(None, port, options)?;
     loop {
-        let (stream, _peer) = listener.accept().await?;
-        spawn(serve(stream, server));
+        let (stream, peer) = listener.accept().await?;
+        if is_trusted_proxy(peer.ip(), proxies) {
+            spawn(serve_proxied(stream, server));
+        } else if proxies.is_empty() || stream.count_as(peer.ip()).is_ok() {
+            spawn(serve(stream, None, NO_INPUT.into(), server));
+        }
     }
 }
 
+/// Reads the PROXY header, and hands the rest to a task that is as small as any other client's.
+async fn serve_proxied(stream: TcpStream, server: &'static RefCell<Server>) {
+    let deadline: Instant = time::recent() + settings().http_header_timeout;
+    let mut reader = ProxyReader::default();
+    let reason: Dropped = loop {
+        let mut input: Chunk = match time::timeout_at(deadline, stream.read_chunk()).await {
+            Ok(Ok(Some(input))) => input,
+            // A health check may only connect and close.
+            Ok(_) => return,
+            Err(_) => break Dropped::SlowRequest,
+        };
+        let client: Option<IpAddr> = match reader.read(&mut input) {
+            None => continue,
+            Some(ProxyHeader::Client(client)) => Some(client),
+            Some(ProxyHeader::Local) => None,
+            Some(ProxyHeader::Malformed) => break Dropped::BadProxyHeader,
+        };
+        if client.is_none_or(|client| stream.count_as(client).is_ok()) {
+            spawn(serve(stream, client.map(Box::new), input, server));
+        }
+        return;
+    };
+    Kernel.count_drop(reason);
+    stream.abort();
+}
+
+/// `client` is whom a balancer has named, and `input` what came with its header.
+///
 /// Not an `async fn`, whose future would be twice the size: there is one for each idle client.
-fn serve(stream: TcpStream, server: &'static RefCell<Server>) -> impl Future<Output = ()> {
-    let mut connection = Connection::new(&server.borrow(), time::recent());
+fn serve(
+    stream: TcpStream,
+    client: Option<Box<IpAddr>>,
+    input: Chunk,
+    server: &'static RefCell<Server>,
+) -> impl Future<Output = ()> {
+    let mut connection = Connection::new(&server.borrow(), time::recent()).with_input(input);
     let mut timeout: Sleep = time::sleep_until(Instant::ZERO);
     poll_fn(move |context| {
         let mut socket = Socket {
             stream: &stream,
+            client: client.as_deref(),
             context,
         };
         let server: &mut Server = &mut server.borrow_mut();
@@ -98,6 +141,7 @@ fn register_metrics() {
 /// A stream during one poll of its task.
 struct Socket<'a, 'b> {
     stream: &'a TcpStream,
+    client: Option<&'a IpAddr>,
     context: &'a mut Context<'b>,
 }
 
@@ -131,7 +175,7 @@ impl Transport for Socket<'_, '_> {
     }
 
     fn peer(&self) -> IpAddr {
-        self.stream.peer_addr().ip()
+        (self.client.copied()).unwrap_or_else(|| self.stream.peer_addr().ip())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::keyword::{is_any, parse_switch};
 use alloc::vec::Vec;
-use core::net::{Ipv4Addr, Ipv6Addr};
+use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 /// Where the IPv4 address comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -138,4 +138,17 @@ pub(super) fn parse_ipv6_host(text: &str) -> Option<Ipv6Addr> {
         || address.is_multicast()
         || address.to_ipv4_mapped().is_some();
     (!unusable).then_some(address)
+}
+
+/// Reads `192.0.2.0/24, 2001:db8::1`. An address alone is a prefix of its full length.
+pub(super) fn parse_prefixes(text: &str) -> Option<Vec<(IpAddr, u8)>> {
+    let mut prefixes: Vec<(IpAddr, u8)> = Vec::new();
+    for word in text.split([',', ' ']).filter(|word| !word.is_empty()) {
+        let mut parts = word.splitn(2, '/');
+        let address: IpAddr = parts.next()?.parse().ok()?;
+        let max: u8 = if address.is_ipv4() { 32 } else { 128 };
+        let length: u8 = parts.next().map_or(Ok(max), str::parse).ok()?;
+        prefixes.push((length <= max).then_some((address, length))?);
+    }
+    Some(prefixes)
 }

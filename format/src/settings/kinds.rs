@@ -5,7 +5,7 @@ use super::keyword::{OFF, ON, choose, is_any, parse_switch};
 use super::quantity::{parse_duration, parse_size};
 use alloc::string::String;
 use alloc::vec::Vec;
-use core::net::{Ipv4Addr, Ipv6Addr};
+use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use core::ops::RangeInclusive;
 use core::str::FromStr;
 use core::time::Duration;
@@ -162,6 +162,11 @@ pub(super) const NEGOTIATION: Kind<Negotiation> = kind("on, off or require", |te
     ];
     choose(text, &choices)
 });
+
+pub(super) const PREFIXES: Kind<Vec<(IpAddr, u8)>> = kind(
+    "addresses or prefixes such as 192.0.2.0/24,2001:db8::1, or off",
+    |text| optional(text, OFF, address::parse_prefixes).map(Option::unwrap_or_default),
+);
 
 pub(super) const ACCESS_LOG: Kind<bool> = kind("on, off or json", |text| {
     parse_switch(text).or(is_json(text).then_some(true))

@@ -5,7 +5,7 @@ use super::error::{Error, Problem};
 use super::kinds::{self, Congestion, Kind, LogLevel, Negotiation};
 use alloc::string::String;
 use alloc::vec::Vec;
-use core::net::{Ipv4Addr, Ipv6Addr};
+use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use core::time::Duration;
 
 /// A row of the table.
@@ -169,6 +169,8 @@ table! {
         SITE_PATH, "off", "The page that answers for missing paths, for a single-page app.";
     "http.clean_urls" => http_clean_urls: bool = true,
         SWITCH, "on", "Lets /about find about.html.";
+    "http.proxy_protocol" => http_proxy_protocol: Vec<(IpAddr, u8)> = Vec::new(),
+        PREFIXES, "off", "The balancers whose connections start with a PROXY header, of version 1 or 2.";
     "http.access_log" => http_access_log: bool = false,
         ACCESS_LOG, "off", "Logs each request to the serial port, in combined format or as JSON.";
     "http.header_timeout" => http_header_timeout: Duration = Duration::from_secs(30),

@@ -112,6 +112,28 @@ fn switches_are_read_as_people_type_them() {
 }
 
 #[test]
+fn trusted_balancers_are_addresses_or_prefixes() {
+    let list = r#"http.proxy_protocol="192.0.2.0/24, 192.0.2.9 2001:db8::/32,::1""#;
+    let expected = [
+        ("192.0.2.0", 24),
+        ("192.0.2.9", 32),
+        ("2001:db8::", 32),
+        ("::1", 128),
+    ];
+    assert_eq!(
+        packed(list).http_proxy_protocol,
+        expected.map(|(address, length)| (address.parse().unwrap(), length))
+    );
+    assert_eq!(
+        packed(&format!("{list} http.proxy_protocol=off")),
+        Settings::default()
+    );
+    for value in ["on", "192.0.2.0/33", "192.0.2/24", "::1/"] {
+        assert!(complaint(&format!("http.proxy_protocol={value}")).contains("cannot be"));
+    }
+}
+
+#[test]
 fn the_access_log_is_off_or_on_or_json() {
     let log = |text| {
         let settings = packed(text);

@@ -21,7 +21,8 @@ fn folder(rules: &str) -> Folder {
 #[test]
 fn fields_go_on_the_paths_that_match() {
     let served = folder(
-        "/*\n  A: all\n/assets/*\n  B: assets\n/*.jpg\n  C: photo\n/about\n  D: about\n/docs\n  E: docs\n/:folder/a.js\n  F: named",
+        "/*\n  A: all\n/assets/*\n  B: assets\n/*.jpg\n  C: photo\n\
+         /about\n  D: about\n/docs\n  E: docs\n/:folder/a.js\n  F: named",
     )
     .serve(&[]);
     for (target, expected) in [

@@ -6,6 +6,7 @@ mod folders;
 mod limits;
 mod nginx;
 mod overload;
+mod proxy;
 mod sites;
 mod stopping;
 
