@@ -67,6 +67,7 @@ impl Buffer {
     /// Makes room for `more` bytes, unless the heap has no block that long.
     ///
     /// The heap spends a slab on each size of block, so capacities are powers of two.
+    #[inline(never)]
     pub(crate) fn reserve(&mut self, more: usize) -> bool {
         let length: usize = self.text.len();
         let capacity: usize = (length + more).next_power_of_two().max(MIN_CAPACITY);
@@ -80,12 +81,14 @@ impl Buffer {
         self.text.push(b'0' + (number % 10) as u8);
     }
 
+    #[inline(never)]
     pub(crate) fn print(&mut self, arguments: fmt::Arguments<'_>) {
         // Writing to memory cannot fail.
         let _ = self.write_fmt(arguments);
     }
 
     /// Appends `bytes`, writing each that is not `safe` as `escape` and two hexadecimal digits.
+    #[inline(never)]
     pub(crate) fn push_escaped(&mut self, bytes: &[u8], escape: &str, safe: fn(u8) -> bool) {
         let digit = |value: u8| -> u8 { b"0123456789ABCDEF"[usize::from(value)] };
         for &byte in bytes {
@@ -113,12 +116,14 @@ impl Buffer {
     }
 
     /// The length of the text and the splices together.
+    #[inline(never)]
     pub(crate) fn length(&self) -> usize {
         let spliced: usize = self.splices.iter().map(|(_, chunk)| chunk.len()).sum();
         self.text.len() + spliced
     }
 
     /// The memory that the buffer holds.
+    #[inline(never)]
     pub(crate) fn footprint(&self) -> usize {
         let splices: usize = self.splices.capacity() * size_of::<(usize, Chunk)>();
         size_of::<Self>() + self.text.capacity() + splices

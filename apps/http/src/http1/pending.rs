@@ -68,6 +68,7 @@ impl PendingBuffers {
     }
 
     /// `None` if the buffer was evicted.
+    #[inline(never)]
     pub fn take(&mut self, id: BufferId) -> Option<Buffer> {
         let slot: usize = id.slot as usize;
         if self.slots.get(slot)?.0 != id.serial {
@@ -83,12 +84,14 @@ impl PendingBuffers {
     }
 
     /// An empty buffer.
+    #[inline(never)]
     pub fn spare(&mut self) -> Buffer {
         let spare: Option<Buffer> = self.spares.pop();
         self.spare_bytes -= spare.as_ref().map_or(0, Buffer::footprint);
         spare.unwrap_or_default()
     }
 
+    #[inline(never)]
     pub fn recycle(&mut self, mut buffer: Buffer) {
         if self.spare_bytes + buffer.footprint() <= SPARE_BYTES
             && self.spares.try_reserve(1).is_ok()

@@ -124,6 +124,7 @@ impl<'a> Fields<'a> {
     }
 
     /// Whether some member of the list `name` passes `test`, for a field that few requests need.
+    #[inline(never)]
     pub(crate) fn any_unindexed(&self, name: &str, test: fn(&[u8]) -> bool) -> bool {
         let mut lines = (self.all.iter()).filter(|header| header.name.eq_ignore_ascii_case(name));
         lines.any(|header| members(header.value).any(test))

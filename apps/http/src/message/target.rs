@@ -35,6 +35,7 @@ impl<'a> Target<'a> {
     }
 
     /// The query with its question mark, or nothing.
+    #[inline(never)]
     pub fn query(&self) -> &'a [u8] {
         split_once(self.rest, b'#').map_or(self.rest, |(query, _)| query)
     }
@@ -110,6 +111,7 @@ fn unescape(bytes: &mut core::slice::Iter<'_, u8>) -> Option<u8> {
 }
 
 /// Acts on the last segment of `path` if it is `.` or `..`.
+#[inline(never)]
 fn resolve_dots(path: &mut Vec<u8>) -> Result<(), Status> {
     if path.ends_with(b"/.") {
         path.pop();

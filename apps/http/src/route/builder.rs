@@ -41,6 +41,7 @@ impl<'a> Builder<'a> {
         }
     }
 
+    #[inline(never)]
     pub fn add_all(&mut self, fields: FieldList<'_>) {
         if !fields.is_empty() && self.reserve(fields.size()) {
             self.fields.add_all(fields);
@@ -185,6 +186,7 @@ impl<'a> Builder<'a> {
         self.finish(status, page.body)
     }
 
+    #[inline(never)]
     fn allow(&mut self) {
         self.fields.add("Allow", b"GET, HEAD, OPTIONS");
     }

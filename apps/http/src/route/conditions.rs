@@ -56,6 +56,7 @@ impl<'a> Validators<'a> {
     }
 
     /// `None` if either date is missing or invalid, when the field is to be ignored.
+    #[inline(never)]
     fn is_modified_since(&self, fields: &Fields<'_>, name: Name) -> Option<bool> {
         Some(self.modified? > Date::parse(fields.only(name)?)?)
     }

@@ -15,6 +15,7 @@ pub struct Matched<'p> {
 
 impl Matched<'_> {
     /// The length of the rule's target for a request with `query`, before any escapes.
+    #[inline(never)]
     pub fn length(&self, query: &[u8]) -> usize {
         let pieces = Piece::all_of(&self.rule);
         pieces.map(|piece| self.text(piece, query).len()).sum()
@@ -56,6 +57,7 @@ impl Matched<'_> {
 }
 
 /// Pieces never join into `//`, with which a local target would name another host.
+#[inline(never)]
 fn after_slash<'t>(mut text: &'t [u8], out: &Buffer) -> &'t [u8] {
     while let ([.., b'/'], [b'/', rest @ ..]) = (out.text(), text) {
         text = rest;

@@ -28,6 +28,16 @@ pub fn choose(
     choose_encoded(file, fields, is_for_range).unwrap_or(file.identity())
 }
 
+/// [`choose`] as a call, for wherever size matters more than speed.
+#[inline(never)]
+pub fn choose_outlined(
+    file: &File<'static>,
+    fields: &Fields<'_>,
+    is_for_range: bool,
+) -> Representation<'static> {
+    choose(file, fields, is_for_range)
+}
+
 #[inline(never)]
 fn choose_encoded(
     file: &File<'static>,

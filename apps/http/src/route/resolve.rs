@@ -101,6 +101,7 @@ impl Resolver<'_> {
     }
 
     /// `/about` finds `about.html`, unless there is a file `about` or a folder with an index page.
+    #[inline(never)]
     fn look_up_page(&mut self) -> Found {
         let found: Found = match self.host.find(self.page.text()) {
             Some(Entry::File(file)) => return Found::File(file),
@@ -132,6 +133,7 @@ impl Resolver<'_> {
         Resource::Error(Status::NotFound, nearest.1)
     }
 
+    #[inline(never)]
     fn file_with_suffix(&mut self, suffix: &str) -> Option<File<'static>> {
         let length: usize = self.page.text().len();
         self.page.push(suffix);
@@ -143,6 +145,7 @@ impl Resolver<'_> {
         }
     }
 
+    #[inline(never)]
     fn set_page(&mut self, path: &[u8], suffix: &str) {
         self.page.clear();
         if path.len() <= MAX_PATH {

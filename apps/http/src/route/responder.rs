@@ -39,7 +39,7 @@ impl<'a> Responder<'a, '_> {
                 self.apply_rules(Scope::Any);
                 self.builder.default_caching(self.caching.of_error_page());
                 let page: Representation<'static> =
-                    negotiate::choose(&page, &self.request.fields, false);
+                    negotiate::choose_outlined(&page, &self.request.fields, false);
                 self.builder.error_page(status, &page)
             }
             Resource::Error(status, None) => self.without_page().error(status),
@@ -86,6 +86,7 @@ impl<'a> Responder<'a, '_> {
     }
 
     /// The builder for a response that holds no page of the site.
+    #[inline(never)]
     fn without_page(mut self) -> Builder<'a> {
         self.paths[1] = self.paths[0];
         self.apply_rules(Scope::Any);

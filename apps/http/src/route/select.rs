@@ -37,10 +37,11 @@ pub fn select<'r>(
     }
     let fields: &Fields<'r> = &request.fields;
     let mut range: Option<&[u8]> = fields.only(Name::Range);
-    let mut chosen: Representation<'static> = negotiate::choose(file, fields, range.is_some());
+    let mut chosen: Representation<'static> =
+        negotiate::choose_outlined(file, fields, range.is_some());
     if fields.has(Name::IfRange) && !Validators::of(file, &chosen, now).allow_range(fields) {
         range = None;
-        chosen = negotiate::choose(file, fields, false);
+        chosen = negotiate::choose_outlined(file, fields, false);
     }
     let selected: Selected<'r> = match Validators::of(file, &chosen, now).check(fields) {
         Some(Status::NotModified) => Selected::NotModified,
