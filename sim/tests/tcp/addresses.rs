@@ -155,3 +155,17 @@ fn more_addresses_than_are_told_apart_are_served_and_forgotten() {
         assert_eq!(peer.memory(), empty);
     }
 }
+
+#[test]
+fn the_addresses_that_are_not_told_apart_do_not_pass_for_a_heavy_one() {
+    let mut peer = (tight().tcp(|tcp| tcp.connection_overhead = 600)).listening();
+    let heavy = [(); 10].map(|()| open_from(&mut peer, "203.0.113.1").unwrap());
+    let mut host = 0;
+    while open_from(&mut peer, &format!("198.51.100.{}", host + 1)).is_some() {
+        host += 1;
+    }
+    assert!(host > 100, "{host}");
+    peer.wait(seconds(2));
+    assert!(open_from(&mut peer, "203.0.113.2").is_some());
+    assert!(is_shed(&mut peer, heavy[0]));
+}

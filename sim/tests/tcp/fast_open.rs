@@ -94,6 +94,62 @@ fn after_a_lost_syn_ack_the_reply_is_sent_again_at_once() {
 }
 
 #[test]
+fn a_syn_ack_that_is_sent_again_has_its_window_and_no_cookie() {
+    let mut peer = replied(fast().scale(7));
+    peer.expect_after(seconds(1), syn().ack(101).window(65_535));
+
+    let mut peer = fast().listening();
+    peer.send(syn().option(FastOpen(vec![])));
+    assert!(peer.expect(syn_ack()).cookie().is_some());
+    assert_eq!(peer.expect_after(seconds(1), syn_ack()).cookie(), None);
+}
+
+#[test]
+fn after_two_lost_syn_acks_the_reply_starts_from_one_segment() {
+    let mut peer = replied(fast());
+    peer.expect_after(seconds(1), syn().ack(101));
+    peer.expect_after(seconds(2), syn().ack(101));
+    peer.send(ack(1).seq(101));
+    peer.expect_data(1..1001);
+}
+
+#[test]
+fn pending_connections_are_shed_before_those_of_other_addresses() {
+    let setup = fast().options(|options| options.send_buffer = Some(100_000));
+    let (mut peer, cookie) = server(setup.with(|setup| setup.config.memory = 256 << 10));
+    let hoarder = peer.setup.remote.ip();
+    peer.setup.remote.set_ip([198, 51, 100, 2].into());
+    peer.next_flow();
+    peer.handshake();
+    let idle = peer.flow.remote.port();
+    peer.wait(seconds(5));
+    peer.setup.remote.set_ip(hoarder);
+    let ports = [(); 3].map(|()| {
+        assert!(is_accepted(&mut peer, &cookie).0);
+        peer.flow.remote.port()
+    });
+    for port in ports {
+        peer.switch_to(port);
+        while peer.try_write(2000, SendFlags::PUSH).is_ok() {}
+        peer.drain();
+    }
+    assert!(peer.counter("tcp_connections_shed") > 0);
+    peer.switch_to(idle);
+    assert_eq!(peer.state(), Established);
+}
+
+#[test]
+fn a_connection_that_closed_early_is_no_longer_pending_once_its_syn_is_acknowledged() {
+    let (mut peer, cookie) = server(fast().with(|setup| setup.config.memory = 256 << 10));
+    for _ in 0..20 {
+        assert!(is_accepted(&mut peer, &cookie).0);
+        peer.close();
+        peer.expect(fin().seq(1));
+        peer.send(ack(1));
+    }
+}
+
+#[test]
 fn a_wrong_cookie_gets_a_plain_handshake_and_the_right_one() {
     let (mut peer, cookie) = server(fast());
     for wrong in [&[0; 8][..], &cookie[..6], &[]] {

@@ -91,6 +91,9 @@ fn a_loss_in_the_next_window_reduces_again_though_found_during_recovery() {
     peer.send(sack_segments(10, &[(12, 14)]));
     assert_eq!(first, Some(7_000));
     assert_eq!(peer.status().ssthresh, Some(4_900));
+    peer.drain();
+    peer.send(ack_segments(14));
+    assert_eq!(peer.counter("tcp_spurious_recoveries"), 0);
 }
 
 #[test]

@@ -182,6 +182,10 @@ fn process_ack(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) -> Res
     }
     if tcb.is_opening() {
         opening::process_ack(tcb, segment, shared)?;
+        // An ACK of our SYN alone says nothing of Fast Open's data, and is no dupack.
+        if segment.ack == Position::FIRST {
+            return Ok(());
+        }
     }
     let now: Instant = shared.clock.now;
     tcb.sender.note_accepted_probe(segment.ack, now);

@@ -290,6 +290,7 @@ fn establish(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) {
         start_congestion_control(tcb, shared);
     } else if was_resent && segment.ack == Position::FIRST {
         // A client that lacks our SYN-ACK discards the data behind it.
+        start_congestion_control(tcb, shared);
         tcb.sender.resend_all();
     }
     (tcb.sender.rtt_mut()).end_handshake(cached.map(|cached| cached.round_trip), rtt);

@@ -40,6 +40,8 @@ pub(in crate::tcp) fn header(tcb: &Tcb, link_mtu: u16, now: Instant) -> Header {
             sack_permitted: features.sack,
             edo_supported: features.edo.is_possible(),
             fast_open: match handshake.fast_open {
+                // RFC 7413 §4.2.2: the option may be why the first was lost.
+                FastOpen::Server { .. } if handshake.is_ambiguous() => None,
                 FastOpen::Server { cookie, .. } => cookie.and_then(|bytes| Cookie::new(&bytes)),
                 FastOpen::Off | FastOpen::Client => None,
             },

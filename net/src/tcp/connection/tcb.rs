@@ -105,6 +105,12 @@ impl Tcb {
         self.machine.handshake().is_some()
     }
 
+    /// Whether the handshake is over, or Fast Open has let data flow before that.
+    #[inline]
+    pub fn allows_data(&self) -> bool {
+        self.machine.allows_data()
+    }
+
     pub fn has_completed_handshake(&self) -> bool {
         self.sender.sequence().una > Position::SYN
     }

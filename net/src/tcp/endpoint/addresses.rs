@@ -114,7 +114,16 @@ impl AddressTable {
             .wrapping_sub(old_weight)
             .wrapping_add(new_weight);
         self.total_weight = self.total_weight + u64::from(new_weight) - u64::from(old_weight);
-        match u64::from(record.weight).pow(2).checked_ilog2() {
+        // Those that are not told apart probably have a connection each.
+        let sharers: u32 = if id == AddressId::OTHERS {
+            record.connections.max(1)
+        } else {
+            1
+        };
+        match u64::from(record.weight.div_ceil(sharers))
+            .pow(2)
+            .checked_ilog2()
+        {
             Some(rank) => self.ranks.move_to_back(rank as usize, id.0),
             None => _ = self.ranks.remove(id.0),
         }

@@ -149,7 +149,7 @@ impl Connections {
     #[inline]
     fn after_event(&mut self, index: u32, shared: &mut Shared) {
         let slot: &mut Slot = self.table.slot(index);
-        if slot.tcb.as_deref().map(Tcb::state) != slot.counted_as {
+        if slot.tcb.as_deref().map(Tcb::state) != slot.counted_as || slot.is_pending {
             self.on_state_change(index, shared);
         }
         self.schedule_output(index);
@@ -409,7 +409,7 @@ impl Connections {
 /// Notes the connection's idle time and weight. An active open is first seen here.
 #[inline(always)]
 fn refile(lru: &mut IdleLru, index: u32, tcb: &Tcb, footprint: usize, now: Instant) {
-    if !tcb.is_opening() && !tcb.is_over() {
+    if tcb.allows_data() && !tcb.is_over() {
         let bytes: u64 = footprint as u64 + tcb.buffered();
         // A short reply that has only just left is usually acknowledged at once. If it is not, its
         // retransmission timer brings the connection here again.

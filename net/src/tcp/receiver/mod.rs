@@ -73,7 +73,7 @@ impl Receiver {
 
     /// The window of our SYN, which is never scaled (RFC 7323 §2.2).
     pub fn syn_window(&self) -> u16 {
-        (self.rcv.edge - self.rcv.nxt.max(Position::FIRST)) as u16
+        (self.rcv.edge - self.rcv.nxt.max(Position::FIRST)).min(u16::MAX.into()) as u16
     }
 
     pub fn limit_window_shift(&mut self, max: u8) {

@@ -364,6 +364,8 @@ impl Recovery {
             // RFC 5681 §4.3: a loss in the next window, though found during this episode, counts too.
             if cause != Cause::Reduction && self.detector.scoreboard().has_losses() {
                 self.respond_to_loss(None, delivered, now, counters);
+                // A new undo would not know of the retransmissions that have gone already.
+                self.response.cancel_undo();
             }
         }
     }
