@@ -6,7 +6,7 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
 /// The kernel's slab: the largest block that any free memory can serve.
-const LARGEST_BLOCK: usize = 16 << 10;
+const MAX_BLOCK: usize = 16 << 10;
 
 thread_local! {
     static FRAGMENTED: Cell<bool> = const { Cell::new(false) };
@@ -19,7 +19,7 @@ pub struct Heap;
 // SAFETY: every block comes from the system's allocator and goes back to it, and null is a refusal.
 unsafe impl GlobalAlloc for Heap {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        if layout.size() > LARGEST_BLOCK && FRAGMENTED.get() && !std::thread::panicking() {
+        if layout.size() > MAX_BLOCK && FRAGMENTED.get() && !std::thread::panicking() {
             return std::ptr::null_mut();
         }
         HELD.set(HELD.get() + layout.size().cast_signed());
@@ -45,7 +45,7 @@ pub fn freed_by(action: impl FnOnce()) -> isize {
 pub fn while_fragmented<T>(action: impl FnOnce() -> T) -> T {
     FRAGMENTED.set(true);
     let mut large: Vec<u8> = Vec::new();
-    let is_refused: bool = large.try_reserve(LARGEST_BLOCK + 1).is_err();
+    let is_refused: bool = large.try_reserve(MAX_BLOCK + 1).is_err();
     std::hint::black_box(large);
     assert!(is_refused, "`Heap` is not the global allocator");
     let result: T = action();

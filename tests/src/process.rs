@@ -22,7 +22,7 @@ struct Log {
 }
 
 #[derive(Debug)]
-struct Shared {
+struct ProcessState {
     child: Mutex<Child>,
     log: Mutex<Log>,
     log_changed: Condvar,
@@ -34,7 +34,7 @@ struct Shared {
 pub struct Process {
     name: String,
     pid: u32,
-    shared: Arc<Shared>,
+    shared: Arc<ProcessState>,
     _watchdog: Sender<()>,
 }
 
@@ -54,7 +54,7 @@ impl Process {
             .spawn()
             .unwrap_or_else(|error| panic!("cannot start {command:?}: {error}"));
         let pid: u32 = child.id();
-        let shared: Arc<Shared> = Arc::new(Shared {
+        let shared: Arc<ProcessState> = Arc::new(ProcessState {
             child: Mutex::new(child),
             log: Mutex::default(),
             log_changed: Condvar::new(),
@@ -153,7 +153,7 @@ impl Drop for Process {
     }
 }
 
-impl Shared {
+impl ProcessState {
     fn record(&self, mut reader: PipeReader) {
         let mut buffer: [u8; 4096] = [0; 4096];
         while let Ok(length @ 1..) = reader.read(&mut buffer) {

@@ -78,7 +78,7 @@ impl Network {
     /// A setting that the guest needs to answer other machines, if QEMU hands it their addresses.
     pub fn missing_gateway(&self, settings: &Settings) -> Option<String> {
         let is_needed = matches!(self, Self::User(user) if user.is_standalone && !user.is_local());
-        let subnet: Subnet = Subnet::around(settings).ok()??;
+        let subnet = Subnet::around(settings).ok()??;
         (is_needed && settings.gateway.is_none()).then(|| format!("gateway={}", subnet.gateway))
     }
 }

@@ -64,8 +64,8 @@ impl Watch {
     /// Returns when something has changed, and the changes have paused.
     pub fn wait_for_change(&self) {
         self.events.iter().find(|event| self.is_relevant(event));
-        let limit: Instant = Instant::now() + MAX_DEBOUNCE;
-        let mut deadline: Instant = Instant::now() + DEBOUNCE;
+        let limit = Instant::now() + MAX_DEBOUNCE;
+        let mut deadline = Instant::now() + DEBOUNCE;
         while let Some(wait) = deadline.checked_duration_since(Instant::now())
             && let Ok(event) = self.events.recv_timeout(wait)
         {

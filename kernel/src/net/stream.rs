@@ -78,7 +78,7 @@ impl TcpStream {
         local: Option<SocketAddr>,
         options: Options,
     ) -> Result<Self> {
-        let stream: Self = Self::start_connect(remote, local, options).await?;
+        let stream = Self::start_connect(remote, local, options).await?;
         if !stream.status().fast_open {
             poll_fn(|context| stream.poll(context, handshake)).await?;
         }

@@ -54,7 +54,7 @@ impl Request {
     }
 }
 
-fn requests(host: &mut Host, wait: Duration) -> Vec<Request> {
+fn requests(host: &mut Fixture, wait: Duration) -> Vec<Request> {
     let request = |sent: Sent| {
         let datagram = Datagram::parse(&sent.frame)
             .filter(|datagram| datagram.payload[..4] == [0, 68, 0, 67])?;
@@ -71,23 +71,23 @@ fn requests(host: &mut Host, wait: Duration) -> Vec<Request> {
 }
 
 #[track_caller]
-fn next(host: &mut Host, after: u64) -> Request {
+fn next(host: &mut Fixture, after: u64) -> Request {
     let request = only(requests(host, seconds(after)));
     assert_eq!(request.after, seconds(after));
     request
 }
 
-fn answer(host: &mut Host, request: &Request, kind: u8, options: &[&[u8]]) {
+fn answer(host: &mut Fixture, request: &Request, kind: u8, options: &[&[u8]]) {
     host.feed(&dhcp_frame(&request.reply(kind, options)));
 }
 
-fn booting() -> Host {
+fn booting() -> Fixture {
     let mut config = Config::new(OUR_MAC);
     config.ipv6 = Ipv6Config::Off;
-    Host::booting(config)
+    Fixture::booting(config)
 }
 
-fn leased(options: &[&[u8]]) -> Host {
+fn leased(options: &[&[u8]]) -> Fixture {
     let mut host = booting();
     for kind in [OFFER, ACK] {
         let request = next(&mut host, 0);
@@ -97,11 +97,11 @@ fn leased(options: &[&[u8]]) -> Host {
     host
 }
 
-fn usual() -> Host {
+fn usual() -> Fixture {
     leased(&[SERVER, LEASE_OF_800_SECONDS, SUBNET, MTU_1460])
 }
 
-fn next_hop(host: &mut Host, destination: IpAddr) -> Option<IpAddr> {
+fn next_hop(host: &mut Fixture, destination: IpAddr) -> Option<IpAddr> {
     let answers = host.neighbours.take();
     let hop = neighbour_sought(&only(host.send_to(destination, b"")));
     host.neighbours = answers;

@@ -10,8 +10,8 @@ use std::time::Duration;
 const BUDGET: usize = 2 << 20;
 const FLOOD_MAC: [u8; 6] = [2, 0, 0, 0, 0, 0xee];
 
-fn small_host() -> Host {
-    Host::with(|config| {
+fn small_host() -> Fixture {
+    Fixture::with(|config| {
         let (address, gateway) = ([192, 0, 2, 2].into(), Some([192, 0, 2, 1].into()));
         config.ipv4 = Ipv4Config::Static {
             address,
@@ -33,7 +33,7 @@ fn forged_source(like: IpAddr, number: u16) -> IpAddr {
 }
 
 /// Feeds 20,000 frames over two seconds, and returns how many neighbours were asked for.
-fn flood(host: &mut Host, frame: impl Fn(u16) -> Vec<u8>) -> usize {
+fn flood(host: &mut Fixture, frame: impl Fn(u16) -> Vec<u8>) -> usize {
     let mut questions = 0;
     for number in 0..20_000 {
         host.feed(&frame(number));

@@ -102,7 +102,7 @@ fn thousands_of_connections_that_all_have_work() {
 
 #[test]
 fn long_datagrams_and_long_queues_of_them() {
-    let mut host = Host::with(|config| config.memory = 64 << 20);
+    let mut host = Fixture::with(|config| config.memory = 64 << 20);
     host.stack.udp_bind(None, 7).unwrap();
     let datagram = |length| wire::udp((PEER4, 5000), (OUR4, 7), &vec![0; length]);
     let frame = |length| datagram(length).to_frame(PEER_MAC, wire::OUR_MAC);
@@ -148,7 +148,7 @@ fn a_crowd_of_blocks_that_comes_back_after_the_spares_were_trimmed() {
 
 #[test]
 fn a_dhcp_option_in_many_parts() {
-    let mut host = Host::with(|config| config.ipv4 = eyot_net::Ipv4Config::Dhcp);
+    let mut host = Fixture::with(|config| config.ipv4 = eyot_net::Ipv4Config::Dhcp);
     let mut request = [0; 240];
     request[..3].copy_from_slice(&[1, 1, 6]);
     request[236..].copy_from_slice(&[99, 130, 83, 99]);
@@ -161,7 +161,7 @@ fn a_dhcp_option_in_many_parts() {
 
 #[test]
 fn a_heap_that_is_low_serves_arp_but_nothing_whose_length_a_peer_chooses() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let socket = host.stack.udp_bind(None, 7).unwrap();
     host.stack.watch_heap(|| true);
     let datagram = wire::udp((PEER4, 5000), (OUR4, 7), &[0; 100]);

@@ -32,7 +32,7 @@ fn join(frames: &[Vec<u8>], peer: IpAddr) -> Vec<u8> {
 #[test]
 fn the_longest_ping_is_joined_in_any_order_and_answered_in_fragments() {
     for (peer, length) in [(PEER4, 65_507), (PEER6, 65_527)] {
-        let mut host = Host::new();
+        let mut host = Fixture::new();
         let body: Vec<u8> = (0..length).map(|index| (index % 251) as u8).collect();
         let whole = ping(peer, &body);
         let count = whole.payload.len().div_ceil(1232);
@@ -53,7 +53,7 @@ fn the_longest_ping_is_joined_in_any_order_and_answered_in_fragments() {
 #[test]
 fn a_duplicate_is_ignored_but_an_overlap_spoils_the_datagram() {
     for peer in PEERS {
-        let mut host = Host::new();
+        let mut host = Fixture::new();
         let whole = ping(peer, &[1; 40]);
         host.feed(&fragment(&whole, 1, 0..16));
         host.assert_dropped(&fragment(&whole, 1, 0..16), "fragment_duplicate");
@@ -68,7 +68,7 @@ fn a_duplicate_is_ignored_but_an_overlap_spoils_the_datagram() {
 
 #[test]
 fn fragments_that_disagree_about_the_end_or_exceed_the_limit_are_dropped() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let (short, long) = (ping(PEER4, &[1; 8]), ping(PEER4, &[1; 40]));
     for (id, pair) in [
         (1, [(&short, 8..16), (&long, 24..32)]),
@@ -91,7 +91,7 @@ fn fragments_that_disagree_about_the_end_or_exceed_the_limit_are_dropped() {
 #[test]
 fn a_timeout_is_reported_only_if_the_first_fragment_came() {
     for (peer, kind) in [(PEER4, 11), (PEER6, 3)] {
-        let mut host = Host::new();
+        let mut host = Fixture::new();
         let whole = ping(peer, &[1; 40]);
         host.feed(&fragment(&whole, 1, 16..48));
         host.feed(&fragment(&whole, 2, 0..16));
@@ -109,7 +109,7 @@ fn a_timeout_is_reported_only_if_the_first_fragment_came() {
 #[test]
 fn a_fragmented_segment_reaches_tcp_and_its_checksum_is_always_checked() {
     for peer in PEERS {
-        let mut host = Host::new();
+        let mut host = Fixture::new();
         let mut whole = syn(peer, 1000);
         host.feed(&fragment(&whole, 1, 0..8));
         whole.header.ecn = Ecn::Ce;
@@ -130,7 +130,7 @@ fn a_fragmented_segment_reaches_tcp_and_its_checksum_is_always_checked() {
 
 #[test]
 fn packet_too_big_shrinks_udp_fragments_for_ten_minutes_but_not_below_1280() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let sent = Datagram::parse(&only(host.send_to(FAR6, &[0; 1400]))).unwrap();
     host.ask(&sent.icmp_error(PEER6, 2, 0, 600));
     assert_eq!(host.send_to(FAR6, &[0; 1400])[0].len(), 14 + 1280);

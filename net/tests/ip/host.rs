@@ -24,7 +24,7 @@ pub struct Sent {
     pub frame: Vec<u8>,
 }
 
-pub struct Host {
+pub struct Fixture {
     pub stack: Stack,
     pub card: Card,
     pub now: Instant,
@@ -32,7 +32,7 @@ pub struct Host {
     pub neighbours: Option<Mac>,
 }
 
-impl Host {
+impl Fixture {
     /// A stack that has not been polled yet.
     pub fn booting(config: Config) -> Self {
         let stack = Stack::new(config, [7; 32], Instant::ZERO);

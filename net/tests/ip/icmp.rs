@@ -8,7 +8,7 @@ use eyot_sim::packet::Datagram;
 
 #[test]
 fn an_echo_returns_its_identifier_and_data() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     for (peer, kind) in [(PEER4, 0), (PEER6, 129)] {
         let reply = host.ask_one(&ping(peer, b"odd"));
         assert_eq!(
@@ -27,7 +27,7 @@ fn an_echo_returns_its_identifier_and_data() {
 
 #[test]
 fn a_closed_udp_port_is_reported_with_as_much_as_fits() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     for (peer, start, longest) in [(PEER4, [3, 3], 576), (PEER6, [1, 4], 1280)] {
         let datagram = udp((peer, 1000), (ours_for(peer), 9), &[7; 1400]);
         let error = host.ask_one(&datagram);
@@ -46,8 +46,8 @@ fn a_closed_udp_port_is_reported_with_as_much_as_fits() {
 
 #[test]
 fn errors_are_limited_to_a_burst_of_50_and_100_a_second() {
-    let mut host = Host::new();
-    let burst = |host: &mut Host| {
+    let mut host = Fixture::new();
+    let burst = |host: &mut Fixture| {
         (0..200)
             .map(|_| host.ask(&udp((PEER4, 1), (OUR4, 9), b"")).len())
             .sum::<usize>()
@@ -60,7 +60,7 @@ fn errors_are_limited_to_a_burst_of_50_and_100_a_second() {
 
 #[test]
 fn an_unknown_protocol_is_reported_but_an_error_never_is() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     assert_eq!(
         host.ask_one(&Datagram {
             protocol: 132,
@@ -89,7 +89,7 @@ fn errors_reach_the_connection_that_they_quote() {
         (FAR6, PEER6, 3, 0, TimeExceeded),
         (FAR6, PEER6, 4, 0, ParameterProblem),
     ] {
-        let mut host = Host::new();
+        let mut host = Fixture::new();
         let socket = host.connect(far);
         let sent = Datagram::parse(&only(host.poll())).unwrap();
         host.ask(&sent.icmp_error(router, kind, code, 0));
@@ -103,7 +103,7 @@ fn errors_reach_the_connection_that_they_quote() {
 #[test]
 fn a_closed_port_ends_a_connection_attempt() {
     for (far, kind, code) in [(FAR4, 3, 3), (FAR6, 1, 4)] {
-        let mut host = Host::new();
+        let mut host = Fixture::new();
         let socket = host.connect(far);
         let sent = Datagram::parse(&only(host.poll())).unwrap();
         host.ask(&sent.icmp_error(far, kind, code, 0));
@@ -113,7 +113,7 @@ fn a_closed_port_ends_a_connection_attempt() {
 
 #[test]
 fn source_quench_redirects_and_errors_about_other_hosts_are_dropped() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let socket = host.connect(FAR4);
     let mut sent = Datagram::parse(&only(host.poll())).unwrap();
     host.assert_refused(&sent.icmp_error(ROUTER4, 4, 0, 0), "icmp_source_quench");

@@ -6,7 +6,7 @@ use eyot_net::{Error, Received, tcp::Options};
 
 #[test]
 fn frames_for_another_mac_or_from_an_impossible_one_are_dropped() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let request = ping(PEER4, b"");
     host.assert_dropped(
         &request.to_frame(PEER_MAC, ROUTER_MAC),
@@ -32,7 +32,7 @@ fn frames_for_another_mac_or_from_an_impossible_one_are_dropped() {
 
 #[test]
 fn impossible_sources_are_dropped() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let ipv4 = "0.0.0.0 0.1.2.3 127.0.0.1 224.0.0.1 255.255.255.255 192.0.2.255 192.0.2.2";
     for source in ipv4
         .split(' ')
@@ -45,7 +45,7 @@ fn impossible_sources_are_dropped() {
 
 #[test]
 fn a_syn_to_a_broadcast_or_multicast_or_another_host_is_dropped() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     for (source, destination, reason) in [
         (PEER4, v4(192, 0, 2, 255), "tcp_not_unicast"),
         (PEER4, v4(255, 255, 255, 255), "tcp_not_unicast"),
@@ -64,7 +64,7 @@ fn a_syn_to_a_broadcast_or_multicast_or_another_host_is_dropped() {
 
 #[test]
 fn bad_checksums_are_dropped_unless_the_device_vouches_for_the_transport() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     for peer in PEERS {
         let datagram = udp((peer, 1), (ours_for(peer), 2), b"x");
         for (mut damaged, reason) in [
@@ -87,8 +87,8 @@ fn bad_checksums_are_dropped_unless_the_device_vouches_for_the_transport() {
 
 #[test]
 fn a_frame_cut_at_any_length_is_counted_and_padding_is_ignored() {
-    let mut host = Host::new();
-    let drops = |host: &Host| host.stack.drops().map(|(_, count)| count).sum::<u64>();
+    let mut host = Fixture::new();
+    let drops = |host: &Fixture| host.stack.drops().map(|(_, count)| count).sum::<u64>();
     for peer in PEERS {
         for frame in [
             syn(peer, 1000).to_frame(PEER_MAC, OUR_MAC),
@@ -104,7 +104,7 @@ fn a_frame_cut_at_any_length_is_counted_and_padding_is_ignored() {
 
 #[test]
 fn calls_with_impossible_addresses_are_refused() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let mut connect = |remote: &str, local: Option<&str>| {
         let local = local.map(|local| local.parse().unwrap());
         host.stack
@@ -138,7 +138,7 @@ fn calls_with_impossible_addresses_are_refused() {
 
 #[test]
 fn no_two_counters_share_a_name() {
-    let stack = Host::new().stack;
+    let stack = Fixture::new().stack;
     let mut names: Vec<&str> = stack
         .drops()
         .chain(stack.counters())

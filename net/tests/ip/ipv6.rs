@@ -35,7 +35,7 @@ fn duplicate_probe() -> Datagram {
 
 #[test]
 fn addresses_are_probed_then_announced_and_the_stack_falls_silent() {
-    let mut host = Host::booting(static_config());
+    let mut host = Fixture::booting(static_config());
     assert_eq!(
         host.addresses(),
         ["192.0.2.2/24", "2001:db8::2/64", LINK_LOCAL]
@@ -59,9 +59,9 @@ fn addresses_are_probed_then_announced_and_the_stack_falls_silent() {
 
 #[test]
 fn an_unconfirmed_address_works_but_displaces_no_other_owner() {
-    let mut host = Host::booting(static_config()).unanswered();
+    let mut host = Fixture::booting(static_config()).unanswered();
     host.poll();
-    let flags = |host: &mut Host| only(host.exchange(&who_has(PEER6, PEER_MAC)))[58];
+    let flags = |host: &mut Fixture| only(host.exchange(&who_has(PEER6, PEER_MAC)))[58];
     assert_eq!(flags(&mut host), 0x40);
     let question = Datagram::parse(&only(host.send_to(FAR6, b""))).unwrap();
     assert_eq!(format!("{}/64", question.header.source), LINK_LOCAL);
@@ -72,7 +72,7 @@ fn an_unconfirmed_address_works_but_displaces_no_other_owner() {
 #[test]
 fn a_taken_address_is_withdrawn_until_it_is_free() {
     for objection in [claim(), duplicate_probe()] {
-        let mut host = Host::booting(static_config());
+        let mut host = Fixture::booting(static_config());
         host.poll();
         host.events();
         host.ask(&objection);
@@ -90,7 +90,7 @@ fn a_taken_address_is_withdrawn_until_it_is_free() {
 
 #[test]
 fn a_confirmed_address_is_defended() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let answer = host.ask_one(&duplicate_probe());
     assert_eq!(
         (
@@ -130,7 +130,7 @@ fn groups_are_reported_at_the_start_and_to_queriers_of_either_version() {
         });
         messages.collect()
     };
-    let mut host = Host::booting(static_config());
+    let mut host = Fixture::booting(static_config());
     assert_eq!(reports(host.wait(seconds(20))), [[143, 28]; 2]);
     for (length, expected) in [(20, [143, 28]), (16, [131, 24])] {
         let mut query = icmp(
@@ -160,12 +160,12 @@ fn harmless_extension_headers_are_skipped() {
     ] {
         packet = behind(kind, &rest, packet);
     }
-    assert_eq!(Host::new().ask_one(&packet).protocol, 6);
+    assert_eq!(Fixture::new().ask_one(&packet).protocol, 6);
 }
 
 #[test]
 fn other_extension_headers_are_refused_as_rfc_8200_says() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let request = || ping(PEER6, b"");
     let padding = [0, 1, 4, 0, 0, 0, 0];
     for (packet, code, pointer) in [
@@ -203,7 +203,7 @@ fn other_extension_headers_are_refused_as_rfc_8200_says() {
 fn a_version_that_is_off_neither_speaks_nor_answers() {
     let mut config = static_config();
     (config.ipv4, config.ipv6) = (Ipv4Config::Off, Ipv6Config::Off);
-    let mut host = Host::booting(config);
+    let mut host = Fixture::booting(config);
     host.stack.resume([1; 32], host.now);
     assert!(host.wait(seconds(60)).is_empty() && host.addresses().is_empty());
     assert!(
@@ -212,7 +212,7 @@ fn a_version_that_is_off_neither_speaks_nor_answers() {
             .all(|&peer| host.exchange(&who_has(peer, PEER_MAC)).is_empty())
     );
     assert_eq!(
-        Host::with(|config| config.mtu = 1279).addresses(),
+        Fixture::with(|config| config.mtu = 1279).addresses(),
         ["192.0.2.2/24"]
     );
 }

@@ -23,7 +23,7 @@ fn announces(sent: &[Sent]) -> bool {
 #[test]
 fn a_static_host_answers_a_syn_at_time_zero() {
     for peer in PEERS {
-        let mut host = Host::booting(static_config());
+        let mut host = Fixture::booting(static_config());
         host.stack.listen(None, 80, 1, Default::default()).unwrap();
         assert!(
             host.exchange(&syn(peer, 1000).to_frame(PEER_MAC, OUR_MAC))
@@ -37,7 +37,7 @@ fn a_static_host_answers_a_syn_at_time_zero() {
 fn checksum_offload_gives_the_same_bytes_even_to_a_frame_that_waited() {
     for peer in PEERS {
         let [plain, offloaded] = [false, true].map(|offload| {
-            let mut host = Host::with(|config| config.offloads.checksum = offload);
+            let mut host = Fixture::with(|config| config.offloads.checksum = offload);
             [1000, 1001]
                 .map(|port| only(host.exchange(&syn(peer, port).to_frame(PEER_MAC, OUR_MAC))))
         });
@@ -47,7 +47,7 @@ fn checksum_offload_gives_the_same_bytes_even_to_a_frame_that_waited() {
 
 #[test]
 fn nothing_is_sent_without_a_carrier_and_its_return_is_announced() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     host.stack.set_link_up(false, host.now);
     host.connect(FAR4);
     assert!(host.send_to(PEER6, b"").is_empty() && host.wait(seconds(10)).is_empty());
@@ -60,13 +60,13 @@ fn nothing_is_sent_without_a_carrier_and_its_return_is_announced() {
 
 #[test]
 fn addresses_are_announced_at_the_start() {
-    let mut host = Host::booting(static_config());
+    let mut host = Fixture::booting(static_config());
     assert!(announces(&host.wait(seconds(10))));
 }
 
 #[test]
 fn resuming_announces_and_doubts_every_neighbour_while_still_using_it() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     host.send_to(FAR4, b"");
     host.send_to(PEER4, b"");
     host.neighbours = None;
@@ -88,7 +88,7 @@ fn resuming_announces_and_doubts_every_neighbour_while_still_using_it() {
 #[test]
 fn clones_choose_different_ports() {
     let [first, second] = [1, 2].map(|seed| {
-        let mut host = Host::new();
+        let mut host = Fixture::new();
         host.stack.resume([seed; 32], host.now);
         let socket = host.stack.udp_bind(None, 0).unwrap();
         host.stack.udp_port(socket).unwrap()

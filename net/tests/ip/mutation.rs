@@ -39,7 +39,7 @@ impl Dice {
 }
 
 /// Runs `step` many times for each seed, and checks the stack after each and at the end.
-fn for_each_seed(make: impl Fn() -> Host, step: impl Fn(&mut Host, &mut Dice, &[Sent])) {
+fn for_each_seed(make: impl Fn() -> Fixture, step: impl Fn(&mut Fixture, &mut Dice, &[Sent])) {
     for seed in 1..=SEEDS {
         println!("seed {seed}");
         let (mut host, mut dice) = (make(), Dice(seed));
@@ -67,7 +67,7 @@ fn for_each_seed(make: impl Fn() -> Host, step: impl Fn(&mut Host, &mut Dice, &[
 fn frames_of_every_kind() {
     let samples = samples::frames();
     for_each_seed(
-        || Host::with(|config| config.source_routes = true),
+        || Fixture::with(|config| config.source_routes = true),
         |host, dice, _| {
             let mut frame = samples[dice.below(samples.len())].clone();
             dice.damage(&mut frame, 12);
@@ -100,7 +100,7 @@ fn segments_of_open_connections() {
 fn dhcp_replies() {
     let leases = std::cell::Cell::new(0);
     for_each_seed(
-        || Host::booting(Config::new(OUR_MAC)),
+        || Fixture::booting(Config::new(OUR_MAC)),
         |host, dice, sent| {
             if let Some(request) = sent
                 .iter()
@@ -127,7 +127,7 @@ fn dhcp_replies() {
 #[test]
 fn router_advertisements() {
     for_each_seed(
-        || Host::with(|config| config.ipv6 = Ipv6Config::Auto),
+        || Fixture::with(|config| config.ipv6 = Ipv6Config::Auto),
         |host, dice, _| {
             let mut frame = samples::advertisement();
             dice.damage(&mut frame, 36);

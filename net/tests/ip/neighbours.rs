@@ -10,7 +10,7 @@ const NEW_MAC: [u8; 6] = [2, 0, 0, 0, 0, 0x99];
 #[test]
 fn a_host_that_asks_for_us_is_answered_and_needs_no_asking() {
     for peer in PEERS {
-        let mut host = Host::booting(static_config()).unanswered();
+        let mut host = Fixture::booting(static_config()).unanswered();
         host.poll();
         let question = who_has(peer, PEER_MAC);
         let answer = only(host.exchange(&question));
@@ -25,7 +25,7 @@ fn a_host_that_asks_for_us_is_answered_and_needs_no_asking() {
 #[test]
 fn frames_wait_for_one_question_and_then_leave_in_order() {
     for peer in PEERS {
-        let mut host = Host::new().unanswered();
+        let mut host = Fixture::new().unanswered();
         let question = only(host.send_to(peer, &[0]));
         assert_eq!(neighbour_sought(&question), Some(peer));
         assert!(host.send_to(peer, &[1]).is_empty() && host.send_to(peer, &[2]).is_empty());
@@ -45,7 +45,7 @@ fn frames_wait_for_one_question_and_then_leave_in_order() {
 #[test]
 fn a_silent_neighbour_is_asked_three_times_and_then_reported() {
     for peer in PEERS {
-        let mut host = Host::new().unanswered();
+        let mut host = Fixture::new().unanswered();
         let socket = host.connect(peer);
         let sent = host.wait(seconds(3) - std::time::Duration::from_micros(1));
         assert!(
@@ -68,7 +68,7 @@ fn a_silent_neighbour_is_asked_three_times_and_then_reported() {
 
 #[test]
 fn other_subnets_are_reached_through_the_gateway_wherever_it_lies() {
-    let mut host = Host::with(|config| {
+    let mut host = Fixture::with(|config| {
         let (address, gateway) = ([192, 0, 2, 2].into(), Some([192, 0, 2, 1].into()));
         config.ipv4 = Ipv4Config::Static {
             address,
@@ -90,7 +90,7 @@ fn other_subnets_are_reached_through_the_gateway_wherever_it_lies() {
 #[test]
 fn an_old_address_is_used_while_it_is_checked_and_a_silent_change_is_found() {
     for far in [FAR4, FAR6] {
-        let mut host = Host::new();
+        let mut host = Fixture::new();
         host.send_to(far, b"");
         host.neighbours = None;
         assert!(
@@ -114,7 +114,7 @@ fn an_old_address_is_used_while_it_is_checked_and_a_silent_change_is_found() {
 
 #[test]
 fn a_stalled_connection_has_the_gateway_asked_for_at_once() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     host.connect(FAR4);
     host.poll();
     host.neighbours = Some(NEW_MAC);
@@ -124,7 +124,7 @@ fn a_stalled_connection_has_the_gateway_asked_for_at_once() {
 
 #[test]
 fn an_announcement_updates_a_known_neighbour_and_creates_none() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     host.send_to(FAR4, b"");
     host.neighbours = None;
     host.feed(&arp(1, NEW_MAC, ROUTER4, ROUTER4));
@@ -138,7 +138,7 @@ fn an_announcement_updates_a_known_neighbour_and_creates_none() {
 
 #[test]
 fn only_an_overriding_advertisement_changes_an_address() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     host.send_to(PEER6, b"");
     for (flags, expected) in [(0, PEER_MAC), (0x20, NEW_MAC)] {
         let body = [&octets(PEER6)[..], &[2, 1], &NEW_MAC].concat();
@@ -154,7 +154,7 @@ fn only_an_overriding_advertisement_changes_an_address() {
 
 #[test]
 fn our_ipv4_address_is_defended_once_in_ten_seconds() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let claim = arp(1, PEER_MAC, OUR4, OUR4);
     assert_eq!(only(host.exchange(&claim)), arp(1, OUR_MAC, OUR4, OUR4));
     assert!(host.exchange(&claim).is_empty());
@@ -169,7 +169,7 @@ fn our_ipv4_address_is_defended_once_in_ten_seconds() {
 
 #[test]
 fn discovery_from_beyond_the_link_or_with_an_empty_option_is_dropped() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let mut routed = Datagram::parse(&who_has(PEER6, PEER_MAC)).unwrap();
     routed.header.ttl = 254;
     host.assert_refused(&routed, "discovery_invalid");

@@ -9,11 +9,11 @@ use std::net::IpAddr;
 
 const FORMED: &str = "2001:db8::ff:fe00:2/64";
 
-fn automatic() -> Host {
-    Host::with(|config| (config.ipv4, config.ipv6) = (Ipv4Config::Off, Ipv6Config::Auto))
+fn automatic() -> Fixture {
+    Fixture::with(|config| (config.ipv4, config.ipv6) = (Ipv4Config::Off, Ipv6Config::Auto))
 }
 
-fn advertise(host: &mut Host, prefix: IpAddr, valid: u32, preferred: u32) {
+fn advertise(host: &mut Fixture, prefix: IpAddr, valid: u32, preferred: u32) {
     host.ask(&router_advertisement(
         ROUTER6,
         1800,
@@ -21,7 +21,7 @@ fn advertise(host: &mut Host, prefix: IpAddr, valid: u32, preferred: u32) {
     ));
 }
 
-fn has_formed(host: &Host) -> bool {
+fn has_formed(host: &Fixture) -> bool {
     host.addresses().iter().any(|address| address == FORMED)
 }
 
@@ -36,10 +36,10 @@ fn routers_are_solicited_at_once_and_until_one_answers() {
             .collect::<Vec<_>>()
     };
     assert_eq!(
-        times(&Host::booting(config.clone()).wait(seconds(60))),
+        times(&Fixture::booting(config.clone()).wait(seconds(60))),
         [0, 4, 8].map(seconds)
     );
-    let mut host = Host::booting(config);
+    let mut host = Fixture::booting(config);
     host.poll();
     advertise(&mut host, OUR6, 600, 600);
     assert!(times(&host.wait(seconds(60))).is_empty());
@@ -103,7 +103,7 @@ fn a_deprecated_address_is_not_chosen_as_a_source() {
     let mut host = automatic();
     advertise(&mut host, FAR6, 600, 10);
     advertise(&mut host, OUR6, 600, 600);
-    let source = |host: &mut Host| {
+    let source = |host: &mut Fixture| {
         octets(
             Datagram::parse(&only(host.send_to(FAR6, b"")))
                 .unwrap()
@@ -179,7 +179,7 @@ fn unfit_advertisements_form_no_address() {
         host.ask(&router_advertisement(ROUTER6, 1800, &prefix));
     }
     assert!(!has_formed(&host));
-    Host::new().assert_refused(
+    Fixture::new().assert_refused(
         &router_advertisement(ROUTER6, 1800, &prefix),
         "icmp_ignored",
     );
@@ -188,7 +188,7 @@ fn unfit_advertisements_form_no_address() {
 #[test]
 fn a_static_address_takes_a_router_from_advertisements_and_keeps_its_own_prefix() {
     let (address, gateway) = ("2001:db8::2".parse().unwrap(), None);
-    let mut host = Host::with(|config| {
+    let mut host = Fixture::with(|config| {
         config.ipv6 = Ipv6Config::Static {
             address,
             prefix: 64,

@@ -16,17 +16,17 @@ fn with_options(mut datagram: Datagram, options: &[u8]) -> Datagram {
 
 #[test]
 fn source_routes_are_dropped_by_default_and_unfinished_ones_always() {
-    Host::new().assert_refused(
+    Fixture::new().assert_refused(
         &with_options(syn(FAR4, 1000), &TRAVELLED),
         "ip_source_route",
     );
     let onward = with_options(ping(FAR4, b""), &[131, 7, 4, 198, 51, 100, 1]);
-    Host::with(|config| config.source_routes = true).assert_refused(&onward, "ip_source_route");
+    Fixture::with(|config| config.source_routes = true).assert_refused(&onward, "ip_source_route");
 }
 
 #[test]
 fn answers_go_back_along_the_route() {
-    let mut host = Host::with(|config| config.source_routes = true);
+    let mut host = Fixture::with(|config| config.source_routes = true);
     for request in [syn(FAR4, 1000), ping(FAR4, b"")] {
         let answer = host.ask_one(&with_options(request, &TRAVELLED)).header;
         assert_eq!(answer.destination, PEER4);
@@ -42,8 +42,8 @@ fn answers_go_back_along_the_route() {
 
 #[test]
 fn a_connection_follows_its_own_route_and_hears_errors_from_along_it() {
-    let mut host = Host::with(|config| config.source_routes = true);
-    let connect = |host: &mut Host, hops: Vec<[u8; 4]>, strict| {
+    let mut host = Fixture::with(|config| config.source_routes = true);
+    let connect = |host: &mut Fixture, hops: Vec<[u8; 4]>, strict| {
         let mut options = Options::default();
         options.source_route = Some(SourceRoute {
             hops: hops.into_iter().map(Into::into).collect(),
@@ -78,7 +78,7 @@ fn a_connection_follows_its_own_route_and_hears_errors_from_along_it() {
 
 #[test]
 fn other_options_are_skipped_and_malformed_ones_reported() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let answer = host.ask_one(&with_options(
         syn(PEER4, 1000),
         &[1, 148, 4, 0, 0, 7, 7, 4, 0, 0, 0, 0],

@@ -6,7 +6,7 @@ use eyot_net::{Error, Event};
 
 #[test]
 fn a_socket_receives_and_replies_on_both_versions() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let socket = host.stack.udp_bind(None, 7).unwrap();
     for peer in PEERS {
         let request = udp((peer, 1000), (ours_for(peer), 7), b"hello");
@@ -35,7 +35,7 @@ fn a_socket_receives_and_replies_on_both_versions() {
 
 #[test]
 fn a_checksum_of_zero_means_none_on_ipv4_and_is_never_sent() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let socket = host.stack.udp_bind(None, 7).unwrap();
     for peer in PEERS {
         let mut request = udp((peer, 1000), (ours_for(peer), 7), b"x");
@@ -55,7 +55,7 @@ fn a_checksum_of_zero_means_none_on_ipv4_and_is_never_sent() {
 
 #[test]
 fn a_port_is_shared_only_by_different_addresses() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let ipv4 = host.stack.udp_bind(Some(v4(0, 0, 0, 0)), 7).unwrap();
     let ipv6 = host.stack.udp_bind(Some(OUR6), 7).unwrap();
     assert_eq!(host.stack.udp_bind(None, 7), Err(Error::AddressInUse));
@@ -78,7 +78,7 @@ fn a_port_is_shared_only_by_different_addresses() {
 
 #[test]
 fn a_full_queue_refuses_a_send_and_then_raises_an_event() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let socket = host.stack.udp_bind(None, 7).unwrap();
     host.send_to(PEER4, b"");
     let mut send = |length| {
@@ -95,7 +95,7 @@ fn a_full_queue_refuses_a_send_and_then_raises_an_event() {
 
 #[test]
 fn a_socket_that_is_never_read_holds_a_bounded_share() {
-    let mut host = Host::new();
+    let mut host = Fixture::new();
     let socket = host.stack.udp_bind(None, 7).unwrap();
     (0..1000).for_each(|_| drop(host.ask(&udp((PEER4, 1), (OUR4, 7), &[0; 1400]))));
     assert!(

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 /// RFC 9293's bound on the delay of an acknowledgment.
-const LONGEST_ACK_DELAY: Duration = Duration::from_millis(500);
+const MAX_ACK_DELAY: Duration = Duration::from_millis(500);
 
 impl Peer {
     /// The stack's next segment has been sent by now, and matches `line`.
@@ -42,7 +42,7 @@ impl Peer {
     /// The stack sends `line` within the time for which it may delay an acknowledgment.
     #[track_caller]
     pub fn expect_soon(&mut self, line: Line) -> Seen {
-        self.run(self.now + LONGEST_ACK_DELAY, true);
+        self.run(self.now + MAX_ACK_DELAY, true);
         self.expect(line)
     }
 

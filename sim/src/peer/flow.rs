@@ -10,7 +10,7 @@ use std::net::SocketAddr;
 
 /// What the peer puts in its SYN, and uses if the stack agrees.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct SynOptions {
+pub struct PeerOptions {
     /// The maximum segment size.
     pub mss: Option<u16>,
     /// The shift of the peer's window.
@@ -76,7 +76,7 @@ pub struct Flow {
     /// The peer's address and port.
     pub remote: SocketAddr,
     /// What the peer offers.
-    pub offer: SynOptions,
+    pub offer: PeerOptions,
     /// The numbers of the stack's bytes. Its SYN sets the initial one.
     pub outbound: SequenceSpace,
     /// The numbers of the peer's bytes.
@@ -89,7 +89,7 @@ pub struct Flow {
     pub(super) written: u64,
     pub(super) read: u64,
     /// What the stack's SYN offered.
-    answer: SynOptions,
+    answer: PeerOptions,
     acknowledged: i64,
     /// The TSval of the latest segment that started at each unacknowledged number.
     stamps: BTreeMap<i64, u32>,
@@ -100,7 +100,7 @@ impl Flow {
     pub(super) fn new(
         local: SocketAddr,
         remote: SocketAddr,
-        offer: SynOptions,
+        offer: PeerOptions,
         window: u64,
     ) -> Self {
         Self {
@@ -114,7 +114,7 @@ impl Flow {
             ready: Ready::default(),
             written: 0,
             read: 0,
-            answer: SynOptions::default(),
+            answer: PeerOptions::default(),
             acknowledged: 0,
             stamps: BTreeMap::new(),
             echo: 0,
@@ -132,8 +132,8 @@ impl Flow {
     }
 
     /// What both SYNs offered.
-    fn agreed(&self) -> SynOptions {
-        SynOptions {
+    fn agreed(&self) -> PeerOptions {
+        PeerOptions {
             mss: self.offer.mss,
             scale: self.answer.scale.and(self.offer.scale),
             sack: self.offer.sack && self.answer.sack,
@@ -169,7 +169,7 @@ impl Flow {
         }
     }
 
-    fn features(&self, flags: Flags) -> SynOptions {
+    fn features(&self, flags: Flags) -> PeerOptions {
         match flags.has(Flags::SYN) && !flags.has(Flags::ACK) {
             true => self.offer,
             false => self.agreed(),
@@ -179,8 +179,8 @@ impl Flow {
     /// The packet for a line that is [complete](Self::complete).
     pub(super) fn build(&self, line: &Line) -> Packet {
         let is_syn: bool = line.flags.has(Flags::SYN);
-        let features: SynOptions = match line.bare {
-            true => SynOptions::default(),
+        let features: PeerOptions = match line.bare {
+            true => PeerOptions::default(),
             false => self.features(line.flags),
         };
         let shift: u8 = self.agreed().scale.filter(|_| !is_syn).unwrap_or(0);
@@ -210,7 +210,7 @@ impl Flow {
         Packet { ip, tcp }
     }
 
-    fn options(&self, line: &Line, features: SynOptions) -> Vec<TcpOption> {
+    fn options(&self, line: &Line, features: PeerOptions) -> Vec<TcpOption> {
         let mut options: Vec<TcpOption> = Vec::new();
         if line.flags.has(Flags::SYN) {
             options.extend(features.mss.map(TcpOption::Mss));
@@ -266,7 +266,7 @@ impl Flow {
             packet,
         };
         self.learn(&seen);
-        let is_edo_early: bool = seen.has_edo() && self.acknowledged <= self.outbound.label;
+        let is_edo_early = seen.has_edo() && self.acknowledged <= self.outbound.label;
         let fault: Option<&str> = (!is_data_right)
             .then_some("the data is not what was written")
             .or(is_edo_early.then_some("an EDO Extension comes before the handshake has ended"));
@@ -287,7 +287,7 @@ impl Flow {
         let is_syn: bool = seen.flags.has(Flags::SYN);
         self.outbound.record(seen.seq, seen.flags, seen.length);
         if is_syn {
-            self.answer = SynOptions {
+            self.answer = PeerOptions {
                 mss: None,
                 scale: seen.scale(),
                 sack: seen.options.contains(&TcpOption::SackPermitted),

@@ -10,7 +10,7 @@ mod flow;
 mod line;
 mod setup;
 
-pub use flow::{Flow, SequenceSpace, SynOptions};
+pub use flow::{Flow, SequenceSpace, PeerOptions};
 pub use line::{Line, Seen, ack, data, fin, rst, syn, syn_ack};
 pub use setup::{IMAGE_DEFAULTS, PEER_MAC, ROUTER4, ROUTER6, STACK_MAC, STACK4, STACK6, Setup};
 
@@ -246,7 +246,7 @@ impl Peer {
     #[track_caller]
     fn observe(&mut self, packet: Packet) {
         let (local, remote): (SocketAddr, SocketAddr) = ends(&packet);
-        let mut unmatched = Flow::new(local, remote, SynOptions::default(), 0);
+        let mut unmatched = Flow::new(local, remote, PeerOptions::default(), 0);
         let flow: &mut Flow = std::iter::once(&mut self.flow)
             .chain(self.other_flows.iter_mut().rev())
             .find(|flow| (flow.local, flow.remote) == (local, remote))

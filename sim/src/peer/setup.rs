@@ -1,7 +1,7 @@
 //! The scene before a script starts.
 
 use super::Peer;
-use super::flow::SynOptions;
+use super::flow::PeerOptions;
 use super::line::{ack, fin, syn, syn_ack};
 use crate::packet::Mac;
 use eyot_net::tcp::{self, Extension, KeepAlive, State};
@@ -54,7 +54,7 @@ pub struct Setup {
     /// The peer's address and first port.
     pub remote: SocketAddr,
     /// What the peer offers in its SYN.
-    pub offer: SynOptions,
+    pub offer: PeerOptions,
     /// The peer's window.
     pub window: u64,
     /// The peer's initial sequence number.
@@ -92,9 +92,9 @@ impl Default for Setup {
             backlog: 8,
             local: SocketAddr::new(IpAddr::V4(STACK4), 80),
             remote: SocketAddr::new(IpAddr::V4(PEER4), 4000),
-            offer: SynOptions {
+            offer: PeerOptions {
                 mss: Some(1000),
-                ..SynOptions::default()
+                ..PeerOptions::default()
             },
             window: 60_000,
             initial_sequence: u32::MAX - 1_500,

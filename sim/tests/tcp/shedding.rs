@@ -1,4 +1,4 @@
-//! Running out of memory sheds load, and the connections that have been stalled longest go first.
+//! Running out of memory sheds load, and the connections that have been idle longest go first.
 
 use crate::bounds::{BUDGET, tight, try_open};
 use crate::prelude::*;
@@ -17,11 +17,11 @@ fn at_the_limit() -> Peer {
 }
 
 #[test]
-fn at_the_limit_a_new_connection_displaces_the_one_stalled_longest() {
+fn at_the_limit_a_new_connection_displaces_the_one_idle_longest() {
     let mut peer = at_the_limit();
     let limit = peer.count(Established);
     peer.wait(seconds(1) - TICK);
-    assert!(!try_open(&mut peer), "none has been stalled for a second");
+    assert!(!try_open(&mut peer), "none has been idle for a second");
     peer.switch_to(4001);
     peer.send(data(10));
     peer.read();
@@ -62,7 +62,7 @@ fn at_the_limit_an_active_open_fails_until_it_can_displace_one() {
 }
 
 /// Peers that never read have made the app fill the budget. The current flow is an idle one.
-fn hoarded() -> Peer {
+fn exhausted() -> Peer {
     let mut peer = tight()
         .window(0)
         .options(|options| options.send_buffer = Some(40_000))
@@ -81,7 +81,7 @@ fn hoarded() -> Peer {
 
 #[test]
 fn a_sender_without_memory_is_woken_and_peers_that_never_read_are_shed_for_it() {
-    let mut peer = hoarded();
+    let mut peer = exhausted();
     assert!((BUDGET - 4000..BUDGET + 8000).contains(&peer.memory()));
     let start = peer.now();
     while peer.try_write(1000, SendFlags::PUSH) == Err(Error::WouldBlock) {
@@ -109,7 +109,7 @@ fn a_sender_without_memory_is_woken_and_peers_that_never_read_are_shed_for_it() 
 
 #[test]
 fn data_that_finds_no_memory_is_not_acknowledged() {
-    let mut peer = hoarded();
+    let mut peer = exhausted();
     peer.send(segment(1));
     peer.send(segment(3));
     peer.expect_each(|seen| seen.ack == 1);
@@ -195,7 +195,7 @@ fn shedding_goes_on_until_a_sixteenth_of_the_budget_is_free() {
 
 #[test]
 fn data_out_of_order_leaves_the_last_memory_to_data_in_order() {
-    let mut peer = hoarded();
+    let mut peer = exhausted();
     peer.switch_to(4002);
     peer.send(rst());
     peer.switch_to(4001);
@@ -228,7 +228,7 @@ fn a_handshake_under_way_is_not_shed() {
 }
 
 #[test]
-fn a_sender_that_is_refused_memory_counts_as_stalled() {
+fn a_sender_that_is_refused_memory_counts_as_idle() {
     let mut peer = tight().listening();
     assert!(try_open(&mut peer));
     peer.send(data(1000));
@@ -285,7 +285,7 @@ fn recoveries_that_begin_together_overdraw_the_budget_by_little() {
         peer.close();
         peer.drain();
     }
-    // None has been stalled for a second, and each timeout needs a record of what is lost.
+    // None has been idle for a second, and each timeout needs a record of what is lost.
     for _ in 0..90 {
         peer.wait(ms(10));
         peer.drain();

@@ -68,9 +68,9 @@ fn check(machine: &str, device: &str, arguments: &[&str], words: &[&str]) -> Res
     wait_until("a frame to wake the guest", || {
         count("interrupts") > before + 2
     });
-    for (up, news) in [(false, "the link is down"), (true, "the link is up")] {
+    for (up, line) in [(false, "the link is down"), (true, "the link is up")] {
         vm.qmp("set_link", &format!(r#"{{"name": "nic0", "up": {up}}}"#));
-        vm.wait_for(news);
+        vm.wait_for(line);
     }
     assert_echoes((GUEST4, 7), 1_000);
     assert_eq!(

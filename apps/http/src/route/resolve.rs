@@ -73,7 +73,7 @@ impl Resolver<'_> {
 
     /// No rule applies to the target of a rewrite, so rules cannot loop.
     fn apply<'p>(&mut self, matched: Matched<'p>, path: &[u8]) -> Resource<'p> {
-        let status: Status = Status::from_code(matched.rule.status()).unwrap_or(Status::NotFound);
+        let status = Status::from_code(matched.rule.status()).unwrap_or(Status::NotFound);
         if status.is_redirect() {
             return Resource::Redirect(status, matched);
         }

@@ -68,9 +68,9 @@ impl Cubic {
 
     /// W_cubic(t) = C(t − K)³ + W_max.
     fn w_cubic(&self, epoch: &Epoch, t: Span, mss: u64) -> u64 {
-        const FURTHEST_MILLIS: u64 = 500_000;
+        const MAX_MILLIS: u64 = 500_000;
         let (t, k): (u64, u64) = (t.as_micros() / 1000, epoch.k_millis.into());
-        let cube: u64 = t.abs_diff(k).min(FURTHEST_MILLIS).pow(3);
+        let cube: u64 = t.abs_diff(k).min(MAX_MILLIS).pow(3);
         let distance: u64 = cube / 1000 * mss / (CUBE_PER_SEGMENT / 1000);
         if t < k {
             u64::from(self.w_max).saturating_sub(distance)

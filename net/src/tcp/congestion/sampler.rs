@@ -36,7 +36,7 @@ struct Snapshot {
     is_app_limited: bool,
 }
 
-/// What happened between the sending of some data and the news of its delivery or loss.
+/// What happened between the sending of some data and the ACK or timer that shows its delivery or loss.
 pub(super) struct Sample {
     /// Zero if it cannot be told.
     pub rate: Rate,

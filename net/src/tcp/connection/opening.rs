@@ -9,7 +9,7 @@ use crate::tcp::counters::{Counter, Rejected};
 use crate::tcp::ecn::EcnState;
 use crate::tcp::extension::seq64::Numbers;
 use crate::tcp::extension::{Agreement, edo, seq64};
-use crate::tcp::fast_open::{Plan, ServerCookie};
+use crate::tcp::fast_open::{SynPlan, ServerCookie};
 use crate::tcp::features::SynParameters;
 use crate::tcp::path_mtu::Family;
 use crate::tcp::peers::PeerMetrics;
@@ -36,10 +36,10 @@ pub(in crate::tcp) fn open(tcb: &mut Tcb, shared: &mut Shared) {
 
 /// The user's active OPEN.
 pub(in crate::tcp) fn connect(tcb: &mut Tcb, shared: &mut Shared) {
-    let plan: Plan = shared.cookies.plan(tcb.tuple.remote, shared.clock.now);
-    if may_use_fast_open(tcb) && !matches!(plan, Plan::Plain) {
+    let plan: SynPlan = shared.cookies.plan(tcb.tuple.remote, shared.clock.now);
+    if may_use_fast_open(tcb) && !matches!(plan, SynPlan::Plain) {
         set_fast_open(tcb, FastOpen::Client);
-        tcb.features.fast_open = matches!(plan, Plan::SendData(..));
+        tcb.features.fast_open = matches!(plan, SynPlan::SendData(..));
     }
     open(tcb, shared);
 }

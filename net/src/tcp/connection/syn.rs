@@ -4,7 +4,7 @@ use super::handshake::{FastOpen, Handshake};
 use super::tcb::Tcb;
 use crate::buffer::Chunk;
 use crate::tcp::counters::Counter;
-use crate::tcp::fast_open::Plan;
+use crate::tcp::fast_open::SynPlan;
 use crate::tcp::path_mtu::Family;
 use crate::tcp::position::Position;
 use crate::tcp::shared::Shared;
@@ -71,9 +71,9 @@ pub(super) fn compose(
         return (header, 0);
     };
     let (cookie, max): (Option<Cookie>, u16) = match shared.cookies.plan(server, now) {
-        Plan::Plain => (None, 0),
-        Plan::RequestCookie => (Some(Cookie::REQUEST), 0),
-        Plan::SendData(cookie, mss) => (Some(cookie), mss.min(options.mss)),
+        SynPlan::Plain => (None, 0),
+        SynPlan::RequestCookie => (Some(Cookie::REQUEST), 0),
+        SynPlan::SendData(cookie, mss) => (Some(cookie), mss.min(options.mss)),
     };
     options.fast_open = cookie;
     let length: u64 = (tcb.sender).gather_for_syn(max.saturating_sub(MAX_OPTION_BYTES), payload);

@@ -4,7 +4,7 @@ use super::connections::Connections;
 use super::cookies;
 use super::listeners::Listener;
 use super::secrets::Secrets;
-use super::time_wait::Outcome;
+use super::time_wait::Disposition;
 use crate::memory::MIN_BUFFER;
 use crate::tcp::config::{Extension, Options};
 use crate::tcp::connection::{Origins, Owner, Tcb, input, opening, syn};
@@ -54,8 +54,8 @@ impl UnmatchedSegment<'_, '_> {
         let mut predecessor: Option<(usize, u32)> = None;
         if let Some(place) = time_wait.find(hash, &self.tuple) {
             match time_wait.on_packet(place, self.packet, self.shared) {
-                Outcome::Done(outcome) => return outcome,
-                Outcome::Reopen(last) => predecessor = Some((place, last)),
+                Disposition::Done(outcome) => return outcome,
+                Disposition::Reopen(last) => predecessor = Some((place, last)),
             }
         }
         match (

@@ -46,7 +46,7 @@ struct Record {
 }
 
 /// What to do with a segment for a tuple in TIME-WAIT.
-pub(super) enum Outcome {
+pub(super) enum Disposition {
     Done(Result<(), Rejected>),
     /// A SYN may open a new connection, whose numbers must start after this one.
     Reopen(u32),
@@ -276,18 +276,18 @@ impl TimeWait {
         place: usize,
         packet: &mut Packet<'_>,
         shared: &mut Shared,
-    ) -> Outcome {
+    ) -> Disposition {
         let (record, flags): (&Record, Flags) = (&self.records[place], packet.flags);
         if flags.has(Flags::SYN)
             && !flags.has(Flags::ACK)
             && !flags.has(Flags::RST)
             && record.admits(packet, shared.config.timestamps)
         {
-            return Outcome::Reopen(record.snd_nxt as u32);
+            return Disposition::Reopen(record.snd_nxt as u32);
         }
         let checked: Result<(), Rejected> =
             edo::apply(Agreement::settled(record.edo), packet, None);
-        Outcome::Done(checked.and_then(|()| self.on_old_segment(place, packet, shared)))
+        Disposition::Done(checked.and_then(|()| self.on_old_segment(place, packet, shared)))
     }
 
     fn on_old_segment(

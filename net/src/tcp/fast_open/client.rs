@@ -13,7 +13,7 @@ const PAUSE: Span = Span::seconds(10 * 60);
 
 /// What the next SYN to a server carries.
 #[derive(Clone, Copy)]
-pub(in crate::tcp) enum Plan {
+pub(in crate::tcp) enum SynPlan {
     Plain,
     RequestCookie,
     /// The cookie, and data within the MSS that came with it.
@@ -30,11 +30,11 @@ enum Entry {
 pub(in crate::tcp) struct CookieCache(VecDeque<(IpAddr, Entry)>);
 
 impl CookieCache {
-    pub fn plan(&self, server: IpAddr, now: Instant) -> Plan {
+    pub fn plan(&self, server: IpAddr, now: Instant) -> SynPlan {
         match self.0.iter().find(|(address, _)| *address == server) {
-            Some(&(_, Entry::Cookie(cookie, mss))) => Plan::SendData(cookie, mss),
-            Some(&(_, Entry::PausedUntil(until))) if now < until => Plan::Plain,
-            _ => Plan::RequestCookie,
+            Some(&(_, Entry::Cookie(cookie, mss))) => SynPlan::SendData(cookie, mss),
+            Some(&(_, Entry::PausedUntil(until))) if now < until => SynPlan::Plain,
+            _ => SynPlan::RequestCookie,
         }
     }
 

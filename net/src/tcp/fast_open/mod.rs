@@ -4,5 +4,5 @@
 mod client;
 mod server;
 
-pub(super) use client::{CookieCache, Plan};
+pub(super) use client::{CookieCache, SynPlan};
 pub(super) use server::{PendingLimit, ServerCookie, Validity, validate};

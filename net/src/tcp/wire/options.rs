@@ -40,7 +40,7 @@ impl Cookie {
     /// `None` unless `bytes` has a length that a cookie may have.
     pub fn new(bytes: &[u8]) -> Option<Self> {
         is_cookie(bytes).then(|| {
-            let mut cookie: Self = Self::REQUEST;
+            let mut cookie = Self::REQUEST;
             cookie.bytes[..bytes.len()].copy_from_slice(bytes);
             cookie.length = bytes.len() as u8;
             cookie

@@ -75,7 +75,7 @@ impl Queue {
         Some((buffer, written.ok()? as usize))
     }
 
-    fn has_spare(&mut self) -> bool {
+    fn reclaim_slot(&mut self) -> bool {
         while let Some((buffer, _)) = self.reclaim() {
             self.spare.push(buffer);
         }
@@ -144,13 +144,13 @@ impl Device for Card {
     type TxToken<'a> = Outgoing<'a>;
 
     fn receive(&mut self, _: Instant) -> Option<(Incoming<'_>, Outgoing<'_>)> {
-        let ready = self.receive.ring.can_pop() && self.transmit.has_spare();
+        let ready = self.receive.ring.can_pop() && self.transmit.reclaim_slot();
         ready.then_some((Incoming(&mut self.receive), Outgoing(&mut self.transmit)))
     }
 
     fn transmit(&mut self, _: Instant) -> Option<Outgoing<'_>> {
         self.transmit
-            .has_spare()
+            .reclaim_slot()
             .then_some(Outgoing(&mut self.transmit))
     }
 
