@@ -15,7 +15,7 @@ use crate::time::{Instant, Span};
 use crate::transport::LinkProperties;
 use crate::{Address, Config, IcmpError, Ipv4Config, Ipv6Config, resolution, udp};
 use alloc::vec::Vec;
-use core::net::Ipv4Addr;
+use core::net::{IpAddr, Ipv4Addr};
 
 pub(crate) struct ControlPlane {
     pub arp: Arp,
@@ -62,6 +62,11 @@ impl ControlPlane {
     #[inline]
     pub fn deadline(&self, ip: &IpLayer) -> Instant {
         self.deadline.min(ip.link.neighbours.deadline())
+    }
+
+    pub fn name_servers(&self, now: Instant) -> impl Iterator<Item = IpAddr> {
+        let leased = self.dhcp.iter().flat_map(dhcp::Client::name_servers);
+        (leased.map(IpAddr::V4)).chain(self.ndp.name_servers(now).map(IpAddr::V6))
     }
 
     /// Has the timers run by `latest`, as one of them has been set.

@@ -173,6 +173,10 @@ impl Client {
         Ok(Some(Change::Granted(binding)))
     }
 
+    pub fn name_servers(&self) -> impl Iterator<Item = Ipv4Addr> {
+        self.lease().into_iter().flat_map(Lease::name_servers)
+    }
+
     fn lease(&self) -> Option<&Lease> {
         match &self.state {
             State::Selecting | State::Requesting(_) => None,

@@ -8,6 +8,7 @@ use core::net::Ipv4Addr;
 
 const MAX_ROUTES: usize = 32;
 /// A shorter lease would have us do little but renew it.
+const MAX_NAME_SERVERS: usize = 3;
 const MIN_SECONDS: u32 = 4;
 const INFINITE: u32 = u32::MAX;
 
@@ -20,6 +21,8 @@ pub(super) struct Lease {
     router: Option<Ipv4Addr>,
     routes: Option<Vec<Route>>,
     mtu: Option<u16>,
+    /// The first name servers. The rest is zeros.
+    name_servers: [u8; 4 * MAX_NAME_SERVERS],
     seconds: Option<u32>,
     pub renew_at: Instant,
     pub rebind_at: Instant,
@@ -48,11 +51,17 @@ impl Lease {
                 .first(option::MTU)
                 .map(u16::from_be_bytes)
                 .filter(|&mtu| mtu >= MIN_MTU),
+            name_servers: earlier.map(|lease| lease.name_servers).unwrap_or_default(),
             seconds: reply.first(option::LEASE_TIME).map(u32::from_be_bytes),
             renew_at: Instant::NEVER,
             rebind_at: Instant::NEVER,
             expires_at: Instant::NEVER,
         };
+        if let Some(mut servers) = reply.value(option::NAME_SERVERS) {
+            servers.truncate(servers.len() / 4 * 4);
+            servers.resize(lease.name_servers.len(), 0);
+            lease.name_servers.copy_from_slice(&servers);
+        }
         if let Some(earlier) = earlier.filter(|earlier| earlier.address == lease.address) {
             lease.prefix = lease.prefix.or(earlier.prefix);
             // Either option describes the routing as a whole.
@@ -92,6 +101,13 @@ impl Lease {
                 *time = Instant::from_micros(time.as_micros().saturating_sub(by.as_micros()));
             }
         }
+    }
+
+    pub fn name_servers(&self) -> impl Iterator<Item = Ipv4Addr> {
+        let servers = self.name_servers.as_chunks().0.iter().copied();
+        servers
+            .map(Ipv4Addr::from_octets)
+            .filter(|&ip| is_unicast(ip))
     }
 
     pub fn binding(&self) -> Binding {

@@ -27,6 +27,7 @@ pub(super) mod option {
     pub const PAD: u8 = 0;
     pub const SUBNET_MASK: u8 = 1;
     pub const ROUTER: u8 = 3;
+    pub const NAME_SERVERS: u8 = 6;
     pub const MTU: u8 = 26;
     pub const REQUESTED_ADDRESS: u8 = 50;
     pub const LEASE_TIME: u8 = 51;
@@ -43,10 +44,11 @@ pub(super) mod option {
 }
 
 /// RFC 3442 wants the classless routes asked for before the router.
-const PARAMETERS: [u8; 7] = [
+const PARAMETERS: [u8; 8] = [
     option::SUBNET_MASK,
     option::CLASSLESS_ROUTES,
     option::ROUTER,
+    option::NAME_SERVERS,
     option::MTU,
     option::LEASE_TIME,
     option::RENEWAL_TIME,

@@ -34,6 +34,10 @@ impl Ndp {
         }
     }
 
+    pub fn name_servers(&self, now: Instant) -> impl Iterator<Item = core::net::Ipv6Addr> {
+        self.routers.name_servers(now)
+    }
+
     /// Announces our addresses and solicits routers, as the link may be another one now.
     pub fn reattach(&mut self, now: Instant) {
         self.announcements.start(now);

@@ -15,6 +15,8 @@ const ALL_ROUTERS: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 2);
 
 const PREFIX_OPTION: u8 = 3;
 const MTU_OPTION: u8 = 5;
+const RDNSS_OPTION: u8 = 25;
+const MAX_NAME_SERVERS: usize = 3;
 const ON_LINK: u8 = 0x80;
 const AUTONOMOUS: u8 = 0x40;
 
@@ -23,6 +25,8 @@ pub(super) struct RouterDiscovery {
     is_enabled: bool,
     uses_slaac: bool,
     solicitations: RepeatTimer,
+    /// Each with the end of its lifetime.
+    name_servers: [(Ipv6Addr, Instant); MAX_NAME_SERVERS],
 }
 
 impl RouterDiscovery {
@@ -34,6 +38,7 @@ impl RouterDiscovery {
             ),
             uses_slaac: config == Ipv6Config::Auto,
             solicitations: RepeatTimer::new(3, Span::seconds(4)),
+            name_servers: [(Ipv6Addr::UNSPECIFIED, Instant::ZERO); _],
         };
         discovery.solicit(now);
         discovery
@@ -92,10 +97,41 @@ impl RouterDiscovery {
             match (option[0], option.try_into(), option.try_into()) {
                 (PREFIX_OPTION, Ok(option), _) => fitted &= self.on_prefix(option, ip),
                 (MTU_OPTION, _, Ok(option)) => ip.ipv6.mtu = parse_mtu(option).or(ip.ipv6.mtu),
+                (RDNSS_OPTION, ..) => self.on_name_servers(option, ip.now),
                 _ => {}
             }
         }
         Ok(fitted)
+    }
+
+    /// RFC 8106 §5.3.1. A server that finds the list full is left out.
+    fn on_name_servers(&mut self, option: &[u8], now: Instant) {
+        let Some((head, addresses)) = option.split_first_chunk::<8>() else {
+            return;
+        };
+        for address in addresses
+            .as_chunks()
+            .0
+            .iter()
+            .copied()
+            .map(Ipv6Addr::from_octets)
+        {
+            let servers = &mut self.name_servers;
+            let known: Option<usize> = servers.iter().position(|server| server.0 == address);
+            if let Some(index) = known.or_else(|| servers.iter().position(|server| server.1 <= now))
+            {
+                servers[index] = (address, expiry(head.u32_at(4), now));
+            }
+        }
+    }
+
+    pub fn name_servers(&self, now: Instant) -> impl Iterator<Item = Ipv6Addr> {
+        let live = self
+            .name_servers
+            .iter()
+            .filter(move |server| server.1 > now);
+        live.map(|server| server.0)
+            .filter(|ip| !(ip.is_multicast() || ip.is_unspecified() || ip.is_loopback()))
     }
 
     /// Returns false if a list had no room.

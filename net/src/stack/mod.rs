@@ -134,6 +134,12 @@ impl Stack {
         self.ip.addresses()
     }
 
+    /// The name servers that DHCP has named, and then those of router advertisements.
+    #[doc(hidden)]
+    pub fn name_servers(&self, now: Instant) -> impl Iterator<Item = core::net::IpAddr> {
+        self.control.name_servers(now)
+    }
+
     /// The default IPv4 router.
     pub fn ipv4_gateway(&self) -> Option<Ipv4Addr> {
         self.ip.ipv4.gateway()

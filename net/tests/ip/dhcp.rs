@@ -437,3 +437,13 @@ fn time_that_the_clock_missed_counts_against_the_lease() {
     assert!(host.addresses().is_empty());
     assert_eq!(next(&mut host, 0).kind(), DISCOVER);
 }
+
+#[test]
+fn name_servers_last_as_long_as_the_lease() {
+    assert!(next(&mut booting(), 0).option(55).unwrap().contains(&6));
+    let servers: &[u8] = &[6, 11, 192, 0, 2, 53, 224, 0, 0, 1, 198, 51, 100];
+    let mut host = leased(&[SERVER, LEASE_OF_800_SECONDS, SUBNET, servers]);
+    assert!(host.stack.name_servers(host.now).eq([v4(192, 0, 2, 53)]));
+    host.wait(seconds(800));
+    assert_eq!(host.stack.name_servers(host.now).count(), 0);
+}

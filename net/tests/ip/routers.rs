@@ -208,3 +208,19 @@ fn a_static_address_takes_a_router_from_advertisements_and_keeps_its_own_prefix(
         Some(PEER6)
     );
 }
+
+#[test]
+fn three_name_servers_are_kept_for_their_lifetimes() {
+    let mut host = automatic();
+    let server = |last: u16| std::net::Ipv6Addr::new(0x2001, 0xDB8, 0, 0, 0, 0, 0, last);
+    let mut advertise = |lifetime: u8, servers: &[u16], wait: u64| {
+        let mut option = vec![25, 1 + 2 * servers.len() as u8, 0, 0, 0, 0, 0, lifetime];
+        option.extend(servers.iter().flat_map(|last| server(*last).octets()));
+        host.ask(&router_advertisement(ROUTER6, 1800, &option));
+        host.wait(seconds(wait));
+        host.stack.name_servers(host.now).collect::<Vec<_>>()
+    };
+    assert_eq!(advertise(30, &[1, 2, 3, 4], 0), [1, 2, 3].map(server));
+    assert_eq!(advertise(0, &[2], 0), [1, 3].map(server));
+    assert_eq!(advertise(60, &[3, 4], 30), [4, 3].map(server));
+}
