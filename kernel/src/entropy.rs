@@ -9,7 +9,7 @@ local! {
 }
 
 /// A fresh seed: from the CPU, else from a virtio-rng device, else from timing jitter.
-pub(crate) fn seed() -> [u8; 32] {
+pub fn seed() -> [u8; 32] {
     machine::cpu_entropy()
         .or_else(from_device)
         .unwrap_or_else(from_jitter)

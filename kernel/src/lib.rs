@@ -41,6 +41,8 @@ mod nic;
 mod paged_array;
 mod pci;
 mod phase;
+#[doc(hidden)]
+pub mod platform;
 mod runtime;
 mod setup;
 pub mod stop;

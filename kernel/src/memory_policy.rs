@@ -87,6 +87,11 @@ pub fn receive_buffer_bytes(heap: usize) -> usize {
     (heap / RECEIVE_SHARE).clamp(MIN_RECEIVE_BYTES, MAX_RECEIVE_BYTES)
 }
 
+/// Keeps `bytes` more of the heap from the stack, for an app that allocates much and cannot fail.
+pub fn widen_reserve(bytes: usize) {
+    RESERVE.set(RESERVE.get() + bytes);
+}
+
 /// Whether only the reserve is left. The stack asks before it takes each new buffer.
 pub fn is_heap_low() -> bool {
     free_heap() < RESERVE.get()

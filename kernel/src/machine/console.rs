@@ -64,7 +64,7 @@ pub fn console_write(bytes: &[u8]) -> usize {
 }
 
 /// Writes all of `bytes`, unless the wait for the reader times out: then the rest is lost.
-fn write_all(mut bytes: &[u8]) {
+pub fn write_all(mut bytes: &[u8]) {
     while !bytes.is_empty() && wait_for_room() {
         bytes = &bytes[console_write(bytes)..];
     }

@@ -6,13 +6,13 @@
 /// Declares a per-CPU static, with the interface of `thread_local!`. On the host it is one, so
 /// each test has its own.
 macro_rules! local {
-    ($($(#[$note:meta])* static $name:ident: $type:ty = $value:expr;)+) => {$(
+    ($($(#[$note:meta])* $visibility:vis static $name:ident: $type:ty = $value:expr;)+) => {$(
         #[cfg(eyot_guest)]
         $(#[$note])*
-        static $name: $crate::machine::local::guest::Local<$type> =
+        $visibility static $name: $crate::machine::local::guest::Local<$type> =
             $crate::machine::local::guest::Local::new($value);
         #[cfg(not(eyot_guest))]
-        std::thread_local!($(#[$note])* static $name: $type = const { $value });
+        std::thread_local!($(#[$note])* $visibility static $name: $type = const { $value });
     )+};
 }
 

@@ -18,8 +18,10 @@ pub(super) fn listening(bound: Option<IpAddr>, port: u16) {
         return;
     }
     spawn(async move {
-        let wanted =
-            move |address: IpAddr| bound.map_or(is_routable(address), |own| own == address);
+        let wanted = move |address: IpAddr| match bound {
+            Some(own) if !own.is_unspecified() => own == address,
+            _ => is_routable(address) && bound.is_none_or(|own| own.is_ipv4() == address.is_ipv4()),
+        };
         if timeout(ADDRESS_WARNING_DELAY, address(wanted))
             .await
             .is_err()
@@ -43,7 +45,7 @@ fn report_ready(address: SocketAddr) {
 }
 
 /// The link-local IPv6 address is always there, so it counts only if it was asked for.
-pub(super) fn is_routable(address: IpAddr) -> bool {
+pub fn is_routable(address: IpAddr) -> bool {
     match address {
         IpAddr::V6(address) if address.is_unicast_link_local() => {
             let is_set = matches!(settings().ip6, Ipv6Setting::Static { address: set, .. } if set == address);

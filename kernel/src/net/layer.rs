@@ -9,7 +9,7 @@ use crate::nic::{Nic, NicEvent};
 use crate::{Result, entropy, phase, task};
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
-use core::cell::RefCell;
+use core::cell::{Cell, RefCell};
 use core::mem::ManuallyDrop;
 use core::task::{Context, Poll, ready};
 use eyot_net::tcp::{ListenerId, SocketId};
@@ -51,6 +51,8 @@ enum Slot {
 
 local! {
     static LAYER: RefCell<Slot> = RefCell::new(Slot::Empty);
+    pub(super) static OBSERVER: Cell<Option<fn(Event)>> = Cell::new(None);
+    pub(super) static RESUME_COUNT: Cell<u32> = Cell::new(0);
 }
 
 /// Starts the stack on `nic`, or ends the VM with the reason why not.
@@ -181,6 +183,9 @@ impl SocketLayer {
     fn wake_tasks(&mut self) {
         while let Some(event) = self.stack.next_event() {
             self.wake_for(event);
+            if let Some(observer) = OBSERVER.get() {
+                observer(event);
+            }
         }
     }
 
@@ -216,6 +221,7 @@ impl SocketLayer {
     /// This may be a clone that shares its secrets with another VM, or be on another switch port.
     #[cold]
     fn resume(&mut self, now: Instant) {
+        RESUME_COUNT.set(RESUME_COUNT.get().wrapping_add(1));
         self.stack
             .note_missed_time(machine::take_missed_time(), now);
         self.stack.resume(entropy::seed(), now);

@@ -5,14 +5,19 @@ mod embedded;
 mod layer;
 mod listener;
 mod options;
+mod raw;
 mod stream;
 mod udp;
 mod waiters;
 
+#[doc(hidden)]
+pub use announce::is_routable;
 pub use eyot_net::tcp::{Congestion, Extension, KeepAlive, Options, Report, State, Status};
 pub use eyot_net::{Datagram, Error as NetworkError, IcmpError, SourceRoute};
 pub use listener::TcpListener;
 pub use options::default_options;
+#[doc(hidden)]
+pub use raw::{announce_listening, hold_stop, observe_events, resume_count, with_stack};
 #[doc(hidden)]
 pub use stream::Readiness;
 pub use stream::TcpStream;
@@ -31,6 +36,12 @@ pub fn addresses() -> Vec<IpAddr> {
 
 /// Whether the app holds no connection, and the peers have acknowledged all that it sent.
 pub(crate) fn is_drained() -> bool {
+    with(|layer| layer.streams == 0) && is_acknowledged()
+}
+
+/// Whether every connection is closed on our side, and its peer has acknowledged that.
+#[doc(hidden)]
+pub fn is_acknowledged() -> bool {
     let is_acknowledged = |(state, count): (State, usize)| {
         use State::{CloseWait, Closing, Established, FinWait1, LastAck};
         count == 0
@@ -39,7 +50,7 @@ pub(crate) fn is_drained() -> bool {
                 Established | CloseWait | FinWait1 | Closing | LastAck
             )
     };
-    with(|layer| layer.streams == 0 && layer.stack.connections().all(is_acknowledged))
+    with(|layer| layer.stack.connections().all(is_acknowledged))
 }
 
 /// Resets connections, so that no peer waits for the rest of a reply. Says whether none is left.

@@ -3,6 +3,7 @@
 //! They are off except for a moment in [`wait`] and [`poll`]. The stub only notes the vector; the
 //! handler then runs as an ordinary call, and acknowledges its device before the APIC's EOI.
 
+pub mod hooks;
 mod io_apic;
 pub mod timer;
 mod traps;

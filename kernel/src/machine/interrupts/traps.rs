@@ -6,9 +6,10 @@
 
 #![allow(unsafe_code)]
 
+use alloc::boxed::Box;
 use core::arch::{asm, global_asm};
 use core::cell::OnceCell;
-use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use core::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed};
 
 use spin::Once;
 use x86_64::VirtAddr;
@@ -38,7 +39,9 @@ local! {
 static IDT: Once<[Entry<HandlerFunc>; 256]> = Once::new();
 /// The vector of the interrupt just taken, or zero. It is per-CPU, but cannot be in `local!`: the
 /// stubs have no free register, so they store to it by its symbol.
-static TAKEN: AtomicU8 = AtomicU8::new(0);
+pub static TAKEN: AtomicU8 = AtomicU8::new(0);
+/// Where the stubs jump instead of returning, or zero. They read it by its symbol too.
+pub static PREEMPTION_HANDLER: AtomicUsize = AtomicUsize::new(0);
 
 unsafe extern "C" {
     safe static eyot_stubs: u8;
@@ -67,7 +70,10 @@ eyot_stubs:
     .endr
 
 .Linterrupt:
-    andq $~0x200, 16(%rsp)              # The interrupt flag that IRETQ restores.
+    cmpq $0, {preemption_handler}(%rip)
+    je 1f
+    jmp *{preemption_handler}(%rip)
+1:  andq $~0x200, 16(%rsp)              # The interrupt flag that IRETQ restores.
     iretq
 .Lexception:
     pop %rsi
@@ -80,6 +86,7 @@ eyot_stubs:
     stub_size = const STUB_SIZE,
     has_error_code = const HAS_ERROR_CODE,
     taken = sym TAKEN,
+    preemption_handler = sym PREEMPTION_HANDLER,
     exception = sym exception,
     options(att_syntax)
 );
@@ -99,13 +106,38 @@ pub fn catch_exceptions() {
         CS::set_reg(code);
         load_tss(task);
     }
-    let idt: &[Entry<HandlerFunc>; 256] = IDT.call_once(|| core::array::from_fn(gate));
+    load(IDT.call_once(|| core::array::from_fn(gate)));
+}
+
+fn load(idt: &'static [Entry<HandlerFunc>; 256]) {
     let pointer = DescriptorTablePointer {
         limit: (size_of_val(idt) - 1) as u16,
         base: VirtAddr::from_ptr(idt),
     };
-    // SAFETY: the table is static, and each gate leads to a stub.
+    // SAFETY: the table is static, and each gate leads to a handler for its vector.
     unsafe { lidt(&pointer) };
+}
+
+/// Sends page faults to `handler`, on the interrupt stack.
+///
+/// # Safety
+///
+/// The handler must keep every register and return by IRETQ, or never return.
+pub unsafe fn set_page_fault_handler(handler: unsafe extern "C" fn()) {
+    let idt: &mut [Entry<HandlerFunc>; 256] = Box::leak(Box::new(core::array::from_fn(gate)));
+    let address = VirtAddr::new(handler as usize as u64);
+    // SAFETY: the caller's promise. No interrupt comes while the handler has the stack.
+    unsafe {
+        idt[usize::from(PAGE_FAULT)]
+            .set_handler_addr(address)
+            .set_stack_index(0)
+    };
+    load(idt);
+}
+
+/// Ends the VM for a page fault that its handler cannot mend.
+pub fn report_page_fault(error_code: u64, instruction: u64) -> ! {
+    exception(PAGE_FAULT, error_code, instruction)
 }
 
 fn gate(vector: usize) -> Entry<HandlerFunc> {
@@ -132,7 +164,7 @@ pub fn poll() -> Option<u8> {
     take_vector()
 }
 
-fn take_vector() -> Option<u8> {
+pub fn take_vector() -> Option<u8> {
     let vector: u8 = TAKEN.load(Relaxed);
     TAKEN.store(0, Relaxed);
     (vector != 0).then_some(vector)

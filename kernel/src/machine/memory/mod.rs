@@ -65,6 +65,39 @@ pub fn available_heap() -> usize {
     HEAP.with_borrow(Heap::available)
 }
 
+/// The address above all RAM.
+pub fn ram_end() -> u64 {
+    let ranges = RAM.get().into_iter().flat_map(Regions::iter);
+    ranges.map(|range| range.end).max().unwrap_or(0)
+}
+
+/// The size of the block that the heap gives for `layout`. A layout of that size frees it too.
+#[inline]
+pub fn block_size(layout: Layout) -> usize {
+    let in_pages = || {
+        layout
+            .size()
+            .max(layout.align())
+            .next_multiple_of(PAGE as usize)
+    };
+    slab::Class::of(layout).map_or_else(in_pages, slab::Class::size)
+}
+
+/// What the global allocator does, but compiled with its caller, and so for speed.
+#[inline]
+pub fn allocate(layout: Layout) -> Option<NonNull<u8>> {
+    HEAP.with_borrow_mut(|heap| heap.allocate(layout))
+}
+
+/// # Safety
+///
+/// `block` must have come from [`allocate`] with a layout of this [`block_size`], and be unused.
+#[inline]
+pub unsafe fn free(block: NonNull<u8>, layout: Layout) {
+    // SAFETY: the caller's promise.
+    HEAP.with_borrow_mut(|heap| unsafe { heap.free(block, layout) });
+}
+
 /// Protects the image and the payload, and makes a heap of the other RAM, apart from `kept`.
 /// Nothing is cleared, so the time taken hardly depends on the amount.
 ///
