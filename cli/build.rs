@@ -1,19 +1,22 @@
-//! Compiles the bundled apps, and leaves `echo.elf` and `http.elf` in `OUT_DIR` to be embedded.
+//! Compiles the bundled apps and the C library, and leaves them in `OUT_DIR` to be embedded.
 
 #[path = "src/compile.rs"]
 mod compile;
 
 use std::io::{Error, Result};
 use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::{env, fs};
 
-use compile::{Build, TARGET_VARIABLE};
+use compile::{Build, STOCK_TARGET, TARGET_VARIABLE};
 
 /// Each is the package and the binary `eyot-NAME`, in `apps/NAME`.
 const APPS: [&str; 2] = ["echo", "http"];
 
+const LIBC_OBJECT: &str = "eyot-libc.o";
+
 /// What an image is made from.
-const INPUTS: [&str; 14] = [
+const INPUTS: [&str; 16] = [
     "Cargo.lock",
     "apps/echo/Cargo.toml",
     "apps/echo/src",
@@ -25,6 +28,8 @@ const INPUTS: [&str; 14] = [
     "kernel/build.rs",
     "kernel/link",
     "kernel/src",
+    "libc/Cargo.toml",
+    "libc/src",
     "net/Cargo.toml",
     "net/src",
     "x86_64-target.json",
@@ -36,6 +41,7 @@ fn main() -> Result<()> {
     // Clippy links nothing, and has an output folder of its own.
     if cfg!(clippy) {
         let placeholder = |app: &str| fs::write(output.join(format!("{app}.elf")), []);
+        fs::write(output.join(LIBC_OBJECT), [])?;
         return APPS.into_iter().try_for_each(placeholder);
     }
     println!("cargo::rerun-if-env-changed={TARGET_VARIABLE}");
@@ -52,7 +58,56 @@ fn main() -> Result<()> {
             .ok_or_else(|| Error::other(format!("{} is no bundled app", image.display())))?;
         fs::copy(&image, output.join(format!("{app}.elf")))?;
     }
-    Ok(())
+    build_libc(build, &output)
+}
+
+/// Makes one object of the library, the kernel and their Rust runtime, which exports only the C
+/// names. So nothing in it clashes with a program's own runtime, of whichever Rust version.
+fn build_libc(mut build: Build, output: &Path) -> Result<()> {
+    build.selection = vec!["--package=eyot-libc".into()];
+    (build.is_library, build.specification) = (true, None);
+    build.run()?;
+    let folder: PathBuf = shared_folder(output)
+        .join(STOCK_TARGET)
+        .join(build.profile.name());
+    let object: PathBuf = output.join(LIBC_OBJECT);
+    run(Command::new("ld")
+        .args([
+            "--relocatable",
+            "--force-group-allocation",
+            "--strip-debug",
+            "--whole-archive",
+        ])
+        .arg(folder.join("libeyot_libc.a"))
+        .arg("-o")
+        .arg(&object))?;
+    run(Command::new("objcopy")
+        .args([
+            "--wildcard",
+            "--localize-hidden",
+            "--localize-symbol=_ZN*",
+            "--localize-symbol=_R*",
+        ])
+        .args([
+            "--redefine-sym=main=eyot_libc_main",
+            "--redefine-sym=eyot_program_main=main",
+        ])
+        .args(["--remove-section=.llvmbc", "--remove-section=.llvmcmd"])
+        // No panic unwinds through the library.
+        .args([
+            "--remove-section=.eh_frame",
+            "--remove-section=.gcc_except_table*",
+        ])
+        .arg(&object))
+}
+
+fn run(command: &mut Command) -> Result<()> {
+    match command.status() {
+        Ok(status) if status.success() => Ok(()),
+        outcome => Err(Error::other(format!(
+            "{command:?}, of binutils, failed: {outcome:?}"
+        ))),
+    }
 }
 
 /// A target folder that all of this script's runs share, and that the outer Cargo has not locked.

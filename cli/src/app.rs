@@ -6,15 +6,18 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
+use eyot_format::files::PROGRAM_KEY;
 use eyot_format::payload::{self, Header};
+use eyot_format::settings::encode;
 use eyot_format::site::{self, Entry};
 
 use crate::compile::Build;
 use crate::elf::{self, Image, Kernel};
 use crate::message::say;
+use crate::program::{self, Binary, ProgramOptions};
 use crate::settings::CheckedSettings;
-use crate::site::{SiteOptions, Source};
+use crate::site::{SiteOptions, Source, WorkingFolder};
 
 const ECHO: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/echo.elf"));
 const HTTP: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/http.elf"));
@@ -25,6 +28,7 @@ pub struct AppOptions {
     /// `http`, `echo`, an image, or a crate's folder.
     pub name: PathBuf,
     pub site: SiteOptions,
+    pub program: ProgramOptions,
     pub settings: CheckedSettings,
 }
 
@@ -39,6 +43,8 @@ pub enum Protocol {
 enum Site {
     None,
     Files(Source),
+    /// What an ordinary program has instead of a site.
+    Working(WorkingFolder),
     /// An archive that is already in an image.
     Packed(File, Range<u64>),
 }
@@ -57,25 +63,39 @@ impl AppOptions {
         !matches!(self.name.to_str(), Some("http" | "echo"))
     }
 
+    /// The site for an app that is not an ordinary program.
+    fn scan_site(&self) -> Result<Option<Source>> {
+        ensure!(
+            !self.program.need_program(),
+            "--env and --arg are for an ordinary program; {} takes --set",
+            self.name.display()
+        );
+        (!self.site.is_empty())
+            .then(|| Source::scan(&self.site))
+            .transpose()
+    }
+
     /// Finds the kernel, compiling it if need be, and looks through the site's folder.
     pub fn resolve(&self) -> Result<App> {
-        let given: Option<Source> = (!self.site.is_empty())
-            .then(|| Source::scan(&self.site))
-            .transpose()?;
+        ensure!(
+            self.program.binary.is_none() || (self.is_path() && self.name.is_dir()),
+            "--bin chooses in a crate's folder, and {} is not one",
+            self.name.display()
+        );
         let (kernel, protocol, site): (&[u8], Protocol, Site) = match self.name.to_str() {
             Some("http") => (
                 HTTP,
                 Protocol::Http,
-                Site::Files(given.unwrap_or_else(Source::welcome)),
+                Site::Files(self.scan_site()?.unwrap_or_else(Source::welcome)),
             ),
             Some("echo") => {
                 ensure!(
-                    given.is_none(),
+                    self.scan_site()?.is_none(),
                     "echo serves no folder; did you mean `http`?"
                 );
                 (ECHO, Protocol::Echo, Site::None)
             }
-            _ => return self.resolve_path(given),
+            _ => return self.resolve_path(),
         };
         let kernel = Kernel::new(kernel.to_vec()).context("the bundled app is damaged")?;
         Ok(App {
@@ -86,16 +106,16 @@ impl AppOptions {
         })
     }
 
-    fn resolve_path(&self, given: Option<Source>) -> Result<App> {
+    fn resolve_path(&self) -> Result<App> {
         let name: std::path::Display<'_> = self.name.display();
         ensure!(
             self.name.exists(),
             "{name} does not exist; name http, echo, an image or an app's folder"
         );
-        let path: PathBuf = if self.name.is_dir() {
-            compile(&self.name)?
+        let (path, from_build): (PathBuf, String) = if self.name.is_dir() {
+            compile(&self.name, self.program.binary.as_deref())?
         } else {
-            self.name.clone()
+            (self.name.clone(), String::new())
         };
         ensure!(path.is_file(), "{name} is not a regular file");
         let file = File::open(&path).with_context(|| format!("cannot open {name}"))?;
@@ -106,6 +126,34 @@ impl AppOptions {
             };
             error.context(format!("{name} {problem}"))
         })?;
+        let settings: CheckedSettings = self
+            .settings
+            .over(&(from_build + &image.settings))
+            .with_context(|| format!("in {name}"))?;
+        let site: Site = match image.kernel.has_libc() {
+            false => self.site_for(file, &image)?,
+            true if self.site.is_empty() && !image.site.is_empty() => {
+                Site::Packed(file, image.site)
+            }
+            true => {
+                let has_roots = [image.kernel.bytes(), settings.text.as_bytes()]
+                    .into_iter()
+                    .any(program::mentions_roots);
+                Site::Working(WorkingFolder::scan(&self.site, has_roots)?)
+            }
+        };
+        Ok(App {
+            kernel: image.kernel,
+            protocol: Protocol::Unknown,
+            settings,
+            site,
+        })
+    }
+
+    /// The site that was named, or else the one in `image`.
+    fn site_for(&self, file: File, image: &Image) -> Result<Site> {
+        let (name, given): (std::path::Display<'_>, Option<Source>) =
+            (self.name.display(), self.scan_site()?);
         if given.as_ref().is_some_and(Source::has_rules_or_hosts)
             && !image.kernel.was_made_from(HTTP)
         {
@@ -113,25 +161,15 @@ impl AppOptions {
                 "{name} keeps its own kernel, which may ignore --site, _redirects and _headers; `http` does not"
             ));
         }
-        let site: Site = match given {
+        Ok(match given {
             Some(source) => Site::Files(source),
             None if image.site.is_empty() => Site::None,
             None => {
                 check_fallback(&self.settings, |path| {
                     archive_serves(&file, &image.site, path).unwrap_or(true)
                 })?;
-                Site::Packed(file, image.site)
+                Site::Packed(file, image.site.clone())
             }
-        };
-        let settings: CheckedSettings = self
-            .settings
-            .over(&image.settings)
-            .with_context(|| format!("in {name}"))?;
-        Ok(App {
-            kernel: image.kernel,
-            protocol: Protocol::Unknown,
-            settings,
-            site,
         })
     }
 }
@@ -155,19 +193,24 @@ fn archive_serves(image: &File, range: &Range<u64>, path: &str) -> Option<bool> 
     Some(sites.any(|site| matches!(site.find(path.as_bytes()), Some(Entry::File(_)))))
 }
 
-fn compile(folder: &Path) -> Result<PathBuf> {
+/// Gives the image, and the settings that it needs.
+fn compile(folder: &Path, wanted: Option<&str>) -> Result<(PathBuf, String)> {
     let name: std::path::Display<'_> = folder.display();
     ensure!(
         folder.join("Cargo.toml").is_file(),
         "{name} has no Cargo.toml; to serve its files, put `http` before it"
     );
-    match &Build::new(folder).run()?[..] {
-        [image] => Ok(image.clone()),
-        images => bail!(
-            "{name} has {} binaries; an app's crate needs exactly one",
-            images.len()
-        ),
+    let binary = Binary::find(folder, wanted)?;
+    if !binary.is_native {
+        return Ok((
+            program::build(&binary)?,
+            encode(&format!("app.{PROGRAM_KEY}"), &binary.name),
+        ));
     }
+    let mut build = Build::new(folder);
+    build.selection = binary.selection();
+    let image: Option<PathBuf> = build.run()?.pop();
+    Ok((image.context("Cargo named no image")?, String::new()))
 }
 
 impl App {
@@ -179,21 +222,23 @@ impl App {
     }
 
     pub fn has_site(&self) -> bool {
-        !matches!(self.site, Site::None)
+        !matches!(self.site, Site::None) && !self.kernel.has_libc()
     }
 
     /// The length of the site archive that the app came with, if it came with one.
     pub fn packed_site_length(&self) -> u64 {
         match &self.site {
             Site::Packed(_, range) => range.end - range.start,
-            Site::None | Site::Files(_) => 0,
+            Site::None | Site::Files(_) | Site::Working(_) => 0,
         }
     }
 
     /// Keeps an earlier image out of the site, if it was written into the site's folder.
     pub fn leave_out(&mut self, output: &Path) {
-        if let Site::Files(source) = &mut self.site {
-            source.leave_out(output);
+        match &mut self.site {
+            Site::Files(source) => source.leave_out(output),
+            Site::Working(folder) => folder.leave_out(output),
+            Site::None | Site::Packed(..) => {}
         }
     }
 
@@ -230,6 +275,13 @@ impl App {
                 let length: u64 = source.pack(&mut writer)?;
                 writer.flush()?;
                 Ok(length)
+            }
+            Site::Working(folder) => {
+                folder.notes().iter().for_each(say);
+                let start: u64 = file.stream_position()?;
+                let mut writer: BufWriter<&File> = BufWriter::new(file);
+                folder.pack(&mut writer)?;
+                Ok(writer.stream_position()? - start)
             }
             Site::Packed(image, range) => {
                 let mut image: &File = image;

@@ -13,6 +13,7 @@ use eyot_format::settings::{KEYS, parse_size};
 
 use crate::app::AppOptions;
 use crate::image::{Format, ImageOptions};
+use crate::program::ProgramOptions;
 use crate::run::{Accelerator, RunOptions};
 use crate::settings::CheckedSettings;
 use crate::site::{NamedSite, SiteOptions};
@@ -22,6 +23,7 @@ Examples:
   eyot run http                          Serve the welcome site at http://127.0.0.1:8080
   eyot run http ./site -p 8081           Serve a folder, on another port
   eyot image http ./site -o site.qcow2   Make a disk for a cloud
+  eyot run . -p 8080:3000                Boot an ordinary Rust program
   eyot new my-app && eyot run ./my-app   Write an app of your own";
 
 const RUN_EXAMPLES: &str = "\
@@ -177,13 +179,13 @@ fn app_command(name: &'static str, about: &'static str, examples: &'static str) 
             path(
                 "app",
                 "APP",
-                "http, echo, an image, or the folder of an app's crate",
+                "http, echo, an image, or the folder of a crate",
             )
             .required(true),
             path(
                 "folder",
                 "DIR",
-                "The folder to serve [default: the welcome site]",
+                "The folder to serve [default: the welcome site], or a program's working folder",
             )
             .value_hint(ValueHint::DirPath),
             option(
@@ -198,6 +200,20 @@ fn app_command(name: &'static str, about: &'static str, examples: &'static str) 
                 "hidden",
                 "Pack names that start with a dot, except .git, .env and the like",
             ),
+            option(
+                "bin",
+                "NAME",
+                "Which of the crate's or the workspace's binaries to build",
+            ),
+            option(
+                "env",
+                "NAME=VALUE",
+                "Set an environment variable of the program",
+            )
+            .action(ArgAction::Append),
+            option("arg", "WORD", "Give the program an argument")
+                .allow_hyphen_values(true)
+                .action(ArgAction::Append),
             option("set", "KEY=VALUE", "Change a setting; --help lists them")
                 .action(ArgAction::Append),
         ])
@@ -286,17 +302,24 @@ fn site_options(matches: &ArgMatches) -> Result<SiteOptions> {
             .collect::<Result<_>>()?,
         follows_links: matches.get_flag("follow-links"),
         packs_hidden: matches.get_flag("hidden"),
+        skips_target: false,
         cache: None,
     })
 }
 
 fn app_options(matches: &ArgMatches) -> Result<AppOptions> {
+    let words = |name: &str| matches.get_many::<String>(name).unwrap_or_default();
+    let program = ProgramOptions {
+        binary: matches.get_one("bin").cloned(),
+        variables: words("env").cloned().collect(),
+        arguments: words("arg").cloned().collect(),
+    };
+    let settings: Vec<String> = words("set").cloned().chain(program.settings()?).collect();
     Ok(AppOptions {
         name: required(matches, "app"),
         site: site_options(matches)?,
-        settings: CheckedSettings::from_words(
-            matches.get_many::<String>("set").unwrap_or_default(),
-        )?,
+        settings: CheckedSettings::from_words(&settings)?,
+        program,
     })
 }
 

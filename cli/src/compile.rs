@@ -12,8 +12,8 @@ use std::process::{Command, Output, Stdio};
 pub const TARGET_VARIABLE: &str = "EYOT_TARGET";
 
 const GUEST_FLAGS: [&str; 2] = ["--cfg=eyot_guest", "-Clink-arg=-Teyot.ld"];
-const STOCK_TARGET: &str = "x86_64-unknown-linux-gnu";
-const STOCK_FLAGS: [&str; 3] = [
+pub const STOCK_TARGET: &str = "x86_64-unknown-linux-gnu";
+pub const STOCK_FLAGS: [&str; 3] = [
     "-Crelocation-model=static",
     "-Crelro-level=off",
     "-Clink-args=-nostartfiles -nostdlib -static -Wl,--build-id=none",
@@ -46,7 +46,7 @@ impl Profile {
         }
     }
 
-    fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         match self {
             Self::Dev => "guest-dev",
             Self::Release => "guest",
@@ -105,6 +105,8 @@ pub struct Build {
     pub specification: Option<PathBuf>,
     /// Where the output goes, or none for Cargo's choice.
     pub target_folder: Option<PathBuf>,
+    /// Makes a static library of the selected package, and no image.
+    pub is_library: bool,
 }
 
 impl Build {
@@ -118,32 +120,20 @@ impl Build {
                 .filter(|path| !path.is_empty())
                 .map(PathBuf::from),
             target_folder: None,
+            is_library: false,
         }
     }
 
     /// Compiles, with Cargo's messages on standard error, and gives the path of each image.
     pub fn run(&self) -> Result<Vec<PathBuf>> {
-        let output: Output = self.command()?.output().map_err(|error| {
-            let advice: &str = "compiling an app needs Rust; see https://rustup.rs";
-            Error::new(
-                error.kind(),
-                format!("cannot run cargo ({error}): {advice}"),
-            )
-        })?;
-        if !output.status.success() {
-            let folder: std::path::Display<'_> = self.folder.display();
-            return Err(Error::other(format!(
-                "{folder} did not compile; see Cargo's messages above"
-            )));
-        }
-        let messages = String::from_utf8_lossy(&output.stdout).into_owned();
+        let messages: String = output(&mut self.command()?, &self.folder)?;
         Ok(messages.lines().filter_map(executable).collect())
     }
 
     fn command(&self) -> Result<Command> {
         let (mut command, target_flags): (Command, &[&str]) = match &self.specification {
             Some(specification) => (custom_target_command(specification)?, &[]),
-            None => (stock_target_command(), &STOCK_FLAGS),
+            None => (stock_target_command(self.is_library), &STOCK_FLAGS),
         };
         // This variable outranks every other source of flags, so none meant for the host leaks in.
         let flags: Vec<&str> = [&GUEST_FLAGS, target_flags, self.profile.flags()].concat();
@@ -153,6 +143,12 @@ impl Build {
         let common: [&str; 3] = ["inherits='release'", "panic='abort'", "debug=false"];
         for setting in common.iter().chain(self.profile.settings()) {
             command.args(["--config", &format!("profile.{profile}.{setting}")]);
+        }
+        if self.is_library {
+            command.args([
+                "--config",
+                &format!("profile.{profile}.package.simple-dns.opt-level='z'"),
+            ]);
         }
         if let Some(folder) = &self.target_folder {
             command.arg("--target-dir").arg(folder);
@@ -169,11 +165,38 @@ impl Build {
     }
 }
 
+/// The Cargo that started this program, or else the one on the `PATH`.
+pub fn cargo() -> Command {
+    let program: OsString = env::var_os("CARGO").unwrap_or_else(|| "cargo".into());
+    Command::new(program)
+}
+
+/// Runs Cargo for the crate in `folder`, and gives what it prints on standard output.
+pub fn output(command: &mut Command, folder: &Path) -> Result<String> {
+    let output: Output = command.output().map_err(|error| {
+        let advice: &str = "compiling an app needs Rust; see https://rustup.rs";
+        Error::new(
+            error.kind(),
+            format!("cannot run cargo ({error}): {advice}"),
+        )
+    })?;
+    if !output.status.success() {
+        let folder: std::path::Display<'_> = folder.display();
+        return Err(Error::other(format!(
+            "{folder} did not compile; see Cargo's messages above"
+        )));
+    }
+    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
+}
+
 /// The host's own target and prebuilt `core`, linked without the C library.
-fn stock_target_command() -> Command {
-    let cargo: OsString = env::var_os("CARGO").unwrap_or_else(|| "cargo".into());
-    let mut command = Command::new(cargo);
-    command.args(["build", "--target", STOCK_TARGET]);
+fn stock_target_command(is_library: bool) -> Command {
+    let mut command: Command = cargo();
+    match is_library {
+        true => command.args(["rustc", "--crate-type=staticlib"]),
+        false => command.arg("build"),
+    };
+    command.args(["--target", STOCK_TARGET]);
     command
 }
 

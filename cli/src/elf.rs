@@ -9,7 +9,7 @@ use std::os::unix::fs::FileExt;
 use anyhow::{Context, Result, ensure};
 use eyot_format::payload::{self, ALIGNMENT, Header};
 use object::elf::{
-    EM_X86_64, ET_EXEC, FileHeader64, PF_R, PT_LOAD, PT_NOTE, ProgramHeader64, SHN_UNDEF,
+    EM_X86_64, ET_EXEC, FileHeader64, PF_R, PT_LOAD, PT_NOTE, PT_TLS, ProgramHeader64, SHN_UNDEF,
 };
 use object::pod::{bytes_of, from_bytes, slice_from_bytes};
 use object::{LittleEndian as Little, U32, U64};
@@ -148,6 +148,11 @@ impl Kernel {
 
     pub fn bytes(&self) -> &[u8] {
         &self.bytes
+    }
+
+    /// Whether it holds an ordinary program. Only those have thread-local storage.
+    pub fn has_libc(&self) -> bool {
+        (self.headers.segments.iter()).any(|segment| segment.p_type.get(Little) == PT_TLS)
     }
 
     /// Whether this is the linked `program`. Packing changes only the headers, in the first page.

@@ -11,6 +11,7 @@ mod file;
 mod image;
 mod message;
 mod new;
+mod program;
 mod run;
 mod settings;
 mod site;

@@ -7,6 +7,8 @@
 extern crate alloc;
 
 #[doc(hidden)]
+#[doc(hidden)]
+pub mod files;
 pub mod payload;
 pub mod settings;
 pub mod site;

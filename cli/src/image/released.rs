@@ -26,6 +26,7 @@ fn open(file: &fs::File) -> anyhow::Result<App> {
     let name: PathBuf = path_of(file);
     let (site, settings) = (Default::default(), CheckedSettings::default());
     AppOptions {
+        program: Default::default(),
         name,
         site,
         settings,

@@ -23,8 +23,8 @@ pub enum Event {
 pub enum VmEvent {
     Listening(SocketAddr),
     Answered(AppUrl),
-    /// With whether the guest has logged a fatal error.
+    /// With the status that the guest's log gives: zero unless it has a fatal error.
     Ended {
-        guest_failed: bool,
+        guest_status: u8,
     },
 }

@@ -92,8 +92,8 @@ impl Guest {
                 (address, port, protocol)
             }
         };
-        let is_web =
-            self.launch.has_site || (protocol != Protocol::Echo && matches!(port, 80 | 8080));
+        let is_web = self.launch.has_site
+            || (protocol != Protocol::Echo && matches!(port, 80 | 3000 | 8000 | 8080));
         let url = AppUrl { address, is_web };
         let (id, events): (u32, Sender<Event>) = (self.vm.id(), self.events.clone());
         thread::spawn(move || {

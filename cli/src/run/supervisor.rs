@@ -40,8 +40,8 @@ pub struct Supervisor<'a> {
     events: Sender<Event>,
     phase: Phase,
     deadline: Option<Instant>,
-    /// Once the VM has ended, whether the guest logged a fatal error.
-    guest_failed: Option<bool>,
+    /// Once the VM has ended, the status that its log gave.
+    guest_status: Option<u8>,
     /// The user's command, while it runs.
     command: Option<Pid>,
     /// The command's exit status, once it has one.
@@ -61,7 +61,7 @@ impl<'a> Supervisor<'a> {
                 .script
                 .as_ref()
                 .map(|_| Instant::now() + BOOT_TIMEOUT),
-            guest_failed: None,
+            guest_status: None,
             command: None,
             command_status: None,
             signal: None,
@@ -70,7 +70,7 @@ impl<'a> Supervisor<'a> {
 
     /// Returns the exit status, once the VM and the user's command have ended.
     pub fn run(mut self, receiver: &Receiver<Event>) -> Result<u8> {
-        while self.guest_failed.is_none() || self.command.is_some() {
+        while self.guest_status.is_none() || self.command.is_some() {
             match self.next_event(receiver)? {
                 Event::Vm(id, event) if id == self.vms.current.vm.id() => {
                     self.on_vm_event(event)?
@@ -103,7 +103,7 @@ impl<'a> Supervisor<'a> {
     }
 
     fn is_ending(&self) -> bool {
-        matches!(self.phase, Phase::Stopping(_) | Phase::Killed) || self.guest_failed.is_some()
+        matches!(self.phase, Phase::Stopping(_) | Phase::Killed) || self.guest_status.is_some()
     }
 
     fn on_vm_event(&mut self, event: VmEvent) -> Result<()> {
@@ -113,9 +113,9 @@ impl<'a> Supervisor<'a> {
             }
             VmEvent::Answered(url) if !self.is_ending() => self.on_answered(url)?,
             VmEvent::Listening(_) | VmEvent::Answered(_) => {}
-            VmEvent::Ended { guest_failed } => {
+            VmEvent::Ended { guest_status } => {
                 self.vms.close();
-                (self.guest_failed, self.deadline) = (Some(guest_failed), None);
+                (self.guest_status, self.deadline) = (Some(guest_status), None);
             }
         }
         Ok(())
@@ -251,8 +251,11 @@ impl<'a> Supervisor<'a> {
             .command_status
             .filter(|&status| status != 0)
             .unwrap_or(1);
-        if self.guest_failed == Some(true) {
-            return Ok(failure);
+        if let Some(status @ 1..) = self.guest_status {
+            return Ok(self
+                .command_status
+                .filter(|&own| own != 0)
+                .unwrap_or(status));
         }
         if !status.success() {
             say(format_args!(

@@ -20,9 +20,11 @@ use super::qmp::Qmp;
 use crate::child;
 
 /// The guest's console says this, and then its address, once the app listens.
-const READY: &str = "ready: ";
+const READY: &str = "eyot: ready: ";
 /// A fatal error of the guest starts with one of these.
 const FAILURES: [&str; 2] = ["eyot: error:", "eyot: panic:"];
+/// An ordinary program's exit status follows this.
+const EXITED: &str = "eyot: error: the program exited with status ";
 
 const EXIT_POLL: Duration = Duration::from_millis(50);
 
@@ -98,16 +100,14 @@ impl Drop for Vm {
 
 /// Copies the console line by line until QEMU ends, and reports what it learns on the way.
 fn copy_console(console: ChildStdout, keep_output: bool, report: impl Fn(VmEvent)) {
-    let mut guest_failed = false;
+    let mut guest_status: u8 = 0;
     for mut line in BufReader::new(console).split(b'\n').map_while(Result::ok) {
         line.pop_if(|byte| *byte == b'\r');
         let text = String::from_utf8_lossy(&line).into_owned();
-        guest_failed |= FAILURES
-            .iter()
-            .any(|failure| text.trim_start().starts_with(failure));
+        guest_status = failure_status(text.trim_start()).unwrap_or(guest_status);
         line.push(b'\n');
         // The guest must go on serving when nobody reads its log.
-        let _ = match guest_failed || keep_output {
+        let _ = match guest_status != 0 || keep_output {
             true => io::stderr().write_all(&line),
             false => io::stdout().write_all(&line),
         };
@@ -115,7 +115,17 @@ fn copy_console(console: ChildStdout, keep_output: bool, report: impl Fn(VmEvent
             report(VmEvent::Listening(address));
         }
     }
-    report(VmEvent::Ended { guest_failed });
+    report(VmEvent::Ended { guest_status });
+}
+
+fn failure_status(line: &str) -> Option<u8> {
+    let exited: Option<u8> = line
+        .strip_prefix(EXITED)
+        .and_then(|status| status.parse().ok());
+    exited.or(FAILURES
+        .iter()
+        .any(|failure| line.starts_with(failure))
+        .then_some(1))
 }
 
 fn listening_address(line: &str) -> Option<SocketAddr> {

@@ -2,6 +2,7 @@
 
 mod cache;
 mod compress;
+mod files;
 mod limits;
 mod listing;
 mod media;
@@ -18,5 +19,6 @@ mod source;
 mod tests;
 mod welcome;
 
+pub use files::WorkingFolder;
 pub use options::{NamedSite, SiteOptions};
 pub use source::Source;

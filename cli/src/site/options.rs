@@ -20,6 +20,8 @@ pub struct SiteOptions {
     pub follows_links: bool,
     /// `--hidden`
     pub packs_hidden: bool,
+    /// Leaves out a `target` folder that is beside a `Cargo.toml`.
+    pub skips_target: bool,
     /// For folders that will be packed again.
     pub cache: Option<Arc<CompressionCache>>,
 }

@@ -80,7 +80,9 @@ impl Walk<'_> {
         self.ancestors.push(real.clone());
         for name in children {
             let child: Vec<u8> = [&path, b"/".as_slice(), name.as_bytes()].concat();
-            if self.options.packs(&name) {
+            if self.options.skips_target && name == "target" && real.join("Cargo.toml").exists() {
+                self.listing.note("left out what Cargo builds", &[child]);
+            } else if self.options.packs(&name) {
                 self.entry(real.join(name), child)?;
             } else {
                 self.hidden.push(child);

@@ -102,4 +102,10 @@ impl Settings {
         let (_, value) = self.app.iter().rfind(|(key, _)| key == name)?;
         Some(value)
     }
+
+    /// Every `app.NAME` setting as its name and value, in the order given, repeats included.
+    #[doc(hidden)]
+    pub fn app_entries(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.app.iter().map(|(name, value)| (&name[..], &value[..]))
+    }
 }

@@ -50,6 +50,24 @@ fn works_alone(program: &Path) {
         run(command.env("EYOT_ISOLATE", "1").current_dir(&folder)),
         "installed, echoed\ninstalled"
     );
+    runs_a_plain_crate(program);
+}
+
+/// With Rust, but still without the checkout.
+fn runs_a_plain_crate(program: &Path) {
+    let folder = Scratch::new();
+    let script = r#"
+        for hidden; do mount -t tmpfs none "$hidden"; done
+        cargo new --quiet --vcs=none plain
+        "$0" run plain -p 0"#;
+    let mut command = without_package_variables(Command::new("unshare"));
+    command
+        .args(["-rm", "sh", "-ec", script])
+        .args([program, &target(), workspace()]);
+    command
+        .env("EYOT_ISOLATE", "1")
+        .env_remove("CARGO_TARGET_DIR");
+    assert!(run(command.current_dir(&folder)).contains("\nHello, world!\n"));
 }
 
 fn requirements() -> Result<(), Skip> {

@@ -11,5 +11,6 @@ mod ip;
 mod machine;
 mod nic;
 mod packages;
+mod programs;
 mod runtime;
 mod watch;
