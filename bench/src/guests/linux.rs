@@ -1,5 +1,6 @@
 //! The Linux guest: Debian's cloud kernel, and an initramfs with busybox, nginx and an echo server.
 
+use super::axum;
 use super::files::{built, copy, required};
 use super::programs::peer_program;
 use anyhow::{Context, Result};
@@ -11,6 +12,8 @@ use std::process::Command;
 
 pub const KERNEL: &str = "vmlinuz";
 pub const INITRAMFS: &str = "initramfs";
+/// It has only the axum program, so that nginx adds nothing to the time to boot.
+pub const AXUM_INITRAMFS: &str = "axum-initramfs";
 /// The guest's files, from which nginx also runs on the host.
 pub const ROOT: &str = "root";
 
@@ -30,7 +33,7 @@ const MODULES: [&str; 6] = [
 /// Loaded only for a long path, so that they add nothing to the time to boot.
 const LONG_PATH_MODULES: [&str; 2] = ["net/ipv4/tcp_bbr.ko", "net/sched/sch_fq.ko"];
 
-pub fn build(site: &Path) -> Result<()> {
+pub fn build(site: &Path, needs_axum: bool) -> Result<()> {
     let package: String = kernel_package()?;
     let version: &str = package.trim_start_matches("linux-image-");
     let kernel: Unpacked = required(unpack(&[&package]))?;
@@ -40,28 +43,42 @@ pub fn build(site: &Path) -> Result<()> {
         &built(KERNEL),
     )?;
 
-    let root: PathBuf = built(ROOT);
-    let _ = fs::remove_dir_all(&root);
-    for (folder, modules) in [("modules", &MODULES[..]), ("long-path", &LONG_PATH_MODULES)] {
-        for (order, module) in modules.iter().enumerate() {
-            let module: PathBuf = kernel.path(&format!("lib/modules/{version}/kernel/{module}"));
-            copy(&module, &root.join(format!("{folder}/{order}.ko")))?;
+    let new_root = |name: &str| -> Result<PathBuf> {
+        let root: PathBuf = built(name);
+        let _ = fs::remove_dir_all(&root);
+        for (folder, modules) in [("modules", &MODULES[..]), ("long-path", &LONG_PATH_MODULES)] {
+            for (order, module) in modules.iter().enumerate() {
+                let module: PathBuf =
+                    kernel.path(&format!("lib/modules/{version}/kernel/{module}"));
+                copy(&module, &root.join(format!("{folder}/{order}.ko")))?;
+            }
         }
-    }
-    copy(&programs.path("bin/busybox"), &root.join("busybox"))?;
+        copy(&programs.path("bin/busybox"), &root.join("busybox"))?;
+        add_configuration(&root).map(|()| root)
+    };
+    let root: PathBuf = new_root(ROOT)?;
     add_program(&programs.path("usr/sbin/nginx"), &programs, &root)?;
     add_program(&peer_program("linux-echo"), &programs, &root)?;
     for file in fs::read_dir(site)? {
         let file: fs::DirEntry = file?;
         copy(&file.path(), &root.join("site").join(file.file_name()))?;
     }
-    add_configuration(&root)?;
+    write_initramfs(&root, INITRAMFS);
+    if needs_axum {
+        let root: PathBuf = new_root("axum-root")?;
+        add_program(&axum::build_for_linux()?, &programs, &root)?;
+        axum::add_page(site, &root)?;
+        write_initramfs(&root, AXUM_INITRAMFS);
+    }
+    Ok(())
+}
+
+fn write_initramfs(root: &Path, name: &str) {
     let archive: &str = r#"./busybox find . | ./busybox cpio -o -H newc -R 0:0 > "$0""#;
     run(Command::new("sh")
         .args(["-ec", archive])
-        .arg(built(INITRAMFS))
-        .current_dir(&root));
-    Ok(())
+        .arg(built(name))
+        .current_dir(root));
 }
 
 /// The package that holds the current kernel; the well-known one only depends on it.

@@ -1,5 +1,6 @@
 //! The servers under test: making them, and starting each in a network namespace of its own.
 
+mod axum;
 mod files;
 mod linux;
 mod programs;
@@ -24,8 +25,12 @@ pub fn build(options: &Options) -> Result<()> {
     for file in [PAGE, LARGE] {
         fs::write(site.join(&file.path[1..]), file.body())?;
     }
+    let needs_axum = options.rows.iter().any(|row| row.starts_with("axum"));
     if options.peers.contains(&Peer::Eyot) {
         programs::build_eyot(&site)?;
+        if needs_axum {
+            axum::build_image(&site)?;
+        }
     }
     if options.peers.contains(&Peer::Smoltcp) {
         programs::build_smoltcp_guest()?;
@@ -39,7 +44,7 @@ pub fn build(options: &Options) -> Result<()> {
         .any(|peer| matches!(peer, Peer::Linux | Peer::Host))
     {
         programs::build_peer_program("linux-echo")?;
-        linux::build(&site)?;
+        linux::build(&site, needs_axum)?;
     }
     Ok(())
 }

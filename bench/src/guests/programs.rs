@@ -7,15 +7,18 @@ use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-const TARGET: &str = "x86_64-unknown-linux-gnu";
+pub const TARGET: &str = "x86_64-unknown-linux-gnu";
+pub const AXUM_LINKED: &str = "axum-linked.elf";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum App {
     Http,
     Echo,
+    /// An ordinary program.
+    Axum,
 }
 
-fn succeed(command: &mut Command) -> Result<()> {
+pub fn succeed(command: &mut Command) -> Result<()> {
     let status = command
         .status()
         .with_context(|| format!("cannot run {command:?}"))?;
@@ -23,26 +26,22 @@ fn succeed(command: &mut Command) -> Result<()> {
     Ok(())
 }
 
-/// Packs an image with the `eyot` that `EYOT` names, or else this checkout's release build.
+/// The `eyot` that `EYOT` names, or else this checkout's release build.
+pub fn eyot() -> Command {
+    Command::new(env::var_os("EYOT").map_or_else(|| target().join("release/eyot"), PathBuf::from))
+}
+
 pub fn eyot_image(app: &str, site: Option<&Path>, image: &Path) -> Result<()> {
-    let eyot: PathBuf =
-        env::var_os("EYOT").map_or_else(|| target().join("release/eyot"), PathBuf::from);
-    eyot_tests::run(
-        Command::new(eyot)
-            .args(["image", app])
-            .args(site)
-            .arg("-o")
-            .arg(image),
-    );
+    eyot_tests::run(eyot().args(["image", app]).args(site).arg("-o").arg(image));
     Ok(())
 }
 
 /// An app as it was linked, before packing took its symbols away.
 pub fn symbols(app: App) -> PathBuf {
-    let name: &str = if app == App::Echo {
-        "eyot-echo"
-    } else {
-        "eyot-http"
+    let name: &str = match app {
+        App::Http => "eyot-http",
+        App::Echo => "eyot-echo",
+        App::Axum => return built(AXUM_LINKED),
     };
     target().join("guest").join(TARGET).join("guest").join(name)
 }

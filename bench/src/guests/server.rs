@@ -1,8 +1,8 @@
 //! One running server. Every guest gets the same QEMU, but for its kernel and command line.
 
 use super::files::{built, required};
-use super::linux;
 use super::programs::App;
+use super::{axum, linux};
 use crate::load::Exchange;
 use crate::options::Options;
 use crate::peer::Peer;
@@ -94,7 +94,7 @@ impl Server {
         ));
         let dhcp: Option<Process> = setup.dhcp.then(|| start_dhcp(&network));
         let (port, first_request): (u16, Exchange) = match setup.app {
-            App::Http => (80, Exchange::get(PAGE, false)),
+            App::Http | App::Axum => (80, Exchange::get(PAGE, false)),
             App::Echo => (7, Exchange::echo(1)),
         };
         let guest: Option<VmBuilder> =
@@ -210,6 +210,8 @@ pub fn boot_files(peer: Peer, app: App) -> Vec<PathBuf> {
     match (peer, app) {
         (Peer::Eyot, App::Http) => vec![built("http.elf")],
         (Peer::Eyot, App::Echo) => vec![built("echo.elf")],
+        (Peer::Eyot, App::Axum) => vec![built(axum::IMAGE)],
+        (Peer::Linux, App::Axum) => vec![built(linux::KERNEL), built(linux::AXUM_INITRAMFS)],
         (Peer::Linux, _) => vec![built(linux::KERNEL), built(linux::INITRAMFS)],
         (Peer::Smoltcp, _) => vec![built("smoltcp.elf")],
         (Peer::Host, _) => Vec::new(),
@@ -238,13 +240,13 @@ fn describe(options: &Options, peer: Peer, setup: Setup, network: &Network) -> V
     let rate: String = format!("tsc_early_khz={}", *TSC_KHZ);
     match peer {
         Peer::Linux => guest
-            .args(["-initrd".as_ref(), built(linux::INITRAMFS).as_os_str()])
+            .args(["-initrd".as_ref(), files[1].as_os_str()])
             .set(linux::COMMAND_LINE)
             .set(&rate)
-            .set(if setup.app == App::Echo {
-                "app=echo"
-            } else {
-                "app=http"
+            .set(match setup.app {
+                App::Http => "app=http",
+                App::Echo => "app=echo",
+                App::Axum => "app=axum",
             }),
         Peer::Smoltcp => guest.set(&rate).set(&format!("sockets={}", setup.sockets)),
         _ if setup.dhcp => guest.set(setup.settings),

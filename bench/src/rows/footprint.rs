@@ -17,7 +17,7 @@ use std::{fs, thread};
 /// Processor time is known to 10 ms, so this measures it to 0.2%.
 const IDLE_LENGTH: Duration = Duration::from_secs(5);
 /// Boot times vary little, and Linux takes seconds.
-const MAX_BOOTS: u32 = 5;
+pub const MAX_BOOTS: u32 = 5;
 
 pub fn boot(options: &Options) -> Result<Vec<Figure>> {
     let milliseconds = |server: &Server| -> f64 { server.first_reply.as_secs_f64() * 1e3 };
@@ -88,23 +88,28 @@ pub fn size(options: &Options) -> Result<Vec<Figure>> {
 
 pub fn memory(options: &Options) -> Result<Vec<Figure>> {
     let [series] = alternate(&options.chosen(&[Eyot, Linux]), 1, |peer| {
-        let sizes: &[u32] = match peer {
-            Eyot => &[16, 12, 8, 7, 6, 5, 4, 3],
-            _ => &[256, 128, 96, 80, 64, 48],
-        };
-        let least: Option<&u32> = sizes
-            .iter()
-            .take_while(|&&size| serves_in(options, peer, size))
-            .last();
-        Ok([f64::from(*least.context("it did not serve in any size")?)])
+        Ok([least_memory(options, peer, Workload::page())?])
     });
     Ok(vec![
         Figure::less("Least memory that serves 64 connections", "MiB", series).aim(AtMost(8.0)),
     ])
 }
 
-fn serves_in(options: &Options, peer: Peer, mebibytes: u32) -> bool {
-    let mut workload = Workload::page();
+/// The least memory, in MiB, in which `peer` bears the workload.
+pub fn least_memory(options: &Options, peer: Peer, mut workload: Workload) -> Result<f64> {
+    let sizes: &[u32] = match peer {
+        Eyot => &[16, 12, 8, 7, 6, 5, 4, 3],
+        _ => &[256, 128, 96, 80, 64, 48],
+    };
+    let enough = sizes
+        .iter()
+        .take_while(|&&size| serves_in(options, peer, &mut workload, size));
+    Ok(f64::from(
+        *enough.last().context("it did not serve in any size")?,
+    ))
+}
+
+fn serves_in(options: &Options, peer: Peer, workload: &mut Workload, mebibytes: u32) -> bool {
     workload.setup.mebibytes = mebibytes;
     let result = Server::start(options, peer, workload.setup)
         .and_then(|server| workload.round(options, peer, &server));

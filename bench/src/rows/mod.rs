@@ -1,5 +1,6 @@
 //! What is measured, and the targets.
 
+mod axum;
 mod footprint;
 mod idle_connections;
 mod instructions;
@@ -30,7 +31,7 @@ const fn row(
     }
 }
 
-pub static ROWS: [Row; 18] = [
+pub static ROWS: [Row; 20] = [
     row("page", "A 612-byte page on 64 connections", traffic::page),
     row("single", "The same on one connection", traffic::single),
     row(
@@ -75,6 +76,16 @@ pub static ROWS: [Row; 18] = [
         "memory",
         "The least memory that serves 64 connections",
         footprint::memory,
+    ),
+    row(
+        "axum",
+        "An ordinary axum program on 64 connections",
+        axum::page,
+    ),
+    row(
+        "axum-boot",
+        "Its time to a first reply, size and least memory",
+        axum::footprint,
     ),
     row(
         "crowd",
