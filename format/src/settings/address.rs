@@ -152,3 +152,14 @@ pub(super) fn parse_prefixes(text: &str) -> Option<Vec<(IpAddr, u8)>> {
     }
     Some(prefixes)
 }
+
+pub(super) fn parse_hosts(text: &str) -> Option<Vec<IpAddr>> {
+    let mut hosts: Vec<IpAddr> = Vec::new();
+    for word in text.split(',').map(str::trim_ascii) {
+        hosts.push(match parse_ipv4_host(word) {
+            Some(host) => host.into(),
+            None => parse_ipv6_host(word)?.into(),
+        });
+    }
+    Some(hosts)
+}

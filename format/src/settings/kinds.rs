@@ -87,6 +87,11 @@ pub(super) const IPV6_HOST: Kind<Option<Ipv6Addr>> = kind("an IPv6 address, or n
     optional(text, "none off", address::parse_ipv6_host)
 });
 
+pub(super) const NAME_SERVERS: Kind<Vec<IpAddr>> =
+    kind("addresses with commas between them, or auto", |text| {
+        optional(text, "auto", address::parse_hosts).map(Option::unwrap_or_default)
+    });
+
 pub(super) const PORT_OR_AUTO: Kind<Option<u16>> = kind("1 to 65535, or auto", |text| {
     optional(text, "auto", |text| number(text, 1..=u16::MAX))
 });

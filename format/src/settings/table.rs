@@ -87,6 +87,8 @@ table! {
         IPV6, "auto", "The IPv6 address; auto takes it from router advertisements.";
     "gateway6" => gateway6: Option<Ipv6Addr> = None,
         IPV6_HOST, "none", "The router for a static IPv6 address.";
+    "dns" => dns: Vec<IpAddr> = Vec::new(),
+        NAME_SERVERS, "auto", "An ordinary program's name servers; auto takes them from DHCP and router advertisements.";
     "ip.source_routes" => ip_source_routes: bool = false,
         SWITCH, "off", "Accepts and follows IPv4 source routes.";
     "port" => port: Option<u16> = None,

@@ -7,6 +7,7 @@ use crate::thread::WaitList;
 use alloc::vec::Vec;
 use core::net::{IpAddr, SocketAddr};
 use eyot_kernel::platform::{is_routable, with_stack};
+use eyot_kernel::settings;
 use eyot_kernel::time::{self, Instant};
 
 /// A program starts before DHCP or a router has answered. Until this long after boot, a call
@@ -74,6 +75,9 @@ pub fn source_for(bound: IpAddr, destination: IpAddr) -> Result<IpAddr> {
 
 /// The servers that the `dns` setting names, or else those that the network has.
 pub fn name_servers() -> Vec<IpAddr> {
+    if !settings().dns.is_empty() {
+        return settings().dns.clone();
+    }
     let learnt =
         || -> Vec<IpAddr> { with_stack(|stack| stack.name_servers(time::now()).collect()) };
     wait_for(|| Some(learnt()).filter(|servers| !servers.is_empty())).unwrap_or_default()

@@ -82,3 +82,21 @@ fn name_servers_come_from_dhcp_or_from_routers() {
         );
     }
 }
+
+#[test]
+fn the_setting_names_servers_and_lost_queries_are_sent_again() {
+    let network = require!(Network::new());
+    require!(tool("dnsmasq"));
+    let _server = dnsmasq("");
+    let lookup = || guest(CALLS.image(), &network, &["lookup", "both.example"]);
+    let without = lookup().start();
+    assert!(finish(&without).contains("Temporary failure in name resolution"));
+    without.wait_for("no name server is known");
+
+    network.lose(Direction::FromGuest, "udp dport 53 quota until 150 bytes");
+    assert_eq!(
+        finish(&lookup().set("dns=2001:db8::1,192.0.2.1").start()),
+        BOTH
+    );
+    assert!(network.lost() > 0);
+}
