@@ -10,7 +10,7 @@ mod flow;
 mod line;
 mod setup;
 
-pub use flow::{Flow, SequenceSpace, PeerOptions};
+pub use flow::{Flow, PeerOptions, SequenceSpace};
 pub use line::{Line, Seen, ack, data, fin, rst, syn, syn_ack};
 pub use setup::{IMAGE_DEFAULTS, PEER_MAC, ROUTER4, ROUTER6, STACK_MAC, STACK4, STACK6, Setup};
 

@@ -9,7 +9,7 @@ use crate::tcp::counters::{Counter, Rejected};
 use crate::tcp::ecn::EcnState;
 use crate::tcp::extension::seq64::Numbers;
 use crate::tcp::extension::{Agreement, edo, seq64};
-use crate::tcp::fast_open::{SynPlan, ServerCookie};
+use crate::tcp::fast_open::{ServerCookie, SynPlan};
 use crate::tcp::features::SynParameters;
 use crate::tcp::path_mtu::Family;
 use crate::tcp::peers::PeerMetrics;
