@@ -29,8 +29,8 @@ const ALONE: &str = "eyot, with none";
 const TIMEOUT: Duration = Duration::from_secs(20);
 
 pub fn idle_connections(options: &Options) -> Result<Vec<Figure>> {
-    let (_, most_files) = getrlimit(Resource::RLIMIT_NOFILE)?;
-    setrlimit(Resource::RLIMIT_NOFILE, most_files, most_files)?;
+    let (_, max_files) = getrlimit(Resource::RLIMIT_NOFILE)?;
+    setrlimit(Resource::RLIMIT_NOFILE, max_files, max_files)?;
     let setup = Setup {
         mebibytes: 128,
         settings: "http.idle_timeout=30min",

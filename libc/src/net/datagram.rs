@@ -23,7 +23,7 @@ use eyot_net::{Datagram, Error, UdpId};
 const MAX_IPV4_PAYLOAD: usize = 65_507;
 const MAX_IPV6_PAYLOAD: usize = 65_527;
 /// The bytes that may wait from senders in the guest. Each datagram counts as `OVERHEAD` more.
-const INBOX_CAPACITY: usize = 208 << 10;
+const RECEIVE_CAPACITY: usize = 208 << 10;
 const OVERHEAD: usize = 256;
 
 static PORTS: Shared<Ports<DatagramSocket>> = Shared(Ports::new());
@@ -42,8 +42,8 @@ pub struct DatagramSocket {
     id: Cell<Option<UdpId>>,
     connected: Cell<Option<Addresses>>,
     /// What was sent inside the guest, and the one datagram last fetched from the stack.
-    inbox: RefCell<VecDeque<(SocketAddr, Vec<u8>)>>,
-    inbox_size: Cell<usize>,
+    queue: RefCell<VecDeque<(SocketAddr, Vec<u8>)>>,
+    queued_bytes: Cell<usize>,
     is_full: Cell<bool>,
     error: Cell<Option<Errno>>,
 }
@@ -66,8 +66,8 @@ impl DatagramSocket {
             binding: Cell::new(None),
             id: Cell::new(None),
             connected: Cell::new(None),
-            inbox: RefCell::default(),
-            inbox_size: Cell::new(0),
+            queue: RefCell::default(),
+            queued_bytes: Cell::new(0),
             is_full: Cell::new(false),
             error: Cell::new(None),
         })
@@ -131,18 +131,18 @@ impl DatagramSocket {
     }
 
     fn deliver(&self, sender: SocketAddr, bytes: &[u8]) {
-        let size: usize = self.inbox_size.get() + bytes.len() + OVERHEAD;
-        if size <= INBOX_CAPACITY {
-            self.inbox_size.set(size);
-            self.inbox.borrow_mut().push_back((sender, bytes.into()));
+        let size: usize = self.queued_bytes.get() + bytes.len() + OVERHEAD;
+        if size <= RECEIVE_CAPACITY {
+            self.queued_bytes.set(size);
+            self.queue.borrow_mut().push_back((sender, bytes.into()));
         }
     }
 
-    /// Takes a datagram from the stack if the inbox is empty, and returns whether it has one.
+    /// Takes a datagram from the stack if the queue is empty, and returns whether it has one.
     fn fetch(&self) -> bool {
         let scratch: &mut Vec<u8> = &mut SCRATCH.borrow_mut();
         scratch.resize(MAX_IPV6_PAYLOAD, 0);
-        while self.inbox.borrow().is_empty() {
+        while self.queue.borrow().is_empty() {
             let next: Option<Datagram> =
                 with_stack(|stack| stack.udp_receive(self.id.get()?, scratch).ok());
             let Some(datagram) = next else {
@@ -220,17 +220,17 @@ impl Socket for DatagramSocket {
     fn receive(&self, buffer: &mut [u8], peeks: bool) -> Result<Received> {
         self.take_error().map_or(Ok(()), Err)?;
         self.fetch();
-        let inbox: &mut VecDeque<(SocketAddr, Vec<u8>)> = &mut self.inbox.borrow_mut();
-        let (sender, bytes) = inbox.front().ok_or(libc::EAGAIN)?;
+        let queue: &mut VecDeque<(SocketAddr, Vec<u8>)> = &mut self.queue.borrow_mut();
+        let (sender, bytes) = queue.front().ok_or(libc::EAGAIN)?;
         copy_truncated(buffer, bytes);
         let received = Received {
             length: bytes.len(),
             sender: Some(*sender),
         };
         if !peeks {
-            inbox.pop_front();
-            self.inbox_size
-                .set(self.inbox_size.get() - received.length - OVERHEAD);
+            queue.pop_front();
+            self.queued_bytes
+                .set(self.queued_bytes.get() - received.length - OVERHEAD);
         }
         Ok(received)
     }
@@ -263,7 +263,7 @@ impl File for DatagramSocket {
     fn available(&self) -> Result<usize> {
         self.fetch();
         Ok(self
-            .inbox
+            .queue
             .borrow()
             .front()
             .map_or(0, |(_, bytes)| bytes.len()))

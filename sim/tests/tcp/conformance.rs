@@ -6,12 +6,15 @@ use std::process::Command;
 const PAGE: &str = include_str!("../../../docs/conformance.md");
 
 /// Each family of IDs, and its numbers.
-const REQUIREMENTS: [(&str, u32, u32); 9] = [
+const REQUIREMENTS: [(&str, u32, u32); 12] = [
     ("MUST-", 1, 69),
     ("SHLD-", 1, 31),
     ("REC-", 1, 1),
     ("MAY-", 1, 18),
     ("Figure ", 5, 13),
+    ("ROBUST-", 1, 9),
+    ("FRTO-", 1, 6),
+    ("TFO-", 1, 8),
     ("RTO-", 1, 4),
     ("BBR-", 1, 12),
     ("EDO-", 1, 22),

@@ -210,7 +210,7 @@ fn no_tso_burst_exceeds_an_ip_datagram() {
 }
 
 #[test]
-fn in_slow_start_more_than_half_a_window_in_flight_earns_growth_for_that_flight_alone() {
+fn in_slow_start_only_a_flight_of_more_than_half_the_window_grows_it() {
     let mut peer = in_flight(newreno(), 6);
     (1..=6).for_each(|count| peer.send(ack_segments(count)));
     assert_eq!(peer.status().cwnd, 16_000);

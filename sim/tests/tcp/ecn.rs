@@ -207,7 +207,7 @@ fn a_mark_at_a_window_of_one_segment_waits_for_the_timeout() {
 }
 
 #[test]
-fn a_loss_after_a_gentle_reduction_takes_its_place() {
+fn a_loss_after_an_abe_reduction_takes_its_place() {
     let (mut peer, cwnd) = avoiding(newreno().sack());
     peer.send(ack(11_001).with(Flags::ECE));
     peer.send(sack_segments(11, &[(13, 16)]));

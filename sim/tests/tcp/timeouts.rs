@@ -283,7 +283,7 @@ fn r2_runs_from_the_last_progress() {
 }
 
 #[test]
-fn without_rack_a_timeout_condemns_even_the_newest_segment() {
+fn without_rack_a_timeout_marks_even_the_newest_segment_lost() {
     let mut peer = in_flight(setup().sack().tcp(|tcp| tcp.rack = false), 1);
     peer.wait(RTO - TICK);
     peer.write(1000);
