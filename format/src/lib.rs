@@ -7,6 +7,7 @@
 extern crate alloc;
 
 #[doc(hidden)]
+pub mod credentials;
 #[doc(hidden)]
 pub mod files;
 pub mod payload;

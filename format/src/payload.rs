@@ -11,14 +11,19 @@
 //! | 16 | 8 | Length of the site archive; 0 for none |
 //! | 24 | | The settings, as UTF-8 text |
 //! | The next multiple of 64 | | The site archive |
+//!
+//! An HTTPS image has version 2. There the length at 12 also covers what precedes the settings: the
+//! length of the credentials (4 bytes), and the credentials.
 
+use alloc::vec::Vec;
 use core::fmt;
 
 /// The payload's address is a multiple of this.
 pub const ALIGNMENT: u64 = 4096;
 
 const MAGIC: [u8; 8] = *b"EYOTLOAD";
-const VERSION: u32 = 1;
+const PLAIN: u32 = 1;
+const WITH_CREDENTIALS: u32 = 2;
 const SITE_ALIGNMENT: u64 = 64;
 
 /// Why bytes are not a payload.
@@ -41,7 +46,7 @@ impl fmt::Display for Error {
             Self::Absent => formatter.write_str("the image has no payload"),
             Self::Version(version) => write!(
                 formatter,
-                "the payload has format {version}, and this build reads format {VERSION}"
+                "the payload has format {version}, and this build reads formats 1 and 2"
             ),
             Self::Truncated => formatter.write_str("the payload is cut short"),
             Self::SettingsNotText => formatter.write_str("the packed settings are not UTF-8"),
@@ -54,6 +59,8 @@ impl core::error::Error for Error {}
 /// The fixed start of a payload. It gives the payload's extent before the rest is touched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
+    version: u32,
+    /// With the credentials, if there are any.
     settings_length: u32,
     site_length: u64,
 }
@@ -65,8 +72,32 @@ impl Header {
     /// The header for settings and a site archive of these lengths.
     pub fn new(settings_length: u32, site_length: u64) -> Self {
         Self {
+            version: PLAIN,
             settings_length,
             site_length,
+        }
+    }
+
+    /// The header of a payload with no site yet, and the bytes that follow it. `None` if they are
+    /// too many. Without credentials it is version 1, which every release reads.
+    #[doc(hidden)]
+    pub fn with_contents(settings: &str, credentials: &[u8]) -> Option<(Self, Vec<u8>)> {
+        let length: [u8; 4] = u32::try_from(credentials.len()).ok()?.to_le_bytes();
+        let (version, length): (u32, &[u8]) = match credentials {
+            [] => (PLAIN, &[]),
+            _ => (WITH_CREDENTIALS, &length),
+        };
+        let contents: Vec<u8> = [length, credentials, settings.as_bytes()].concat();
+        let header = Self::new(contents.len().try_into().ok()?, 0);
+        Some((Self { version, ..header }, contents))
+    }
+
+    /// This header, for a site archive of this length.
+    #[doc(hidden)]
+    pub fn with_site(self, site_length: u64) -> Self {
+        Self {
+            site_length,
+            ..self
         }
     }
 
@@ -74,21 +105,21 @@ impl Header {
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
         let mut rest: &[u8] = bytes.strip_prefix(&MAGIC).ok_or(Error::Absent)?;
         let version = u32::from_le_bytes(take(&mut rest)?);
-        if version != VERSION {
+        if !matches!(version, PLAIN | WITH_CREDENTIALS) {
             return Err(Error::Version(version));
         }
-        let settings_length = u32::from_le_bytes(take(&mut rest)?);
-        Ok(Self::new(
-            settings_length,
-            u64::from_le_bytes(take(&mut rest)?),
-        ))
+        Ok(Self {
+            version,
+            settings_length: u32::from_le_bytes(take(&mut rest)?),
+            site_length: u64::from_le_bytes(take(&mut rest)?),
+        })
     }
 
     /// The header as it is stored.
     pub fn encode(&self) -> [u8; Self::SIZE] {
         let mut bytes: [u8; Self::SIZE] = [0; Self::SIZE];
         bytes[..8].copy_from_slice(&MAGIC);
-        bytes[8..12].copy_from_slice(&VERSION.to_le_bytes());
+        bytes[8..12].copy_from_slice(&self.version.to_le_bytes());
         bytes[12..16].copy_from_slice(&self.settings_length.to_le_bytes());
         bytes[16..].copy_from_slice(&self.site_length.to_le_bytes());
         bytes
@@ -106,10 +137,27 @@ impl Header {
 
     /// The settings, from the bytes that start with this header. The site need not be among them.
     pub fn settings<'a>(&self, bytes: &'a [u8]) -> Result<&'a str, Error> {
-        let text: &[u8] = bytes
+        let (_, text) = self.split(bytes)?;
+        str::from_utf8(text).map_err(|_| Error::SettingsNotText)
+    }
+
+    /// The same for the credentials; empty if there are none.
+    #[doc(hidden)]
+    pub fn credentials<'a>(&self, bytes: &'a [u8]) -> Result<&'a [u8], Error> {
+        self.split(bytes).map(|(credentials, _)| credentials)
+    }
+
+    /// The credentials and the settings.
+    fn split<'a>(&self, bytes: &'a [u8]) -> Result<(&'a [u8], &'a [u8]), Error> {
+        let mut rest: &[u8] = bytes
             .get(Self::SIZE..self.settings_end() as usize)
             .ok_or(Error::Truncated)?;
-        str::from_utf8(text).map_err(|_| Error::SettingsNotText)
+        let length: u32 = match self.version {
+            PLAIN => 0,
+            _ => u32::from_le_bytes(take(&mut rest)?),
+        };
+        rest.split_at_checked(length as usize)
+            .ok_or(Error::Truncated)
     }
 
     fn settings_end(&self) -> u64 {
@@ -170,6 +218,27 @@ mod tests {
     }
 
     #[test]
+    fn credentials_make_it_format_2() {
+        const FORMAT_2: &[u8; 68] = b"EYOTLOAD\x02\0\0\0\x0F\0\0\0\x04\0\0\0\0\0\0\0\x04\0\0\0KEYS\
+            port=81\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0SITE";
+        let payload = Payload::parse(FORMAT_2).unwrap();
+        assert_eq!((payload.settings, payload.site), ("port=81", &b"SITE"[..]));
+
+        let (header, contents) = Header::with_contents("port=81", b"KEYS").unwrap();
+        let written = [&header.with_site(4).encode()[..], &contents].concat();
+        assert_eq!(written, FORMAT_2[..39]);
+        assert_eq!(header.credentials(FORMAT_2), Ok(&b"KEYS"[..]));
+
+        let (plain, _) = Header::with_contents("port=81 log=warn", b"").unwrap();
+        assert_eq!(plain.with_site(4).encode(), FORMAT_1[..Header::SIZE]);
+        assert_eq!(plain.credentials(FORMAT_1), Ok(&b""[..]));
+
+        let mut damaged = *FORMAT_2;
+        damaged[24] = 12;
+        assert_eq!(Payload::parse(&damaged), Err(Error::Truncated));
+    }
+
+    #[test]
     fn every_cut_is_refused() {
         for length in 0..FORMAT_1.len() {
             let expected = if length < 8 {
@@ -189,7 +258,7 @@ mod tests {
             Payload::parse(&bytes).unwrap_err()
         };
         assert_eq!(damaged(0..8, 0), Error::Absent);
-        assert_eq!(damaged(8..9, 2), Error::Version(2));
+        assert_eq!(damaged(8..9, 3), Error::Version(3));
         assert_eq!(damaged(12..16, 0xFF), Error::Truncated);
         assert_eq!(damaged(16..24, 0xFF), Error::Truncated);
         assert_eq!(damaged(24..25, 0xFF), Error::SettingsNotText);

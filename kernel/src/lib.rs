@@ -60,6 +60,8 @@ pub use net::{TcpListener, TcpStream, UdpSocket};
 pub use runtime::heap_size;
 #[doc(hidden)]
 pub use runtime::{block_until, start};
+#[doc(hidden)]
+pub use setup::credentials;
 pub use setup::{settings, site};
 pub use task::{JoinHandle, spawn, yield_now};
 pub use time::{sleep, timeout};

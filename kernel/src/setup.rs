@@ -1,7 +1,7 @@
 //! What this image was given: its settings and its site.
 
 use crate::machine;
-use eyot_format::payload::Payload;
+use eyot_format::payload::{Header, Payload};
 use eyot_format::settings::{LogLevel, Settings};
 use log::LevelFilter;
 use spin::Once;
@@ -25,6 +25,15 @@ pub fn settings() -> &'static Settings {
 /// [`Site::open`](eyot_format::site::Site::open) reads it.
 pub fn site() -> &'static [u8] {
     setup().site
+}
+
+/// The encoded credentials of an HTTPS image; empty in any other.
+#[doc(hidden)]
+pub fn credentials() -> &'static [u8] {
+    let payload: &'static [u8] = machine::payload();
+    Header::parse(payload)
+        .and_then(|header| header.credentials(payload))
+        .unwrap_or_default()
 }
 
 #[inline]

@@ -92,6 +92,8 @@ pub(super) const NAME_SERVERS: Kind<Vec<IpAddr>> =
         optional(text, "auto", address::parse_hosts).map(Option::unwrap_or_default)
     });
 
+pub(super) const PORT: Kind<u16> = kind("1 to 65535", |text| number(text, 1..=u16::MAX));
+
 pub(super) const PORT_OR_AUTO: Kind<Option<u16>> = kind("1 to 65535, or auto", |text| {
     optional(text, "auto", |text| number(text, 1..=u16::MAX))
 });
@@ -189,6 +191,18 @@ pub(super) const SITE_PATH: Kind<Option<String>> =
     kind("a path in the site such as /index.html, or off", |text| {
         optional(text, OFF, |text| is_one_line(text).then(|| text.into()))
     });
+
+pub(super) const HTTPS_URL: Kind<Option<String>> = kind("an https:// URL, or auto", |text| {
+    optional(text, "auto", |text| {
+        (text.starts_with("https://") && is_one_line(text)).then(|| text.into())
+    })
+});
+
+pub(super) const EMAIL: Kind<Option<String>> = kind("an email address, or none", |text| {
+    optional(text, "none off", |text| {
+        (text.as_bytes().contains(&b'@') && is_one_line(text)).then(|| text.into())
+    })
+});
 
 /// Each word adds a header; `none` removes those so far.
 pub(super) const HEADERS: Kind<Vec<String>> = Kind {

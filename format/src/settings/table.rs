@@ -181,4 +181,15 @@ table! {
         PERIOD, "75s", "How long a connection may wait for its next request.";
     "http.send_timeout" => http_send_timeout: Duration = Duration::from_secs(60),
         PERIOD, "60s", "How long a reply may make no progress.";
+
+    "tls.port" => tls_port: u16 = 443,
+        PORT, "443", "The HTTPS port.";
+    "tls.redirect" => tls_redirect: bool = true,
+        SWITCH, "on", "Redirects plain HTTP to HTTPS.";
+    "tls.public_port" => tls_public_port: Option<u16> = None,
+        PORT_OR_AUTO, "auto", "The port that those redirects name, if a forward changes it; auto is tls.port.";
+    "acme.directory" => acme_directory: Option<String> = None,
+        HTTPS_URL, "auto", "The certificate authority's ACME directory; auto is Let's Encrypt.";
+    "acme.email" => acme_email: Option<String> = None,
+        EMAIL, "none", "The address at which the authority can reach you.";
 }
