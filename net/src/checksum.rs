@@ -87,26 +87,40 @@ impl Sum {
     }
 }
 
-/// Sums eight bytes at a step. No step waits for a carry flag, so the loop vectorises.
+/// Sums eight bytes at a step, with end-around carry (§2.C).
 fn sum_bytes(bytes: &[u8]) -> u64 {
-    let (words, tail) = bytes.as_chunks::<8>();
-    let mut wrapped: u64 = 0;
-    let mut upper: u64 = 0;
-    for word in words {
-        let word = u64::from_ne_bytes(*word);
-        wrapped = wrapped.wrapping_add(word);
-        upper = upper.wrapping_add(word >> 32);
-    }
-    // The lower halves alone cannot overflow, so taking the upper ones out leaves their exact sum.
-    let mut sum: u64 = wrapped.wrapping_sub(upper << 32) + upper;
-    let (pairs, last) = tail.as_chunks::<2>();
-    for pair in pairs {
-        sum += u64::from(u16::from_ne_bytes(*pair));
-    }
-    if let [last] = last {
-        sum += u64::from(u16::from_ne_bytes([*last, 0]));
+    let (words, mut tail) = bytes.as_chunks::<8>();
+    let (blocks, mut words) = words.as_chunks::<8>();
+    let mut sum: u64 = blocks.iter().fold(0, add_words);
+    // What is left is taken by halves, as a loop would cost a header more than its sum does.
+    sum = take::<_, 4>(&mut words).map_or(sum, |some| add_words(sum, some));
+    sum = take::<_, 2>(&mut words).map_or(sum, |some| add_words(sum, some));
+    sum = take::<_, 1>(&mut words).map_or(sum, |some| add_words(sum, some));
+    sum = (sum >> 32) + (sum & 0xffff_ffff);
+    if !tail.is_empty() {
+        sum += take(&mut tail).map_or(0, |&four| u64::from(u32::from_ne_bytes(four)));
+        sum += take(&mut tail).map_or(0, |&two| u64::from(u16::from_ne_bytes(two)));
+        sum += take(&mut tail).map_or(0, |&[last]| u64::from(u16::from_ne_bytes([last, 0])));
     }
     sum
+}
+
+#[inline(always)]
+fn take<'a, T, const COUNT: usize>(items: &mut &'a [T]) -> Option<&'a [T; COUNT]> {
+    let (first, rest) = items.split_first_chunk()?;
+    *items = rest;
+    Some(first)
+}
+
+/// One add-with-carry instruction for each word.
+#[inline(always)]
+fn add_words<const COUNT: usize>(mut sum: u64, words: &[[u8; 8]; COUNT]) -> u64 {
+    let mut carry = false;
+    for word in words {
+        (sum, carry) = sum.carrying_add(u64::from_ne_bytes(*word), carry);
+    }
+    // The chain starts without a carry, so a sum that ends with one is below the maximum.
+    sum + u64::from(carry)
 }
 
 #[cfg(test)]

@@ -5,6 +5,8 @@ use core::time::Duration;
 
 /// A moment on the caller's monotonic clock. The origin is the caller's choice.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+// Unaligned, so that a TCB's many small parts need no padding.
+#[repr(C, packed)]
 pub struct Instant(u64);
 
 impl Instant {
@@ -55,6 +57,7 @@ impl Instant {
 
 /// A length of time. Unlike [`Duration`] it fits one register, and its arithmetic saturates.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(C, packed)]
 pub(crate) struct Span(u64);
 
 impl Span {

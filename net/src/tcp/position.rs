@@ -4,6 +4,8 @@ use core::ops::{Add, AddAssign, Sub};
 
 /// A place in one direction's sequence space. It never wraps, so `<` means "earlier".
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+// Unaligned, like `Instant`, so that a TCB's many small parts need no padding.
+#[repr(C, packed)]
 pub(super) struct Position(u64);
 
 impl Position {

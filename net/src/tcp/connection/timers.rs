@@ -63,15 +63,20 @@ impl Timer {
 
 #[inline]
 pub(in crate::tcp) fn next_deadline(tcb: &Tcb, config: &Config) -> Instant {
+    if tcb.is_over() {
+        return Timer::Linger.deadline(tcb, config);
+    }
     // Spelt out, because this runs for every segment and a loop is not unrolled.
-    let [a, b, c, d, e, f, g]: [Timer; 7] = Timer::ALL;
-    (a.deadline(tcb, config))
-        .min(b.deadline(tcb, config))
-        .min(c.deadline(tcb, config))
-        .min(d.deadline(tcb, config))
-        .min(e.deadline(tcb, config))
-        .min(f.deadline(tcb, config))
-        .min(g.deadline(tcb, config))
+    let own: Instant = match has_nothing_to_send(tcb) {
+        true => Timer::KeepAlive
+            .deadline(tcb, config)
+            .min(Timer::Trim.deadline(tcb, config)),
+        false => Timer::GiveUp.deadline(tcb, config),
+    };
+    own.min(Timer::Recovery.deadline(tcb, config))
+        .min(Timer::DelayedAck.deadline(tcb, config))
+        .min(Timer::Hold.deadline(tcb, config))
+        .min(Timer::Linger.deadline(tcb, config))
 }
 
 #[inline]

@@ -50,7 +50,7 @@ impl Lists {
     /// Appends an index that is in no list.
     pub fn push(&mut self, list: usize, index: u32) {
         if self.links.len() <= index as usize {
-            self.links.resize(index as usize + 1, UNLINKED);
+            self.grow(index);
         }
         let previous: u32 = core::mem::replace(&mut self.ends[list][1], index);
         *self.next_of(list, previous) = index;
@@ -59,6 +59,11 @@ impl Lists {
             next: NONE,
             list: list as u32,
         };
+    }
+
+    #[cold]
+    fn grow(&mut self, index: u32) {
+        self.links.resize(index as usize + 1, UNLINKED);
     }
 
     /// Moves an index, from any list or none, to the end of `list`.

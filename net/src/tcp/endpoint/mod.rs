@@ -177,7 +177,8 @@ impl Tcp {
         if self.is_quiet() {
             return Err(Rejected::QuietTime);
         }
-        let mut packet: Packet<'_> = Packet::parse(datagram.payload)?;
+        let (mut packet, data_offset) = Packet::parse_fixed(datagram.payload)?;
+        packet.extend_header(data_offset)?;
         let tuple = Tuple {
             local: datagram.destination,
             remote: datagram.source,

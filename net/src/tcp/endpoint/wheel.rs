@@ -5,6 +5,7 @@
 
 use super::lists::Lists;
 use crate::time::{Instant, Span};
+use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 const DIGIT_BITS: u32 = 6;
@@ -19,7 +20,7 @@ pub(super) struct Wheel {
     /// For each level, a bit for each slot that is in use.
     occupied: [u64; LEVELS],
     /// For each slot, the earliest deadline filed in it since it was last empty.
-    earliest: Vec<Instant>,
+    earliest: Box<[Instant; LEVELS * SLOTS]>,
     deadlines: Vec<Instant>,
     /// No later than the next deadline.
     next: Instant,
@@ -31,7 +32,7 @@ impl Wheel {
             time: Instant::ZERO,
             slots: Lists::new(LEVELS * SLOTS, capacity),
             occupied: [0; LEVELS],
-            earliest: alloc::vec![Instant::NEVER; LEVELS * SLOTS],
+            earliest: Box::new([Instant::NEVER; _]),
             deadlines: Vec::with_capacity(capacity),
             next: Instant::NEVER,
         }
@@ -54,32 +55,47 @@ impl Wheel {
             .copied()
             .unwrap_or(Instant::NEVER);
         if deadline < filed || deadline.since(filed) > LEAP {
-            self.cancel(index);
-            if deadline != Instant::NEVER {
-                self.file(index, deadline.max(self.time));
-            }
+            self.refile(index, deadline);
         }
     }
 
     pub fn cancel(&mut self, index: u32) {
-        let Some(slot) = self.slots.remove(index) else {
-            return;
-        };
-        self.deadlines[index as usize] = Instant::NEVER;
-        if self.slots.first(slot).is_none() {
+        self.refile(index, Instant::NEVER);
+    }
+
+    #[inline(never)]
+    fn refile(&mut self, index: u32, deadline: Instant) {
+        if self.deadlines.len() <= index as usize {
+            self.grow(index);
+        }
+        let deadline: Instant = deadline.max(self.time);
+        self.deadlines[index as usize] = deadline;
+        self.unlink(index);
+        if deadline != Instant::NEVER {
+            self.link(index, deadline);
+        }
+    }
+
+    #[cold]
+    fn grow(&mut self, index: u32) {
+        self.deadlines.resize(index as usize + 1, Instant::NEVER);
+    }
+
+    #[inline]
+    fn unlink(&mut self, index: u32) {
+        if let Some(slot) = self.slots.remove(index)
+            && self.slots.first(slot).is_none()
+        {
             self.occupied[slot / SLOTS] &= !(1 << (slot % SLOTS));
             self.earliest[slot] = Instant::NEVER;
         }
     }
 
-    fn file(&mut self, index: u32, deadline: Instant) {
+    #[inline]
+    fn link(&mut self, index: u32, deadline: Instant) {
         let level: u32 = ((deadline.as_micros() ^ self.time.as_micros()) | 1).ilog2() / DIGIT_BITS;
         let digit: usize = (deadline.as_micros() >> (level * DIGIT_BITS)) as usize % SLOTS;
         let slot: usize = level as usize * SLOTS + digit;
-        if self.deadlines.len() <= index as usize {
-            self.deadlines.resize(index as usize + 1, Instant::NEVER);
-        }
-        self.deadlines[index as usize] = deadline;
         self.slots.push(slot, index);
         self.occupied[level as usize] |= 1 << digit;
         self.earliest[slot] = self.earliest[slot].min(deadline);
@@ -100,12 +116,11 @@ impl Wheel {
             }
             self.time = self.next;
             while let Some(index) = self.slots.first(slot) {
-                let deadline: Instant = self.deadlines[index as usize];
-                self.cancel(index);
                 if level == 0 {
+                    self.cancel(index);
                     return Some(index);
                 }
-                self.file(index, deadline);
+                self.refile(index, self.deadlines[index as usize]);
             }
         }
         None

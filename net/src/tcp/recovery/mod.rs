@@ -186,7 +186,10 @@ impl Recovery {
     /// There is data to send.
     #[inline]
     pub fn restart_if_idle(&mut self, now: Instant) {
-        if self.detector.scoreboard().is_empty() && now.since(self.last_sent_at) > self.rtt.rto() {
+        let silence: Span = now.since(self.last_sent_at);
+        // The floor is the cheaper test.
+        let is_long = silence > self.rtt.rto_min() && silence > self.rtt.rto();
+        if is_long && self.detector.scoreboard().is_empty() {
             self.response.controller.on_idle_restart();
         }
     }

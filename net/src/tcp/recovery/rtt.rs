@@ -88,7 +88,10 @@ impl RttEstimator {
             None if self.syn_was_lost => RTO_AFTER_LOST_SYN,
             None => INITIAL_RTO,
         };
-        (base.max(self.rto_min) * (1 << self.backoffs)).min(MAX_RTO.max(self.rto_min))
+        match self.backoffs {
+            0 => base.min(MAX_RTO).max(self.rto_min),
+            times => (base.max(self.rto_min) * (1 << times)).min(MAX_RTO.max(self.rto_min)),
+        }
     }
 
     pub fn is_backed_off(&self) -> bool {

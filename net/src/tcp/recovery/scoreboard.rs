@@ -44,7 +44,8 @@ impl Scoreboard {
     #[inline]
     pub fn in_flight(&self) -> u64 {
         let Extent { start, end } = self.outstanding();
-        end - start - self.sacked_bytes() - self.lost_bytes()
+        let gone = |losses: &LossRanges| losses.sacked.bytes() + losses.lost.bytes();
+        end - start - self.losses.as_deref().map_or(0, gone)
     }
 
     pub fn sacked_bytes(&self) -> u64 {

@@ -133,15 +133,17 @@ impl SendQueue {
     /// It is fewer than asked for if one frame cannot hold so many chunks.
     #[inline]
     pub fn gather(&self, range: Extent, payload: &mut Vec<Chunk>) -> u64 {
-        let after: usize = self
-            .chunks
-            .partition_point(|(start, _)| *start <= range.start);
+        let first: usize = match self.chunks.get(1) {
+            Some((second, _)) if *second <= range.start => {
+                (self.chunks).partition_point(|(start, _)| *start <= range.start) - 1
+            }
+            _ => 0,
+        };
         let mut next: Position = range.start;
-        for (start, chunk) in self
-            .chunks
-            .range(after.saturating_sub(1)..)
-            .take(Frame::MAX_CHUNKS)
-        {
+        for index in first..first + Frame::MAX_CHUNKS {
+            let Some((start, chunk)) = self.chunks.get(index).filter(|_| next < range.end) else {
+                break;
+            };
             let part: Chunk = chunk.slice((next - *start) as usize..(range.end - *start) as usize);
             if part.is_empty() {
                 break;

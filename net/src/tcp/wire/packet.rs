@@ -19,14 +19,16 @@ pub(in crate::tcp) struct Packet<'a> {
 }
 
 impl<'a> Packet<'a> {
+    /// Reads the fixed header, and returns the Data Offset in bytes too. The caller then
+    /// [extends](Self::extend_header) the header in place, as a packet is large to move.
     #[inline]
-    pub fn parse(bytes: &'a [u8]) -> Result<Self, Rejected> {
+    pub fn parse_fixed(bytes: &'a [u8]) -> Result<(Self, usize), Rejected> {
         let fixed: &[u8; FIXED_LENGTH] = bytes.first_chunk().ok_or(Rejected::Malformed)?;
         let half = |at: usize| u16::from_be_bytes([fixed[at], fixed[at + 1]]);
         let word = |at: usize| {
             u32::from_be_bytes([fixed[at], fixed[at + 1], fixed[at + 2], fixed[at + 3]])
         };
-        let mut packet = Self {
+        let packet = Self {
             source_port: half(0),
             destination_port: half(2),
             seq: word(4),
@@ -41,8 +43,7 @@ impl<'a> Packet<'a> {
         if packet.source_port == 0 || packet.destination_port == 0 {
             return Err(Rejected::Malformed);
         }
-        packet.extend_header(usize::from(fixed[12] >> 4) * 4)?;
-        Ok(packet)
+        Ok((packet, usize::from(fixed[12] >> 4) * 4))
     }
 
     /// Reads the start of the data as options, until the header is `length` bytes long.
