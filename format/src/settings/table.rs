@@ -97,6 +97,8 @@ table! {
         MTU, "auto", "The link MTU; auto takes it from the NIC or DHCP, or else is 1500.";
     "log" => log: LogLevel = LogLevel::Info,
         LOG_LEVEL, "info", "How much is written to the serial port.";
+    "busy_poll" => busy_poll: bool = false,
+        SWITCH, "off", "Never halts: quicker replies under light load, for a whole core of the host.";
     "metrics.port" => metrics_port: Option<u16> = None,
         PORT_OR_OFF, "off", "Serves /metrics and /healthz on this port.";
     "stop.delay" => stop_delay: Duration = Duration::ZERO,

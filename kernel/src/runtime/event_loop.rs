@@ -14,6 +14,8 @@ use core::cell::RefCell;
 
 /// The serial port raises no interrupt, so a busy one is tried again after this long.
 const CONSOLE_RETRY: Duration = Duration::from_millis(2);
+/// With `busy_poll`, a turn is taken this often, as only a turn sees an interrupt.
+const BUSY_POLL_TURN: Duration = Duration::from_millis(1);
 /// Reading the clock costs more than polling the NIC.
 const POLLS_PER_CLOCK_READ: usize = 32;
 
@@ -87,6 +89,14 @@ fn idle(layer: &mut SocketLayer, spin: &mut Spin, limit: Option<Instant>) {
         [layer.next_deadline(began), task::next_deadline(), limit];
     let deadline: Option<Instant> = deadlines.into_iter().flatten().min();
     if deadline.is_some_and(|deadline| deadline <= began) {
+        return;
+    }
+    if settings().busy_poll {
+        let end: Instant = began + BUSY_POLL_TURN;
+        poll_nic(
+            &layer.nic,
+            deadline.map_or(end, |deadline| deadline.min(end)),
+        );
         return;
     }
     let end: Instant = spin.begin_wait(began);

@@ -96,3 +96,23 @@ fn an_idle_guest_uses_under_one_percent_of_a_core() {
     let used = vm.cpu_time() - before;
     assert!(used < period / 100, "{used:?}");
 }
+
+#[test]
+fn a_guest_that_busy_polls_takes_no_interrupt_for_a_frame_and_still_stops() {
+    let network = require!(Network::new());
+    let interrupts = || Metrics::scrape().value("eyot_nic_events_total{event=\"interrupts\"}");
+    let interrupts_for_ten_echoes = |settings: &str| {
+        let vm = guest(&network, Image::echo()).set(settings).boot();
+        let before = interrupts();
+        for _ in 0..10 {
+            thread::sleep(Duration::from_millis(30));
+            echo((GUEST4, 7), b"x");
+        }
+        let taken = interrupts() - before;
+        vm.qmp("system_powerdown", "{}");
+        assert!(vm.wait_exit().success());
+        taken
+    };
+    assert!(interrupts_for_ten_echoes("busy_poll=off") >= 5);
+    assert_eq!(interrupts_for_ten_echoes("busy_poll=on"), 0);
+}
