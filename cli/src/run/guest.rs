@@ -96,8 +96,9 @@ impl Guest {
             || (protocol != Protocol::Echo && matches!(port, 80 | 3000 | 8000 | 8080));
         let url = AppUrl { address, is_web };
         let (id, events): (u32, Sender<Event>) = (self.vm.id(), self.events.clone());
+        let expects_proxy = !self.launch.settings.http_proxy_protocol.is_empty();
         thread::spawn(move || {
-            url.wait_for_answer(probe);
+            url.wait_for_answer(probe, expects_proxy);
             let _ = events.send(Event::Vm(id, VmEvent::Answered(url)));
         });
         Ok(())

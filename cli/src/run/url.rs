@@ -31,8 +31,12 @@ impl fmt::Display for AppUrl {
 
 impl AppUrl {
     /// Returns once the app has answered. One with an unknown protocol is not probed.
-    pub fn wait_for_answer(&self, protocol: Protocol) {
+    pub fn wait_for_answer(&self, protocol: Protocol, expects_proxy: bool) {
         let request: &[u8] = match protocol {
+            // If the guest does not trust this peer, its 400 is an answer too.
+            Protocol::Http if expects_proxy => {
+                b"PROXY UNKNOWN\r\nHEAD / HTTP/1.0\r\nUser-Agent: eyot\r\n\r\n"
+            }
             Protocol::Http => b"HEAD / HTTP/1.0\r\nUser-Agent: eyot\r\n\r\n",
             Protocol::Echo => b"?",
             Protocol::Unknown => return,

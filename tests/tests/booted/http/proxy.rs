@@ -2,6 +2,7 @@
 
 use super::client::Client;
 use super::{SITE, dropped, guest};
+use crate::command::serve;
 use eyot_tests::*;
 use std::io::{BufRead, Read, Write};
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
@@ -109,4 +110,16 @@ fn the_limit_per_address_is_on_the_clients_and_not_on_the_balancer() {
     }
     drop(open);
     wait_until("room for the client", || admitted(clients[0][0]).is_some());
+}
+
+#[test]
+fn the_command_sees_that_a_guest_is_ready_whomever_it_trusts() {
+    let _network = require!(Network::new());
+    for (trusted, status) in [("0.0.0.0/0", 200), ("192.0.2.0/24", 400)] {
+        let setting = format!("http.proxy_protocol={trusted}");
+        let (_process, address) = serve(eyot().args(["run", "http", "--set", &setting]));
+        let mut client = Client::new(address);
+        client.send("PROXY UNKNOWN\r\nGET / HTTP/1.1\r\nHost: eyot\r\n\r\n");
+        assert_eq!(client.reply().unwrap().status, status);
+    }
 }
