@@ -1,13 +1,17 @@
-//! The client: one thread, in which each connection sends a request when it has the last reply.
+//! The client: one thread, in which each connection sends a request when it has the last reply, or
+//! else when a [`Schedule`] says.
 //!
 //! It compares every byte of every body with the file, which `wrk` cannot do at full speed.
 
+use crate::schedule::Schedule;
 use anyhow::{Context, Result, bail, ensure};
 use eyot_bench_peers::canned::File;
 use mio::net::TcpStream;
 use mio::{Events, Interest, Poll, Token};
 use std::io::{ErrorKind, Read, Write};
+use std::iter::Cycle;
 use std::net::SocketAddr;
+use std::slice;
 use std::time::{Duration, Instant};
 
 /// A request, and what must come back.
@@ -162,7 +166,7 @@ impl<'a> Download<'a> {
 #[derive(Default)]
 pub struct Measurement {
     elapsed: Duration,
-    replies: usize,
+    pub replies: usize,
     body_bytes: usize,
     /// In order. A request that is still waiting counts with its age, so that stalls show.
     latencies: Vec<Duration>,
@@ -179,33 +183,41 @@ impl Measurement {
         self.body_bytes as f64 / f64::from(1 << 20) / self.elapsed.as_secs_f64()
     }
 
-    pub fn latency_microseconds(&self, percentile: usize) -> f64 {
-        self.latencies[(self.latencies.len() * percentile).div_ceil(100) - 1].as_secs_f64() * 1e6
+    pub fn latency_microseconds(&self, percentile: f64) -> f64 {
+        let rank: usize = (self.latencies.len() as f64 * percentile / 100.0).ceil() as usize;
+        self.latencies[rank - 1].as_secs_f64() * 1e6
     }
 }
 
-struct Connection {
+struct Connection<'a> {
     stream: TcpStream,
+    exchange: &'a Exchange,
     sent: usize,
     reply: Reply,
-    asked: Instant,
+    /// `None` while it waits for the schedule.
+    asked: Option<Instant>,
     answered: bool,
 }
 
 pub struct Load<'a> {
     server: SocketAddr,
-    exchange: &'a Exchange,
+    /// Each request is the next of these.
+    exchanges: Cycle<slice::Iter<'a, Exchange>>,
+    schedule: Option<Schedule>,
     poll: Poll,
-    connections: Vec<Connection>,
+    connections: Vec<Connection<'a>>,
     buffer: Vec<u8>,
     measurement: Measurement,
 }
 
 impl<'a> Load<'a> {
-    pub fn new(server: SocketAddr, exchange: &'a Exchange, connections: usize) -> Result<Self> {
+    const TIMER: Token = Token(usize::MAX);
+
+    pub fn new(server: SocketAddr, exchanges: &'a [Exchange], connections: usize) -> Result<Self> {
         let mut load = Self {
             server,
-            exchange,
+            exchanges: exchanges.iter().cycle(),
+            schedule: None,
             poll: Poll::new()?,
             connections: Vec::new(),
             buffer: vec![0; 256 << 10],
@@ -217,37 +229,63 @@ impl<'a> Load<'a> {
         Ok(load)
     }
 
-    /// Keeps the connections busy for `length`. Any error or wrong byte ends it.
+    /// From now on, sends `rate` requests a second over all the connections.
+    pub fn fix_rate(&mut self, rate: u32) -> Result<()> {
+        self.schedule = Some(Schedule::new(rate, self.poll.registry(), Self::TIMER)?);
+        Ok(())
+    }
+
+    /// Keeps up the load for `length`. Any error or wrong byte ends it.
     pub fn run(&mut self, length: Duration) -> Result<Measurement> {
-        let mut events = Events::with_capacity(self.connections.len());
+        let mut events = Events::with_capacity(self.connections.len() + 1);
         let start = Instant::now();
         while let Some(left) = length.checked_sub(start.elapsed()) {
             match self.poll.poll(&mut events, Some(left)) {
                 Err(error) if error.kind() == ErrorKind::Interrupted => continue,
                 result => result?,
             }
-            for event in &events {
+            for event in events.iter().filter(|event| event.token() != Self::TIMER) {
                 let Token(index) = event.token();
                 if event.is_readable() || event.is_error() {
                     self.read(index, event.is_read_closed())?;
                 }
                 self.write(index)?;
             }
+            self.send_due(events.iter().any(|event| event.token() == Self::TIMER))?;
         }
         let mut measurement: Measurement = std::mem::take(&mut self.measurement);
         measurement.elapsed = start.elapsed();
         for connection in &mut self.connections {
-            measurement.latencies.push(connection.asked.elapsed());
-            measurement.unanswered += usize::from(!std::mem::take(&mut connection.answered));
+            if let Some(asked) = connection.asked {
+                measurement.latencies.push(asked.elapsed());
+                measurement.unanswered += usize::from(!connection.answered);
+            }
+            // At a fixed rate, a stall shows in the latencies alone.
+            connection.answered = self.schedule.is_some();
         }
         measurement.latencies.sort_unstable();
         Ok(measurement)
     }
 
-    fn connect(&self, index: usize) -> Result<Connection> {
-        let asked = Instant::now();
+    fn send_due(&mut self, has_ticked: bool) -> Result<()> {
+        if let Some(schedule) = self.schedule.as_mut().filter(|_| has_ticked) {
+            schedule.on_tick()?;
+        }
+        while let Some((index, due)) = self.schedule.as_mut().and_then(Schedule::next) {
+            self.connections[index].asked = Some(due);
+            self.write(index)?;
+        }
+        Ok(())
+    }
+
+    fn next_exchange(&mut self) -> &'a Exchange {
+        self.exchanges.next().expect("a load has a request")
+    }
+
+    fn connect(&mut self, index: usize) -> Result<Connection<'a>> {
+        let (asked, exchange): (Instant, &Exchange) = (Instant::now(), self.next_exchange());
         let mut stream = TcpStream::connect(self.server).context("cannot connect")?;
-        if !self.exchange.closes {
+        if !exchange.closes {
             stream.set_nodelay(true)?;
         }
         self.poll.registry().register(
@@ -257,20 +295,19 @@ impl<'a> Load<'a> {
         )?;
         Ok(Connection {
             stream,
+            exchange,
             sent: 0,
             reply: Reply::default(),
-            asked,
+            asked: Some(asked),
             answered: false,
         })
     }
 
     fn write(&mut self, index: usize) -> Result<()> {
-        let connection: &mut Connection = &mut self.connections[index];
-        while connection.sent < self.exchange.request.len() {
-            match connection
-                .stream
-                .write(&self.exchange.request[connection.sent..])
-            {
+        let connection: &mut Connection<'_> = &mut self.connections[index];
+        let request: &[u8] = &connection.exchange.request;
+        while connection.asked.is_some() && connection.sent < request.len() {
+            match connection.stream.write(&request[connection.sent..]) {
                 Ok(length) => connection.sent += length,
                 Err(error) if error.kind() == ErrorKind::WouldBlock => break,
                 Err(error) => bail!("cannot send: {error}"),
@@ -281,7 +318,7 @@ impl<'a> Load<'a> {
 
     /// A short read has emptied the socket, so another is needed only to see that it has `ended`.
     fn read(&mut self, index: usize, ended: bool) -> Result<()> {
-        let connection: &mut Connection = &mut self.connections[index];
+        let connection: &mut Connection<'_> = &mut self.connections[index];
         loop {
             let length: usize = match connection.stream.read(&mut self.buffer) {
                 Ok(0) => return self.reconnect(index),
@@ -292,22 +329,24 @@ impl<'a> Load<'a> {
             let before: usize = connection.reply.checked;
             connection
                 .reply
-                .accept(&self.buffer[..length], self.exchange)?;
+                .accept(&self.buffer[..length], connection.exchange)?;
             connection.answered = true;
             self.measurement.body_bytes += connection.reply.checked - before;
             if length < self.buffer.len() && !ended {
                 break;
             }
         }
-        if connection.reply.is_whole(self.exchange) && !self.exchange.closes {
+        if connection.reply.is_whole(connection.exchange) && !connection.exchange.closes {
             self.finish(index);
         }
         Ok(())
     }
 
     fn reconnect(&mut self, index: usize) -> Result<()> {
-        let expected =
-            self.exchange.closes && self.connections[index].reply.is_whole(self.exchange);
+        let Connection {
+            exchange, reply, ..
+        } = &self.connections[index];
+        let expected = exchange.closes && reply.is_whole(exchange);
         ensure!(expected, "the server closed a connection");
         self.finish(index);
         self.connections[index] = Connection {
@@ -318,11 +357,15 @@ impl<'a> Load<'a> {
     }
 
     fn finish(&mut self, index: usize) {
-        let (connection, now): (&mut Connection, Instant) =
-            (&mut self.connections[index], Instant::now());
+        let (now, exchange): (Instant, &Exchange) = (Instant::now(), self.next_exchange());
+        let connection: &mut Connection<'_> = &mut self.connections[index];
         self.measurement.replies += 1;
-        self.measurement.latencies.push(now - connection.asked);
-        (connection.sent, connection.reply, connection.asked) = (0, Reply::default(), now);
+        (self.measurement.latencies).extend(connection.asked.take().map(|asked| now - asked));
+        (connection.sent, connection.reply, connection.exchange) = (0, Reply::default(), exchange);
+        match &mut self.schedule {
+            Some(schedule) => schedule.on_idle(index),
+            None => connection.asked = Some(now),
+        }
     }
 }
 
@@ -359,7 +402,7 @@ mod tests {
             (PAGE.reply()[..600].to_vec(), "closed"),
         ] {
             let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-            let exchange = Exchange::get(PAGE, true);
+            let exchange = [Exchange::get(PAGE, true)];
             let mut load = Load::new(listener.local_addr().unwrap(), &exchange, 1).unwrap();
             thread::spawn(move || {
                 let (mut stream, _) = listener.accept().unwrap();

@@ -9,6 +9,7 @@ mod peer;
 mod profile;
 mod report;
 mod rows;
+mod schedule;
 
 use anyhow::{Context, Result, ensure};
 use options::Options;

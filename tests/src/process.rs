@@ -4,10 +4,11 @@ use std::io::{self, PipeReader, Read};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
+use std::thread;
 use std::time::Duration;
-use std::{fs, thread};
 
 use nix::sys::signal::{Signal, kill};
+use nix::time::clock_getcpuclockid;
 use nix::unistd::Pid;
 
 use crate::skip::search_path;
@@ -121,15 +122,10 @@ impl Process {
         kill(Pid::from_raw(self.pid as i32), signal).expect("our own child can be signalled");
     }
 
-    /// The processor time that all its threads have used, to a hundredth of a second.
+    /// The processor time that all its threads have used.
     pub fn cpu_time(&self) -> Duration {
-        let stat: String = fs::read_to_string(format!("/proc/{}/stat", self.pid)).expect("it runs");
-        let (_name, fields) = stat.rsplit_once(") ").expect("stat names the program");
-        let user_and_system = fields.split(' ').skip(11).take(2);
-        let ticks: u64 = user_and_system
-            .map(|field| field.parse::<u64>().expect("a count"))
-            .sum();
-        Duration::from_millis(ticks * 10)
+        let clock = clock_getcpuclockid(Pid::from_raw(self.pid as i32)).expect("it runs");
+        clock.now().expect("it runs").into()
     }
 
     fn status(&self) -> Option<ExitStatus> {

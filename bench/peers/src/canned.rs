@@ -1,4 +1,4 @@
-//! The two files that every server serves, and the least HTTP that can serve them.
+//! The files that the servers serve, and the least HTTP that can serve two of them.
 
 use alloc::format;
 use alloc::vec::Vec;
@@ -10,18 +10,38 @@ pub struct File {
     pub length: usize,
 }
 
-pub const PAGE: File = File {
-    path: "/page.html",
-    length: 612,
-};
-pub const LARGE: File = File {
-    path: "/large.bin",
-    length: 1 << 20,
-};
+pub const PAGE: File = File::new("/page.html", 612);
+pub const LARGE: File = File::new("/large.bin", 1 << 20);
+
+/// The sizes of one page of Python 3.11's manual, `library/socket.html`, and of what it loads.
+pub const SITE: [File; 14] = [
+    File::new("/socket.html", 309_372),
+    File::new("/pygments.css", 4_819),
+    File::new("/theme.css", 10_634),
+    File::new("/options.js", 421),
+    File::new("/jquery.js", 289_782),
+    File::new("/underscore.js", 68_416),
+    File::new("/compat.js", 4_418),
+    File::new("/doctools.js", 4_472),
+    File::new("/highlight.js", 5_097),
+    File::new("/sidebar.js", 4_353),
+    File::new("/copy.js", 2_868),
+    File::new("/menu.js", 2_132),
+    File::new("/logo.svg", 2_041),
+    File::new("/search.xml", 537),
+];
 
 const CLOSE: &str = "Connection: close\r\n";
 
 impl File {
+    const fn new(path: &'static str, length: usize) -> Self {
+        Self { path, length }
+    }
+
+    pub fn all() -> impl Iterator<Item = Self> {
+        [PAGE, LARGE].into_iter().chain(SITE)
+    }
+
     /// Bytes whose period is a prime, so that a misplaced segment shows.
     pub fn body(self) -> Vec<u8> {
         let period: Vec<u8> = (0..251).collect();

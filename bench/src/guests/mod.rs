@@ -13,7 +13,7 @@ pub use server::{Server, Setup, boot_files};
 use crate::options::Options;
 use crate::peer::Peer;
 use anyhow::Result;
-use eyot_bench_peers::canned::{LARGE, PAGE};
+use eyot_bench_peers::canned::File;
 use std::fs;
 use std::path::PathBuf;
 
@@ -22,7 +22,7 @@ pub fn build(options: &Options) -> Result<()> {
     eprintln!("building the guests");
     let site: PathBuf = built("site");
     fs::create_dir_all(&site)?;
-    for file in [PAGE, LARGE] {
+    for file in File::all() {
         fs::write(site.join(&file.path[1..]), file.body())?;
     }
     let needs_axum = options.rows.iter().any(|row| row.starts_with("axum"));

@@ -8,13 +8,12 @@ use crate::peer::Peer::{self, Eyot, Linux, Smoltcp};
 use crate::report::Target::{AtMost, Times};
 use crate::report::{Figure, Series};
 use anyhow::{Context, Result};
-use eyot_bench_peers::canned::{LARGE, PAGE};
+use eyot_bench_peers::canned::File;
 use eyot_tests::Scratch;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
-/// Processor time is known to 10 ms, so this measures it to 0.2%.
 const IDLE_LENGTH: Duration = Duration::from_secs(5);
 /// Boot times vary little, and Linux takes seconds.
 pub const MAX_BOOTS: u32 = 5;
@@ -44,12 +43,15 @@ pub fn boot(options: &Options) -> Result<Vec<Figure>> {
         )?)])
     });
     Ok(vec![
-        Figure::less("VM start to first reply", "ms", fixed).aim(Times(25.0, "linux")),
+        Figure::less("VM start to first reply", "ms", fixed)
+            .aim(Times(25.0, "linux"))
+            .aim(Times(1.0, "smoltcp")),
         Figure::less(
             "Of which, from the kernel's entry to listening",
             "ms",
             vec![Series::new("eyot", kernel_times)],
-        ),
+        )
+        .aim(AtMost(15.0)),
         Figure::less("VM start to first reply, with DHCP", "ms", leased),
     ])
 }
@@ -71,7 +73,7 @@ pub fn size(options: &Options) -> Result<Vec<Figure>> {
             }
             Linux => (
                 guests::boot_files(peer, App::Http),
-                PAGE.length + LARGE.length,
+                File::all().map(|file| file.length).sum(),
             ),
             _ => (guests::boot_files(peer, App::Http), 0),
         };

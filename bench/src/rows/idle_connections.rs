@@ -20,10 +20,10 @@ use std::sync::Barrier;
 use std::thread;
 use std::time::{Duration, Instant};
 
-const CONNECTIONS: usize = 100_000;
+const CONNECTIONS: usize = 1_000_000;
 /// Each holder is a thread with its own address and its own table of files, so that neither the
 /// number of ports nor the limit on open files is in the way.
-const HOLDERS: usize = 32;
+const HOLDERS: usize = 64;
 const FIRST_PORT: u16 = 2000;
 const ALONE: &str = "eyot, with none";
 const TIMEOUT: Duration = Duration::from_secs(20);
@@ -32,8 +32,9 @@ pub fn idle_connections(options: &Options) -> Result<Vec<Figure>> {
     let (_, max_files) = getrlimit(Resource::RLIMIT_NOFILE)?;
     setrlimit(Resource::RLIMIT_NOFILE, max_files, max_files)?;
     let setup = Setup {
-        mebibytes: 128,
-        settings: "http.idle_timeout=30min",
+        mebibytes: 1024,
+        // With the default, a million connections would take 17,000 probes a second.
+        settings: "http.idle_timeout=30min tcp.keepalive=30min",
         ..Setup::HTTP
     };
     let server = Server::start(options, Peer::Eyot, setup)?;
@@ -59,7 +60,7 @@ pub fn idle_connections(options: &Options) -> Result<Vec<Figure>> {
     });
     Ok(vec![
         Figure::more(
-            "Idle connections held in 128 MiB",
+            "Idle connections held in 1 GiB",
             "connections",
             vec![Series::new("eyot", [held as f64])],
         )

@@ -11,39 +11,69 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
-const REQUESTS: u32 = 200;
-const MEBIBYTES: u32 = 1;
-
-pub fn instructions(options: &Options) -> Result<Vec<Figure>> {
-    let (mut pages, mut files): (Vec<Figure>, Vec<Figure>) = Default::default();
-    for (connections, words) in [
-        (1, "one connection"),
-        (100, "100 connections"),
-        (10_000, "10,000 connections"),
-    ] {
-        // The count is the same every time, so one round is enough.
-        let [page, file] = alternate(&options.chosen(&[Peer::Eyot, Peer::Smoltcp]), 1, |peer| {
-            count(peer, connections)
-        });
-        for (figures, series, unit) in [(&mut pages, page, "request"), (&mut files, file, "MiB")] {
-            let figure = Figure::less(
-                &format!("In process, per {unit}, {words}"),
-                "instructions",
-                series,
-            );
-            figures.push(if connections > 1 {
-                figure.aim(Target::Times(1.0, "smoltcp"))
-            } else {
-                figure
-            });
-        }
-    }
-    Ok(pages.into_iter().chain(files).collect())
+/// Work that `stack-work` knows by `name`. It is done `count` times, and each is so many `units`.
+struct Work {
+    name: &'static str,
+    title: &'static str,
+    connections: &'static [u32],
+    count: u32,
+    units: u32,
 }
 
-/// Per request and per MiB. The profiles are kept, for `callgrind_annotate`.
-fn count(peer: Peer, connections: u32) -> Result<[f64; 2]> {
-    let last: PathBuf = built(&format!("callgrind.{}.{connections}", peer.name()));
+const WORK: [Work; 4] = [
+    Work {
+        name: "pages",
+        title: "per request",
+        connections: &[1, 100, 10_000],
+        count: 200,
+        units: 1,
+    },
+    Work {
+        name: "batches",
+        title: "per request in batches of 32",
+        connections: &[32, 100, 10_000],
+        count: 8,
+        units: 32,
+    },
+    Work {
+        name: "lives",
+        title: "to open, use and close a connection",
+        connections: &[0],
+        count: 200,
+        units: 1,
+    },
+    Work {
+        name: "files",
+        title: "per MiB",
+        connections: &[1, 100, 10_000],
+        count: 1,
+        units: 1,
+    },
+];
+
+pub fn instructions(options: &Options) -> Result<Vec<Figure>> {
+    let peers: Vec<Peer> = options.chosen(&[Peer::Eyot, Peer::Smoltcp]);
+    let figure = |work: &Work, connections: u32| -> Figure {
+        // The count is the same every time, so one round is enough.
+        let [series] = alternate(&peers, 1, |peer| Ok([count(peer, work, connections)?]));
+        let title: String = match connections {
+            0 => format!("In process, {}", work.title),
+            _ => format!("In process, {}, {connections} open", work.title),
+        };
+        Figure::less(&title, "instructions", series).aim(Target::Times(1.0, "smoltcp"))
+    };
+    Ok((WORK.iter())
+        .flat_map(|work| (work.connections.iter()).map(|&connections| figure(work, connections)))
+        .collect())
+}
+
+/// For each unit of the work. The profile is kept, for `callgrind_annotate`.
+fn count(peer: Peer, work: &Work, connections: u32) -> Result<f64> {
+    let profile: PathBuf = built(&format!(
+        "callgrind.{}.{}.{connections}",
+        peer.name(),
+        work.name
+    ));
     let mut command = Command::new("timeout");
     command.arg("600").arg(required(tool("valgrind"))?);
     command.args([
@@ -52,21 +82,19 @@ fn count(peer: Peer, connections: u32) -> Result<[f64; 2]> {
         "--toggle-collect=*::counted_turn",
         "--instr-atstart=no",
     ]);
-    command.arg(format!("--callgrind-out-file={}", last.display()));
-    command.arg(peer_program("stack-work")).arg(peer.name());
+    command.arg(format!("--callgrind-out-file={}", profile.display()));
+    command
+        .arg(peer_program("stack-work"))
+        .args([peer.name(), work.name]);
     let result: Output =
-        output(command.args([connections, REQUESTS, MEBIBYTES].map(|number| number.to_string())));
+        output(command.args([connections, work.count].map(|number| number.to_string())));
     ensure!(
         result.status.success(),
         "{}: {}",
         result.status,
         String::from_utf8_lossy(&result.stderr).trim()
     );
-    let pages: f64 = total(&last.with_added_extension("1"))?;
-    Ok([
-        pages / f64::from(REQUESTS),
-        total(&last)? / f64::from(MEBIBYTES),
-    ])
+    Ok(total(&profile)? / f64::from(work.count * work.units))
 }
 
 fn total(profile: &Path) -> Result<f64> {

@@ -1,6 +1,7 @@
 //! What is measured, and the targets.
 
 mod axum;
+mod fixed_rate;
 mod footprint;
 mod idle_connections;
 mod instructions;
@@ -31,7 +32,7 @@ const fn row(
     }
 }
 
-pub static ROWS: [Row; 20] = [
+pub static ROWS: [Row; 22] = [
     row("page", "A 612-byte page on 64 connections", traffic::page),
     row("single", "The same on one connection", traffic::single),
     row(
@@ -45,6 +46,12 @@ pub static ROWS: [Row; 20] = [
         traffic::steady,
     ),
     row("file", "A 1 MiB file on 4 connections", traffic::file),
+    row("site", "A real page's mix of files", traffic::site),
+    row(
+        "rate",
+        "Host CPU and latency at fixed rates",
+        fixed_rate::fixed_rate,
+    ),
     row("echo-bulk", "Bulk echo", traffic::echo_bulk),
     row("echo-trip", "64-byte echo round trips", traffic::echo_trip),
     row(
@@ -89,7 +96,7 @@ pub static ROWS: [Row; 20] = [
     ),
     row(
         "crowd",
-        "100,000 idle connections in 128 MiB",
+        "1,000,000 idle connections in 1 GiB",
         idle_connections::idle_connections,
     ),
     row(

@@ -5,11 +5,11 @@ use super::workload::Workload;
 use crate::guests::Server;
 use crate::load::{Exchange, Load, Measurement};
 use crate::options::Options;
-use crate::peer::Peer::{self, Eyot, Linux, Smoltcp};
+use crate::peer::Peer::{self, Eyot, Host, Linux, Smoltcp};
 use crate::report::Target::{AtLeast, Times};
 use crate::report::{Figure, Series};
 use anyhow::Result;
-use eyot_bench_peers::canned::PAGE;
+use eyot_bench_peers::canned::{PAGE, SITE};
 use std::time::Duration;
 
 const LOSSES: [f64; 3] = [0.5, 2.0, 5.0];
@@ -19,7 +19,7 @@ pub fn page(options: &Options) -> Result<Vec<Figure>> {
         Workload::page().compare(options, &Peer::ALL, Measurement::per_second);
     let figure = Figure::more("612-byte page, 64 connections", "requests/s", series);
     Ok(vec![
-        figure.aim(Times(12.0, "linux")).aim(Times(1.0, "smoltcp")),
+        figure.aim(Times(12.0, "linux")).aim(Times(1.1, "smoltcp")),
     ])
 }
 
@@ -28,14 +28,16 @@ pub fn single(options: &Options) -> Result<Vec<Figure>> {
     let [rate, median, mut tail] = workload.run_rounds(options, &Peer::ALL, |measurement| {
         [
             measurement.per_second(),
-            measurement.latency_microseconds(50),
-            measurement.latency_microseconds(99),
+            measurement.latency_microseconds(50.0),
+            measurement.latency_microseconds(99.0),
         ]
     });
     let linux = median.iter().filter(|series| series.name == Linux.name());
     tail.extend(linux.map(|series| Series::new("linux's median", series.samples.clone())));
     Ok(vec![
-        Figure::more("612-byte page, one connection", "requests/s", rate).aim(Times(8.0, "linux")),
+        Figure::more("612-byte page, one connection", "requests/s", rate)
+            .aim(Times(8.0, "linux"))
+            .aim(Times(0.95, "smoltcp")),
         Figure::less("The same: median latency", "µs", median),
         Figure::less("The same: p99 latency", "µs", tail).aim(Times(1.0, "linux's median")),
     ])
@@ -83,6 +85,16 @@ pub fn file(options: &Options) -> Result<Vec<Figure>> {
     ])
 }
 
+pub fn site(options: &Options) -> Result<Vec<Figure>> {
+    let pages = |measurement: &Measurement| -> f64 { measurement.per_second() / SITE.len() as f64 };
+    let series: Vec<Series> = Workload::site().compare(options, &[Eyot, Linux, Host], pages);
+    Ok(vec![Figure::more(
+        "A real page with its 13 other files, 6 connections",
+        "pages/s",
+        series,
+    )])
+}
+
 pub fn echo_bulk(options: &Options) -> Result<Vec<Figure>> {
     let series: Vec<Series> = Workload::echo(16 << 20).compare(
         options,
@@ -98,7 +110,7 @@ pub fn echo_trip(options: &Options) -> Result<Vec<Figure>> {
     let series: Vec<Series> =
         Workload::echo(64).compare(options, &[Eyot, Linux], Measurement::per_second);
     Ok(vec![
-        Figure::more("64-byte echo", "round trips/s", series).aim(Times(5.0, "linux")),
+        Figure::more("64-byte echo", "round trips/s", series).aim(Times(6.0, "linux")),
     ])
 }
 
@@ -120,7 +132,7 @@ pub fn loss_file(options: &Options) -> Result<Vec<Figure>> {
 }
 
 pub fn loss_page(options: &Options) -> Result<Vec<Figure>> {
-    let tail = |measurement: &Measurement| -> f64 { measurement.latency_microseconds(99) / 1e3 };
+    let tail = |measurement: &Measurement| -> f64 { measurement.latency_microseconds(99.0) / 1e3 };
     let figure = |loss: f64| -> Figure {
         let series: Vec<Series> =
             Workload::page()

@@ -8,17 +8,17 @@ use crate::peer::Peer::{self, Eyot, Linux};
 use crate::profile;
 use crate::report::Series;
 use anyhow::{Result, ensure};
-use eyot_bench_peers::canned::{LARGE, PAGE};
+use eyot_bench_peers::canned::{LARGE, PAGE, SITE};
 use std::time::Duration;
 
 /// Under loss a round is this many times as long, to take in several timeouts, and there are as
 /// many times fewer.
 const LOSSY_ROUND_FACTOR: u32 = 3;
 /// Long enough for an emulator to translate the code, and for the first requests to be forgotten.
-const WARM_UP: Duration = Duration::from_millis(500);
+pub const WARM_UP: Duration = Duration::from_millis(500);
 
 pub struct Workload {
-    pub exchange: Exchange,
+    pub exchanges: Vec<Exchange>,
     pub connections: usize,
     pub setup: Setup,
     /// The percentage of frames lost each way.
@@ -29,7 +29,7 @@ impl Workload {
     pub fn new(exchange: Exchange, connections: usize) -> Self {
         // A few sockets are still closing from the wait for the boot.
         Self {
-            exchange,
+            exchanges: vec![exchange],
             connections,
             setup: Setup {
                 sockets: connections + 2,
@@ -54,6 +54,14 @@ impl Workload {
         Self::new(Exchange::get(LARGE, false), 4)
     }
 
+    /// A browser opens six connections to one host.
+    pub fn site() -> Self {
+        Self {
+            exchanges: SITE.map(|file| Exchange::get(file, false)).into(),
+            ..Self::new(Exchange::get(PAGE, false), 6)
+        }
+    }
+
     pub fn echo(length: usize) -> Self {
         Self {
             setup: Setup {
@@ -76,7 +84,7 @@ impl Workload {
     }
 
     pub fn warm_up(&self, server: &Server) -> Result<Load<'_>> {
-        let mut load: Load<'_> = Load::new(server.address, &self.exchange, self.connections)?;
+        let mut load: Load<'_> = Load::new(server.address, &self.exchanges, self.connections)?;
         // A SYN that met a full queue comes again after a second.
         for _ in 0..10 {
             if load.run(WARM_UP)?.unanswered == 0 {
@@ -125,35 +133,43 @@ impl Workload {
     }
 
     /// Every round, for the figures that `values` takes from each.
-    ///
-    /// A turn is on a fresh boot. Linux alone, which is slow to boot and to warm up, is paused
-    /// between its turns instead.
     pub fn run_rounds<const N: usize>(
         &self,
         options: &Options,
         peers: &[Peer],
         values: impl Fn(&Measurement) -> [f64; N],
     ) -> [Vec<Series>; N] {
+        let rounds: u32 = options.rounds.div_ceil(self.round_factor());
+        self.take_turns(options, peers, rounds, |peer, server| {
+            Ok(values(&self.round(options, peer, server)?))
+        })
+    }
+
+    /// A turn is on a fresh boot. Linux alone, which is slow to boot and to warm up, is paused
+    /// between its turns instead.
+    pub fn take_turns<const N: usize>(
+        &self,
+        options: &Options,
+        peers: &[Peer],
+        rounds: u32,
+        turn: impl Fn(Peer, &Server) -> Result<[f64; N]>,
+    ) -> [Vec<Series>; N] {
         let mut paused: Option<Server> = None;
-        alternate(
-            &options.chosen(peers),
-            options.rounds.div_ceil(self.round_factor()),
-            |peer| {
-                let server: Server = match paused.take_if(|_| peer == Linux) {
-                    Some(server) => server,
-                    None => Server::start(options, peer, self.setup)?,
-                };
-                server.resume();
-                let measurement: Measurement = self.round(options, peer, &server)?;
-                if peer == Linux {
-                    // It has connections to close first.
-                    std::thread::sleep(WARM_UP / 2);
-                    server.pause();
-                    paused = Some(server);
-                }
-                Ok(values(&measurement))
-            },
-        )
+        alternate(&options.chosen(peers), rounds, |peer| {
+            let server: Server = match paused.take_if(|_| peer == Linux) {
+                Some(server) => server,
+                None => Server::start(options, peer, self.setup)?,
+            };
+            server.resume();
+            let values: [f64; N] = turn(peer, &server)?;
+            if peer == Linux {
+                // It has connections to close first.
+                std::thread::sleep(WARM_UP / 2);
+                server.pause();
+                paused = Some(server);
+            }
+            Ok(values)
+        })
     }
 
     pub fn compare(

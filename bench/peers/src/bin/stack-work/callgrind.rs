@@ -1,17 +1,11 @@
 //! Requests to callgrind. Without it they do nothing.
 #![allow(unsafe_code)]
 
-const WRITE_AND_RESET: u64 = u32::from_be_bytes(*b"CT\0\0") as u64;
-const START_INSTRUMENTING: u64 = WRITE_AND_RESET + 4;
+const START_INSTRUMENTING: u64 = u32::from_be_bytes(*b"CT\0\x04") as u64;
 
 /// Until this call the program runs many times faster, and nothing is counted.
 pub fn start() {
     request(START_INSTRUMENTING);
-}
-
-/// Writes the counts so far to a file of their own.
-pub fn next_part() {
-    request(WRITE_AND_RESET);
 }
 
 fn request(code: u64) {

@@ -19,16 +19,23 @@ struct Connection {
     expected: Option<TcpSeqNumber>,
     /// The server's latest timestamp, if it sends them.
     timestamp: Option<u32>,
+    /// What is still to come of the reply.
+    awaited: &'static [u8],
+    unacknowledged: usize,
+    has_closed: bool,
 }
 
 #[derive(Default)]
 pub struct Client {
     connections: Vec<Connection>,
-    opening: usize,
-    /// The connection that has the latest request, and what is still to come on it.
+    /// How many SYNs, replies and FINs are still to come.
+    awaited: usize,
+    /// The connection that has the latest request.
     current: usize,
-    awaited: &'static [u8],
-    unacknowledged: usize,
+    /// A request to send as soon as a handshake is done, and its reply. The server then closes.
+    only_request: Option<(Vec<u8>, &'static [u8])>,
+    /// The connections that may owe an ACK at the end of this turn.
+    owed: Vec<usize>,
     frames: Vec<Vec<u8>>,
     now: Duration,
 }
@@ -41,7 +48,7 @@ impl Client {
     }
 
     pub fn open(&mut self, count: usize) {
-        self.opening += count;
+        self.awaited += count;
         for _ in 0..count {
             self.connections.push(Connection {
                 timestamp: Some(0),
@@ -53,12 +60,25 @@ impl Client {
 
     pub fn request(&mut self, request: &[u8], reply: &'static [u8]) {
         self.current = (self.current + STRIDE) % self.connections.len();
-        self.awaited = reply;
-        self.send(self.current, TcpControl::Psh, request);
+        self.request_on(self.current, request, reply);
+    }
+
+    fn request_on(&mut self, index: usize, request: &[u8], reply: &'static [u8]) {
+        self.awaited += 1;
+        self.connections[index].awaited = reply;
+        self.send(index, TcpControl::Psh, request);
+    }
+
+    /// Opens a connection for one request, which must ask the server to close.
+    pub fn request_and_close(&mut self, request: &[u8], reply: &'static [u8]) {
+        self.only_request = Some((request.into(), reply));
+        // The server's FIN, and its ACK of ours.
+        self.awaited += 2;
+        self.open(1);
     }
 
     pub fn is_idle(&self) -> bool {
-        self.opening == 0 && self.awaited.is_empty() && self.frames.is_empty()
+        self.awaited == 0 && self.frames.is_empty()
     }
 
     /// Starts the turns again from the first connection.
@@ -76,8 +96,10 @@ impl Client {
             self.receive_frame(frame)
                 .expect("the server's frames are well formed");
         }
-        if self.unacknowledged != 0 {
-            self.acknowledge();
+        for index in std::mem::take(&mut self.owed) {
+            if self.connections[index].unacknowledged != 0 {
+                self.send(index, TcpControl::None, &[]);
+            }
         }
     }
 
@@ -102,33 +124,49 @@ impl Client {
             TcpControl::Rst,
             "the server reset a connection"
         );
-        let index = usize::from(segment.dst_port - FIRST_PORT);
-        let connection: &mut Connection = &mut self.connections[index];
-        connection.timestamp = segment.timestamp.map(|timestamp| timestamp.tsval);
-        let end: TcpSeqNumber = segment.seq_number + segment.segment_len();
-        if segment.control == TcpControl::Syn {
-            self.opening -= usize::from(connection.expected.replace(end).is_none());
-            self.send(index, TcpControl::None, &[]);
-        } else if !segment.payload.is_empty() {
-            assert_eq!(
-                (index, connection.expected.replace(end)),
-                (self.current, Some(segment.seq_number))
-            );
-            self.awaited = self
-                .awaited
-                .strip_prefix(segment.payload)
-                .expect("the right bytes");
-            self.unacknowledged += 1;
-            if self.unacknowledged == 2 {
-                self.acknowledge();
-            }
-        }
+        self.receive_segment(usize::from(segment.dst_port - FIRST_PORT), &segment);
         Ok(())
     }
 
-    fn acknowledge(&mut self) {
-        self.unacknowledged = 0;
-        self.send(self.current, TcpControl::None, &[]);
+    fn receive_segment(&mut self, index: usize, segment: &TcpRepr<'_>) {
+        let connection: &mut Connection = &mut self.connections[index];
+        connection.timestamp = segment.timestamp.map(|timestamp| timestamp.tsval);
+        let end: TcpSeqNumber = segment.seq_number + segment.segment_len();
+        let expected: Option<TcpSeqNumber> = connection.expected.replace(end);
+        if segment.control == TcpControl::Syn {
+            self.awaited -= usize::from(expected.is_none());
+            self.send(index, TcpControl::None, &[]);
+            if let Some((request, reply)) = self.only_request.take() {
+                self.request_on(index, &request, reply);
+            }
+            return;
+        }
+        assert_eq!(expected, Some(segment.seq_number));
+        if connection.has_closed && segment.ack_number == Some(connection.next) {
+            self.awaited -= 1;
+        } else if !segment.payload.is_empty() {
+            self.receive_data(index, segment);
+        }
+        if segment.control == TcpControl::Fin {
+            assert!(self.connections[index].awaited.is_empty());
+            self.connections[index].has_closed = true;
+            self.awaited -= 1;
+            self.send(index, TcpControl::Fin, &[]);
+        }
+    }
+
+    fn receive_data(&mut self, index: usize, segment: &TcpRepr<'_>) {
+        let connection: &mut Connection = &mut self.connections[index];
+        connection.awaited =
+            (connection.awaited.strip_prefix(segment.payload)).expect("the right bytes");
+        connection.unacknowledged += 1;
+        self.awaited -= usize::from(connection.awaited.is_empty());
+        // Our FIN carries the ACK of the server's.
+        if connection.unacknowledged == 2 && segment.control != TcpControl::Fin {
+            self.send(index, TcpControl::None, &[]);
+        } else {
+            self.owed.push(index);
+        }
     }
 
     fn send(&mut self, index: usize, control: TcpControl, payload: &[u8]) {
@@ -152,6 +190,7 @@ impl Client {
             payload,
         };
         self.connections[index].next += segment.segment_len();
+        self.connections[index].unacknowledged = 0;
         let header = Ipv4Repr {
             src_addr: OWN_ADDRESS,
             dst_addr: ADDRESS,
@@ -173,6 +212,12 @@ impl Client {
             &ADDRESS.into(),
             &checksums,
         );
+        // Linux puts the padding before the timestamps, as RFC 7323 Appendix A suggests.
+        if let options @ [8, 10, .., 0, 0] = packet.options_mut() {
+            options.rotate_right(2);
+            options[..2].fill(1);
+            packet.fill_checksum(&OWN_ADDRESS.into(), &ADDRESS.into());
+        }
     }
 
     fn send_arp(&mut self, operation: ArpOperation) {

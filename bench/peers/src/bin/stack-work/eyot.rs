@@ -13,7 +13,7 @@ pub struct Eyot {
     stack: Stack,
     listener: ListenerId,
     replies: Replies,
-    /// The client waits for one reply at a time.
+    /// The client waits for one large reply at a time.
     unsent: Option<(SocketId, Chunk)>,
 }
 
@@ -42,12 +42,24 @@ impl Eyot {
     }
 
     fn serve(&mut self, id: SocketId) {
-        let mut socket = self.stack.socket(id).expect("no connection ends");
-        if let Ok(Some(request)) = socket.receive_chunk() {
-            self.unsent = Some((id, self.replies.answer(&request).0.into()));
-        }
-        if let Some((_, reply)) = self.unsent.as_mut().filter(|(waiting, _)| *waiting == id) {
-            while !reply.is_empty() && socket.send_chunk(reply, SendFlags::PUSH).is_ok() {}
+        let Ok(mut socket) = self.stack.socket(id) else {
+            return;
+        };
+        let (mut reply, is_last): (Chunk, bool) = match socket.receive_chunk() {
+            Ok(Some(request)) => {
+                let (reply, is_last): (&'static [u8], bool) = self.replies.answer(&request);
+                (reply.into(), is_last)
+            }
+            _ => match self.unsent.take_if(|(waiting, _)| *waiting == id) {
+                Some((_, rest)) => (rest, false),
+                None => return,
+            },
+        };
+        while !reply.is_empty() && socket.send_chunk(&mut reply, SendFlags::PUSH).is_ok() {}
+        if !reply.is_empty() {
+            self.unsent = Some((id, reply));
+        } else if is_last {
+            socket.release();
         }
     }
 }

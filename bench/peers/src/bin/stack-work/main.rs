@@ -1,10 +1,15 @@
 //! The same in-process work for either stack, to be run under callgrind:
-//! `stack-work eyot|smoltcp CONNECTIONS REQUESTS MEBIBYTES`.
+//! `stack-work eyot|smoltcp WORK CONNECTIONS COUNT`.
 //!
-//! A scripted client opens the connections. It then asks for the page, and after that for the large
-//! file, one request at a time and on each connection in turn. Every acknowledgment has a turn of its
-//! own and the page's connections have been used before, so that the work is the same for any number
-//! of connections. Only `counted_turn` is measured: the stack, a canned-reply server, and the
+//! A scripted client opens the connections, and then does `COUNT` of:
+//!
+//! - `pages`: a request for the page, on each connection in turn;
+//! - `batches`: 32 such requests at once;
+//! - `files`: a request for the large file;
+//! - `lives`: a new connection, on which the server answers one request and closes.
+//!
+//! All that the client has to send at one moment is one turn of the server. The work is done once
+//! before it is counted. Only `counted_turn` is measured: the stack, a canned-reply server, and the
 //! writing of whole frames with their checksums.
 
 #![deny(unsafe_code)]
@@ -27,6 +32,7 @@ const IDLE_STEP: Duration = Duration::from_millis(1);
 const MAX_TURNS: usize = 100_000;
 /// How many connections are opened at once; it is within any listener's backlog.
 const OPENING: usize = 500;
+const BATCH: usize = 32;
 
 struct Work {
     server: Box<dyn Server>,
@@ -61,51 +67,68 @@ impl Work {
         panic!("the server has stopped answering");
     }
 
-    fn fetch(&mut self, file: File, count: usize) {
-        let (request, reply): (Vec<u8>, &'static [u8]) = (file.request(false), file.reply().leak());
-        for _ in 0..count {
-            self.client.request(&request, reply);
+    fn open(&mut self, connections: usize) {
+        for first in (0..connections).step_by(OPENING) {
+            self.client.open(OPENING.min(connections - first));
             self.run_until_idle();
+        }
+        // This takes the last handshakes, and fills the pools.
+        self.fetch(LARGE, 1, 1);
+    }
+
+    fn fetch(&mut self, file: File, count: usize, at_once: usize) {
+        let (request, reply): (Vec<u8>, &'static [u8]) = (file.request(false), file.reply().leak());
+        self.client.rewind();
+        for _ in 0..count {
+            (0..at_once).for_each(|_| self.client.request(&request, reply));
+            self.run_until_idle();
+        }
+    }
+
+    fn fetch_and_close(&mut self, count: usize) {
+        let (request, reply): (Vec<u8>, &'static [u8]) = (PAGE.request(true), PAGE.reply().leak());
+        for _ in 0..count {
+            self.client.request_and_close(&request, reply);
+            self.run_until_idle();
+            self.server.reuse_sockets(self.now, &mut self.wire);
         }
     }
 }
 
-fn main() {
-    let arguments: Vec<String> = std::env::args().skip(1).collect();
-    let numbers: Vec<usize> = arguments
-        .iter()
-        .filter_map(|word| word.parse().ok())
-        .collect();
-    let (server, connections, requests, files): (Box<dyn Server>, usize, usize, usize) =
-        match (arguments.first().map(String::as_str), &numbers[..]) {
-            (Some("eyot"), &[count @ 1..=50_000, requests, files]) => {
-                (Box::new(eyot::Eyot::new()), count, requests, files)
-            }
-            (Some("smoltcp"), &[count @ 1..=50_000, requests, files]) => {
-                (Box::new(smol::new(count)), count, requests, files)
-            }
-            _ => {
-                eprintln!("usage: stack-work eyot|smoltcp CONNECTIONS REQUESTS MEBIBYTES");
-                std::process::exit(2);
-            }
-        };
+fn run(arguments: &[String]) -> Option<()> {
+    let [stack, kind, connections, count] = arguments else {
+        return None;
+    };
+    let (connections, count): (usize, usize) = (connections.parse().ok()?, count.parse().ok()?);
+    let measured: fn(&mut Work, usize) = match (kind.as_str(), connections) {
+        ("pages", 1..=50_000) => |work, count| work.fetch(PAGE, count, 1),
+        ("batches", BATCH..=50_000) => |work, count| work.fetch(PAGE, count, BATCH),
+        ("files", 1..=50_000) => |work, count| work.fetch(LARGE, count, 1),
+        ("lives", 0) => Work::fetch_and_close,
+        _ => return None,
+    };
     let mut work = Work {
-        server,
+        server: match stack.as_str() {
+            "eyot" => Box::new(eyot::Eyot::new()),
+            "smoltcp" => Box::new(smol::new(connections.max(1))),
+            _ => return None,
+        },
         client: Client::new(),
         wire: Wire::default(),
         now: Duration::ZERO,
     };
-    for first in (0..connections).step_by(OPENING) {
-        work.client.open(OPENING.min(connections - first));
-        work.run_until_idle();
+    if connections > 0 {
+        work.open(connections);
     }
-    // This takes the last handshakes, and fills the pools.
-    work.fetch(LARGE, 1);
-    work.client.rewind();
-    work.fetch(PAGE, requests);
-    work.client.rewind();
+    measured(&mut work, count);
     callgrind::start();
-    work.fetch(PAGE, requests);
-    callgrind::next_part();
-    work.fetch(LARGE, files);
+    measured(&mut work, count);
+    Some(())
+}
+
+fn main() {
+    if run(&std::env::args().skip(1).collect::<Vec<String>>()).is_none() {
+        eprintln!("usage: stack-work eyot|smoltcp pages|batches|files|lives CONNECTIONS COUNT");
+        std::process::exit(2);
+    }
 }

@@ -34,6 +34,11 @@ impl crate::wire::Server for Server {
             &mut link,
         );
     }
+
+    fn reuse_sockets(&mut self, now: Duration, wire: &mut Wire) {
+        wire.inbound.clear();
+        crate::wire::Server::turn(self, now, wire);
+    }
 }
 
 struct Incoming<'a>(&'a [u8]);

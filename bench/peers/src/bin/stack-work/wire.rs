@@ -38,4 +38,7 @@ impl Outbound {
 pub trait Server {
     /// Takes all inbound frames, answers requests, and sends what it can.
     fn turn(&mut self, now: Duration, wire: &mut Wire);
+
+    /// Makes a socket that has closed listen again. It is not counted.
+    fn reuse_sockets(&mut self, _now: Duration, _wire: &mut Wire) {}
 }
