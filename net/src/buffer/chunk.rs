@@ -2,6 +2,7 @@
 
 use super::pool::{Block, Pool};
 use alloc::rc::Rc;
+use alloc::vec::Vec;
 use core::fmt;
 use core::ops::{Deref, Range};
 
@@ -27,6 +28,15 @@ impl Chunk {
         let mut chunk = Self(Source::Pooled { block, range: 0..0 });
         chunk.append(bytes);
         Some(chunk)
+    }
+
+    /// Bytes for a layer above TCP to hand to its reader. No budget counts them, so they are not
+    /// for sending.
+    #[doc(hidden)]
+    pub fn from_vec(bytes: Vec<u8>) -> Self {
+        let range: Range<u32> = 0..u32::try_from(bytes.len()).expect("a chunk is under 4 GiB");
+        let block: Rc<Block> = Rc::new(Block::unpooled(bytes));
+        Self(Source::Pooled { block, range })
     }
 
     /// Copies as much of `bytes` to the end of this chunk as its block can take; returns how much.

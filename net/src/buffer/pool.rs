@@ -163,8 +163,18 @@ impl Pool {
 }
 
 impl Block {
+    /// A block that belongs to no budget.
+    pub fn unpooled(bytes: Vec<u8>) -> Self {
+        let pool: Weak<PoolState> = Weak::new();
+        Self {
+            bytes,
+            class: 0,
+            pool,
+        }
+    }
+
     pub fn room(&self) -> usize {
-        BLOCK_SIZES[self.class] - self.bytes.len()
+        BLOCK_SIZES[self.class].saturating_sub(self.bytes.len())
     }
 
     /// Gives the block back if `this` is the last reference to it, and is about to be dropped.

@@ -1,6 +1,7 @@
 //! What can be chosen: once for the whole stack, and for each connection.
 
 use crate::{Error, SourceRoute};
+use core::num::NonZeroU32;
 use core::time::Duration;
 
 /// Settings that hold for every connection. Start from the default and change fields.
@@ -96,6 +97,10 @@ pub struct Options {
     pub receive_buffer: Option<usize>,
     /// Fixes the send buffer in bytes. Default: none, so that it is tuned to the path.
     pub send_buffer: Option<usize>,
+    /// How many unsent bytes a tuned send buffer takes. With few, what is written later does not
+    /// wait long. Default: none, for a congestion window's worth.
+    #[doc(alias = "TCP_NOTSENT_LOWAT")]
+    pub unsent_limit: Option<NonZeroU32>,
     /// An IPv4 source route, which overrides any that the peer uses. Default: none.
     pub source_route: Option<SourceRoute>,
     /// The congestion control algorithm. Read when the connection opens.
@@ -132,6 +137,7 @@ impl Default for Options {
             reports: true,
             receive_buffer: None,
             send_buffer: None,
+            unsent_limit: None,
             source_route: None,
             congestion: Congestion::default(),
             edo: false,

@@ -93,6 +93,16 @@ fn the_send_buffer_holds_64_kib_or_a_window_beyond_what_is_in_flight() {
 }
 
 #[test]
+fn an_unsent_limit_bounds_what_waits_and_not_what_is_in_flight() {
+    let mut peer = wide(setup()).established();
+    peer.set_options(|options| options.unsent_limit = 3000.try_into().ok());
+    assert_eq!(copy_in(&mut peer), 3000);
+    while copy_in(&mut peer) + peer.drain().len() > 0 {}
+    let status = peer.status();
+    assert_eq!((status.unsent, status.unacknowledged), (3000, status.cwnd));
+}
+
+#[test]
 fn the_send_buffer_stops_at_a_quarter_of_the_budget() {
     let mut peer = wide(with_memory(400_000)).established();
     for _ in 0..5 {

@@ -56,7 +56,7 @@ pub(in crate::tcp) fn send_due(
         };
         transmit(tcb, transmission, network, buffer, shared);
     }
-    if (tcb.sender).take_writable(tcb.options.send_buffer, shared.pool.usage()) {
+    if (tcb.sender).take_writable(&tcb.options, shared.pool.usage()) {
         tcb.events.ready.writable = true;
     }
     is_finished

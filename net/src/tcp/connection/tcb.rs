@@ -242,7 +242,7 @@ impl Tcb {
     #[inline]
     pub fn send(&mut self, bytes: &[u8], flags: SendFlags, pool: &Pool) -> Result<usize, Error> {
         self.check_writable()?;
-        (self.sender).write(bytes, flags, self.options.send_buffer, pool)
+        (self.sender).write(bytes, flags, &self.options, pool)
     }
 
     #[inline]
@@ -253,7 +253,7 @@ impl Tcb {
         pool: &Pool,
     ) -> Result<usize, Error> {
         self.check_writable()?;
-        (self.sender).write_chunk(chunk, flags, self.options.send_buffer, pool)
+        (self.sender).write_chunk(chunk, flags, &self.options, pool)
     }
 
     #[inline]

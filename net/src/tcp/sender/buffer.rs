@@ -1,5 +1,6 @@
 //! How much the user may queue, and when a writer that was refused is woken.
 
+use crate::tcp::Options;
 use crate::{Error, MemoryUse};
 
 const MIN_UNSENT: u64 = 64 << 10;
@@ -12,22 +13,18 @@ pub(super) struct Room {
 }
 
 impl Room {
-    /// A buffer that is not `fixed` keeps a window's worth ready to go, within the memory budget.
+    /// A buffer that is not fixed keeps a window's worth ready to go, within the memory budget.
     #[inline]
-    pub fn new(
-        fixed: Option<usize>,
-        queued: u64,
-        unsent: u64,
-        cwnd: u64,
-        memory: MemoryUse,
-    ) -> Self {
-        if let Some(size) = fixed {
+    pub fn new(options: &Options, queued: u64, unsent: u64, cwnd: u64, memory: MemoryUse) -> Self {
+        if let Some(size) = options.send_buffer {
             return Self {
                 free: (size as u64).saturating_sub(queued),
                 held: queued,
             };
         }
-        let ready: u64 = cwnd.max(MIN_UNSENT).min(memory.affordable_buffer());
+        let wanted: u64 =
+            (options.unsent_limit).map_or(cwnd.max(MIN_UNSENT), |limit| limit.get().into());
+        let ready: u64 = wanted.min(memory.affordable_buffer());
         Self {
             free: (ready.saturating_sub(unsent)).min(memory.max_buffer().saturating_sub(queued)),
             held: unsent,

@@ -12,6 +12,7 @@ mod sequence;
 pub(super) use select::{Kind, Limits, Transmission};
 
 use super::clock::Clock;
+use super::config::Options;
 use super::congestion::Controller;
 use super::counters::{Counter, Counters};
 use super::features::Features;
@@ -165,7 +166,7 @@ impl Sender {
     }
 }
 
-/// The user's side. `fixed_buffer` is the size of the send buffer, if the user has chosen one.
+/// The user's side. Its `options` may limit the send buffer.
 impl Sender {
     /// The positions that are unsent or unacknowledged, the FIN included.
     #[inline]
@@ -191,9 +192,9 @@ impl Sender {
     }
 
     #[inline]
-    fn room(&self, fixed_buffer: Option<usize>, memory: MemoryUse) -> Room {
+    fn room(&self, options: &Options, memory: MemoryUse) -> Room {
         let cwnd: u64 = self.recovery.controller().cwnd();
-        Room::new(fixed_buffer, self.queued(), self.unsent(), cwnd, memory)
+        Room::new(options, self.queued(), self.unsent(), cwnd, memory)
     }
 
     #[inline]
@@ -201,10 +202,10 @@ impl Sender {
         &mut self,
         bytes: &[u8],
         flags: SendFlags,
-        fixed_buffer: Option<usize>,
+        options: &Options,
         pool: &Pool,
     ) -> Result<usize, Error> {
-        let room: Room = self.room(fixed_buffer, pool.usage());
+        let room: Room = self.room(options, pool.usage());
         let length: usize = self.writer.admit(bytes.len(), room)?;
         let taken: usize = self.queue.write(&bytes[..length], pool);
         self.finish_write(taken, bytes.len(), flags)
@@ -215,13 +216,13 @@ impl Sender {
         &mut self,
         chunk: &mut Chunk,
         flags: SendFlags,
-        fixed_buffer: Option<usize>,
+        options: &Options,
         pool: &Pool,
     ) -> Result<usize, Error> {
-        let (offered, room): (usize, Room) = (chunk.len(), self.room(fixed_buffer, pool.usage()));
+        let (offered, room): (usize, Room) = (chunk.len(), self.room(options, pool.usage()));
         let admitted: usize = self.writer.admit(offered, room)?;
         // A chunk takes no more memory here than where it is, so only a fixed buffer cuts it.
-        let length: usize = fixed_buffer.map_or(offered, |_| admitted);
+        let length: usize = options.send_buffer.map_or(offered, |_| admitted);
         let taken: usize = self.queue.write_chunk(chunk.slice(0..length), pool);
         chunk.advance(taken);
         self.finish_write(taken, offered, flags)
@@ -247,8 +248,8 @@ impl Sender {
 
     /// Returns whether to wake a blocked writer.
     #[inline]
-    pub fn take_writable(&mut self, fixed_buffer: Option<usize>, memory: MemoryUse) -> bool {
-        self.writer.is_blocked() && self.writer.unblock(self.room(fixed_buffer, memory))
+    pub fn take_writable(&mut self, options: &Options, memory: MemoryUse) -> bool {
+        self.writer.is_blocked() && self.writer.unblock(self.room(options, memory))
     }
 
     /// Queues the FIN.
