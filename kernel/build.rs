@@ -6,5 +6,5 @@ fn main() {
     std::fs::copy("link/eyot.ld", format!("{folder}/eyot.ld")).expect("the folder is writable");
     println!("cargo::rustc-link-search={folder}");
     println!("cargo::rerun-if-changed=link/eyot.ld");
-    println!("cargo::rustc-check-cfg=cfg(eyot_guest, fuzzing)");
+    println!("cargo::rustc-check-cfg=cfg(eyot_guest, eyot_std, fuzzing)");
 }

@@ -10,9 +10,12 @@ local! {
 
 /// A fresh seed: from the CPU, else from a virtio-rng device, else from timing jitter.
 pub fn seed() -> [u8; 32] {
-    machine::cpu_entropy()
-        .or_else(from_device)
-        .unwrap_or_else(from_jitter)
+    sound_seed().unwrap_or_else(from_jitter)
+}
+
+/// A fresh seed that is fit for cryptography, if the VM has a source of one.
+pub fn sound_seed() -> Option<[u8; 32]> {
+    machine::cpu_entropy().or_else(from_device)
 }
 
 fn from_device() -> Option<[u8; 32]> {

@@ -20,7 +20,8 @@ pub(crate) fn set(phase: Phase) {
     PHASE.set(phase);
 }
 
-pub(crate) fn is_healthy() -> bool {
+/// Whether `/healthz` succeeds.
+pub fn is_healthy() -> bool {
     PHASE.get() == Phase::Running
 }
 

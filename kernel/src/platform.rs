@@ -1,14 +1,16 @@
-//! What `eyot-libc` needs of the kernel, beyond an app's interface. It may change in any release.
+//! What `eyot-libc` and `eyot-https` need of the kernel, beyond an app's interface. It may change in any release.
 //!
 //! An image that calls none of this holds none of it.
 
-pub use crate::entropy::seed;
+pub use crate::entropy::{seed, sound_seed};
 pub use crate::machine::hooks::*;
 pub use crate::machine::{
     allocate, block_size, console_write_all, crash, fail, free, generation, ram_end,
 };
-pub use crate::memory_policy::{is_heap_low, widen_reserve};
+pub use crate::memory_policy::{can_admit_task, is_heap_low, widen_reserve};
+pub use crate::metrics::{Exposition, Kind as MetricKind, describe_with};
 pub use crate::net::{
     announce_listening, hold_stop, is_acknowledged, is_routable, observe_events, resume_count,
     with_stack,
 };
+pub use crate::phase::is_healthy;

@@ -71,6 +71,10 @@ fn forbid_preemption() {
 /// Returns to the program. A new thread starts with this too.
 #[inline(always)]
 pub fn leave() {
+    // A native app's code runs in the kernel's tasks, which are never preempted.
+    if cfg!(eyot_std) {
+        return;
+    }
     loop {
         // SAFETY: the handler keeps every register, and the kernel runs only inside `enter`.
         unsafe { platform::set_preemption_handler(Some(on_interrupt)) };

@@ -6,11 +6,13 @@
 //! | `file`, `fs`, `net` | What a descriptor can name |
 //! | `thread` | Threads, and the scheduler that runs them as one task of the kernel |
 //! | `cpu` | Switching, preemption and stacks |
+//! | `native` | For a native app that links `std`, and is built with `--cfg eyot_std` |
 //!
 //! The program's code may be preempted anywhere, and the library's nowhere: every call that
 //! touches shared state runs inside [`gate::enter`]. See `docs/libc.md`.
 
 #![no_std]
+#![cfg_attr(eyot_std, allow(dead_code, reason = "a native app starts no program"))]
 
 extern crate alloc;
 
@@ -22,6 +24,7 @@ mod file;
 mod fs;
 mod gate;
 mod heap;
+pub mod native;
 mod net;
 mod random;
 mod shared;

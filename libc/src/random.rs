@@ -3,21 +3,34 @@
 use crate::shared::Shared;
 use chacha20::ChaCha20Rng;
 use chacha20::rand_core::{Rng, SeedableRng};
-use core::cell::RefCell;
+use core::arch::x86_64::_rdtsc;
+use core::cell::Cell;
 use eyot_kernel::platform;
 
 /// The VM generation ID is read at each draw, as a clone runs a while before the kernel notices.
 type Epoch = ([u64; 2], u32);
 
-static GENERATOR: Shared<RefCell<Option<(Epoch, ChaCha20Rng)>>> = Shared(RefCell::new(None));
+static EPOCH: Shared<Cell<Option<Epoch>>> = Shared(Cell::new(None));
+static KEY: Shared<Cell<[u8; 32]>> = Shared(Cell::new([0; 32]));
 
+/// Each draw replaces the key, and first mixes the cycle count into it. That parts two clones even
+/// if their VMM gives no sign of the cloning.
 pub fn fill(bytes: &mut [u8]) {
-    let epoch: Epoch = (platform::generation(), platform::resume_count());
-    let slot: &mut Option<(Epoch, ChaCha20Rng)> = &mut GENERATOR.borrow_mut();
-    slot.take_if(|(keyed, _)| *keyed != epoch);
-    let (_, generator) =
-        slot.get_or_insert_with(|| (epoch, ChaCha20Rng::from_seed(platform::seed())));
+    let mut key: [u8; 32] = KEY.get();
+    let epoch: Option<Epoch> = Some((platform::generation(), platform::resume_count()));
+    if EPOCH.replace(epoch) != epoch {
+        mix(&mut key, &platform::seed());
+    }
+    // SAFETY: every x86-64 CPU has the instruction.
+    mix(&mut key, &unsafe { _rdtsc() }.to_le_bytes());
+    let mut generator = ChaCha20Rng::from_seed(key);
+    generator.fill_bytes(&mut key);
+    KEY.set(key);
     generator.fill_bytes(bytes);
+}
+
+fn mix(key: &mut [u8; 32], fresh: &[u8]) {
+    (key.iter_mut().zip(fresh)).for_each(|(byte, fresh)| *byte ^= fresh);
 }
 
 pub fn number() -> u16 {

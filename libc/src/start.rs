@@ -19,6 +19,9 @@ use eyot_net::Event;
 
 const DRAIN_CHECK_INTERVAL: Duration = Duration::from_millis(5);
 
+pub const TOO_LITTLE_MEMORY: &str =
+    "too little memory to start the program; give the VM more with -m";
+
 static SCHEDULER_TASK: Shared<OnceCell<Waker>> = Shared(OnceCell::new());
 
 unsafe extern "C" {
@@ -30,6 +33,7 @@ unsafe extern "C" {
     ) -> c_int;
 }
 
+#[cfg(not(eyot_std))]
 eyot_kernel::main!(run);
 
 /// An exit status other than zero. `eyot run` reads it from the log.
@@ -65,25 +69,29 @@ async fn run() -> Result<(), Failure> {
 }
 
 fn prepare() {
+    prepare_library(eyot_kernel::site());
+    admission::init();
+    platform::observe_events(on_event);
+    if pthread::spawn_detached("main", run_main, core::ptr::null_mut()).is_err() {
+        platform::fail(TOO_LITTLE_MEMORY);
+    }
+}
+
+/// Makes the C functions ready for use. `files` is the archive of packed files.
+pub fn prepare_library(files: &'static [u8]) {
     heap::init();
     cpu::init();
     calls::syscall::init();
-    match fs::init(eyot_kernel::site()) {
+    match fs::init(files) {
         Ok(()) => {}
         Err(libc::ENOMEM) => {
             platform::fail("too little memory for so many files; give the VM more with -m")
         }
         Err(_) => platform::fail("the packed files are damaged"),
     }
-    admission::init();
     environment::init();
-    platform::observe_events(on_event);
-    let started = (0..3).try_for_each(|_| table::open(Device::Console.open(), 0).map(drop));
-    if started
-        .and_then(|()| pthread::spawn_detached("main", run_main, core::ptr::null_mut()))
-        .is_err()
-    {
-        platform::fail("too little memory to start the program; give the VM more with -m");
+    if (0..3).any(|_| table::open(Device::Console.open(), 0).is_err()) {
+        platform::fail(TOO_LITTLE_MEMORY);
     }
 }
 
@@ -94,15 +102,20 @@ extern "C" fn run_main(_: *mut c_void) -> *mut c_void {
     process::exit(unsafe { eyot_program_main(count, arguments, environment) })
 }
 
-fn on_event(event: Event) {
+pub fn on_event(event: Event) {
     events::dispatch(event);
+    wake_scheduler();
+}
+
+/// Has the scheduler's task run, if a thread is ready.
+pub fn wake_scheduler() {
     if let Some(task) = SCHEDULER_TASK.get().filter(|_| scheduler::has_ready()) {
         task.wake_by_ref();
     }
 }
 
 /// Gives the threads one slice, and is ready with the exit status once there is one.
-fn poll_threads(context: &mut Context<'_>, alarm: &mut Sleep) -> Poll<u8> {
+pub fn poll_threads(context: &mut Context<'_>, alarm: &mut Sleep) -> Poll<u8> {
     SCHEDULER_TASK.get_or_init(|| context.waker().clone());
     let deadlines: [Option<Instant>; 2] = [scheduler::run_slice(), admission::resume_listeners()];
     if let Some(status) = process::exit_status() {

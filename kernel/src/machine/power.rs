@@ -52,7 +52,7 @@ pub fn crash(cause: fmt::Arguments<'_>) -> ! {
     end_in_failure("panic: ", cause)
 }
 
-#[cfg(eyot_guest)]
+#[cfg(all(eyot_guest, not(eyot_std)))]
 #[panic_handler]
 fn panic(info: &core::panic::PanicInfo<'_>) -> ! {
     match info.location() {

@@ -6,13 +6,17 @@ pub(super) const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8"
 
 pub(super) type Labels<'a> = [(&'a str, &'a str)];
 
+/// The type of a metric.
 #[derive(Clone, Copy)]
-pub(super) enum Kind {
+pub enum Kind {
+    /// It only goes up.
     Counter,
+    /// It may go either way.
     Gauge,
 }
 
-pub(super) struct Exposition {
+/// A page of metrics that is being written.
+pub struct Exposition {
     text: String,
     /// The family that samples now belong to.
     name: &'static str,
@@ -30,6 +34,7 @@ impl Default for Exposition {
 }
 
 impl Exposition {
+    /// Starts a metric.
     pub fn family(&mut self, name: &'static str, kind: Kind, help: &str) -> &mut Self {
         let kind: &str = match kind {
             Kind::Counter => " counter\n",
@@ -42,6 +47,7 @@ impl Exposition {
         self
     }
 
+    /// Adds a series to the metric that was started last.
     pub fn sample(&mut self, labels: &Labels<'_>, value: u64) {
         self.push(&[self.name]);
         for (place, (label, text)) in labels.iter().enumerate() {
@@ -53,7 +59,7 @@ impl Exposition {
         self.push(&[end, &value.to_string(), "\n"]);
     }
 
-    pub fn finish(self) -> String {
+    pub(super) fn finish(self) -> String {
         self.text
     }
 

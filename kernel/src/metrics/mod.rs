@@ -15,5 +15,9 @@ mod registry;
 pub(crate) mod request;
 mod server;
 
+#[doc(hidden)]
+pub use exposition::{Exposition, Kind};
+#[doc(hidden)]
+pub use registry::describe_with;
 pub use registry::{Counter, register};
 pub(crate) use server::serve;

@@ -77,12 +77,22 @@ pub fn register(
     registry.insert(sibling.map_or(registry.len(), |place| place + 1), series);
 }
 
+static DESCRIBER: Mutex<Option<fn(&mut Exposition)>> = Mutex::new(None);
+
+/// Has `describer` end each page, for series that come and go or are no counters.
+pub fn describe_with(describer: fn(&mut Exposition)) {
+    *DESCRIBER.lock() = Some(describer);
+}
+
 pub(super) fn describe(page: &mut Exposition) {
     for family in REGISTRY.lock().chunk_by(|one, next| one.name == next.name) {
         page.family(family[0].name, Kind::Counter, family[0].help);
         for series in family {
             page.sample(series.labels, series.counter.get());
         }
+    }
+    if let Some(describer) = *DESCRIBER.lock() {
+        describer(page);
     }
 }
 

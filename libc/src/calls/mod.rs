@@ -4,6 +4,7 @@
 //! here with fixed arguments: the System V ABI passes both kinds alike.
 
 pub mod environment;
+pub mod netdb;
 pub mod process;
 pub mod pthread;
 pub mod signal;
@@ -18,7 +19,6 @@ mod linker;
 mod locks;
 mod math;
 mod memory;
-mod netdb;
 mod poll;
 mod printf;
 mod refused;

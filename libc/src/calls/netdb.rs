@@ -18,7 +18,7 @@ use core::ptr;
 use libc::addrinfo;
 
 /// It fails with an `EAI_` number.
-type Lookup<T> = Result<T, c_int>;
+pub type Lookup<T> = Result<T, c_int>;
 
 /// One result, and the address that it points to.
 #[repr(C)]
@@ -53,7 +53,7 @@ extern "C" fn getaddrinfo(
     result.err().unwrap_or(0)
 }
 
-fn addresses(name: Option<&[u8]>, hints: &addrinfo) -> Lookup<Vec<IpAddr>> {
+pub fn addresses(name: Option<&[u8]>, hints: &addrinfo) -> Lookup<Vec<IpAddr>> {
     let mut families: Vec<Family> = vec![Family::V6, Family::V4];
     families.retain(|family| [libc::AF_UNSPEC, family.number()].contains(&hints.ai_family));
     require(!families.is_empty(), libc::EAI_FAMILY)?;

@@ -223,10 +223,10 @@ impl Physical for LowMemory {
 }
 
 /// Has no state: it passes each call to this CPU's heap.
-#[cfg_attr(eyot_guest, global_allocator)]
+#[cfg_attr(all(eyot_guest, not(eyot_std)), global_allocator)]
 #[cfg_attr(
-    not(eyot_guest),
-    expect(dead_code, reason = "`std` allocates on the host")
+    any(not(eyot_guest), eyot_std),
+    expect(dead_code, reason = "`std` or the app has its own")
 )]
 static ALLOCATOR: Allocator = Allocator;
 
