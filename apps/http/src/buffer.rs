@@ -21,7 +21,26 @@ pub struct Buffer {
     splices: VecDeque<(usize, Chunk)>,
 }
 
+/// A run of a [`Buffer`]'s bytes.
+pub enum Piece<'a> {
+    /// Copied text.
+    Text(&'a [u8]),
+    /// A run of the image.
+    Splice(&'a Chunk),
+}
+
 impl Buffer {
+    /// The text and the splices in order, some of them empty.
+    pub fn pieces(&self) -> impl Iterator<Item = Piece<'_>> {
+        let mut start: usize = 0;
+        let last: usize = self.splices.back().map_or(0, |(offset, _)| *offset);
+        let pairs = self.splices.iter().flat_map(move |(offset, chunk)| {
+            let text: &[u8] = &self.text[core::mem::replace(&mut start, *offset)..*offset];
+            [Piece::Text(text), Piece::Splice(chunk)]
+        });
+        pairs.chain([Piece::Text(&self.text[last..])])
+    }
+
     #[inline]
     pub(crate) fn text(&self) -> &[u8] {
         &self.text

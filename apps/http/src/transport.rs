@@ -1,5 +1,7 @@
 //! The byte stream under a connection.
 
+use crate::message::Request;
+use crate::route::Override;
 use core::net::IpAddr;
 use eyot_net::tcp::SendFlags;
 use eyot_net::{Chunk, Error};
@@ -24,4 +26,9 @@ pub trait Transport {
     fn is_sending(&self) -> bool;
     /// The client's address.
     fn peer(&self) -> IpAddr;
+    /// What `request` gets on this stream in place of the site, if anything.
+    #[inline(always)]
+    fn intercept(&self, _request: &Request<'_>) -> Option<Override> {
+        None
+    }
 }

@@ -8,6 +8,7 @@ use httparse::{Header, ParserConfig};
 /// The longest request line and header fields together.
 pub const MAX_HEAD: usize = 32 << 10;
 const MAX_TARGET: usize = 8 << 10;
+/// The most header fields of a request.
 pub const MAX_FIELDS: usize = 100;
 
 /// Room for the fields of one request. It is left uninitialised, as most of it is never used.
@@ -125,6 +126,23 @@ impl<'a> Head<'a> {
         } else {
             Persistence::KeepAlive
         }
+    }
+}
+
+/// Holds a request that came without such a head to the same limits.
+pub fn check(request: &Request<'_>) -> Result<(), Status> {
+    let fields: &Fields<'_> = &request.fields;
+    let length: Option<u64> = fields.only(Name::ContentLength).and_then(syntax::decimal);
+    if request.target.len() > MAX_TARGET {
+        Err(Status::UriTooLong)
+    } else if fields.count() > MAX_FIELDS {
+        Err(Status::FieldsTooLarge)
+    } else if !fields.only(Name::Host).is_some_and(target::is_authority) {
+        Err(Status::BadRequest)
+    } else if length > Some(MAX_BODY) {
+        Err(Status::ContentTooLarge)
+    } else {
+        Ok(())
     }
 }
 

@@ -7,5 +7,7 @@ mod head;
 mod pending;
 mod server;
 
+pub use body::MAX_BODY;
 pub use connection::{Connection, Wait};
+pub use head::{MAX_FIELDS, MAX_HEAD};
 pub use server::Server;

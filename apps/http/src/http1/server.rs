@@ -6,7 +6,7 @@ use super::head::{self, FieldSpace, Head, MAX_FIELDS, Persistence};
 use super::pending::PendingBuffers;
 use crate::access_log::{AccessLog, LogEntry};
 use crate::buffer::Buffer;
-use crate::message::{CommonFields, Fields, Method, Response, Status};
+use crate::message::{Body, CommonFields, FieldList, Fields, Method, Request, Response, Status};
 use crate::route::{NoFallback, Router, Scratch};
 use crate::services::Services;
 use crate::transport::Transport;
@@ -69,6 +69,45 @@ impl Server {
         self.is_stopping = true;
     }
 
+    /// Whether a stop has begun.
+    pub fn is_stopping(&self) -> bool {
+        self.is_stopping
+    }
+
+    /// Responds to a request that HTTP/2 has brought, and counts and logs that.
+    ///
+    /// `method` is as the client spelt it. The fields that all responses share come second.
+    pub fn respond_to(
+        &mut self,
+        method: &str,
+        request: &Request<'_>,
+        transport: &impl Transport,
+        services: &mut impl Services,
+        now: Instant,
+    ) -> (Response<'_>, FieldList<'_>) {
+        self.common.refresh(|| services.wall_clock(), now);
+        let response: Response<'_> = match head::check(request)
+            .map(|()| transport.intercept(request))
+        {
+            Ok(None) => (self.router).route(request, self.common.max_modified(), &mut self.scratch),
+            Ok(Some(instead)) => self.scratch.respond(instead, request),
+            Err(status) => Response::error(status),
+        };
+        services.count_response(response.status);
+        if let Some(log) = &mut self.access_log {
+            let entry = LogEntry {
+                client: transport.peer(),
+                time: self.common.date(),
+                request_line: &[method.as_bytes(), request.target, b"HTTP/2.0"].join(&b' '),
+                fields: &request.fields,
+                status: response.status,
+                body_length: response.body.length() * usize::from(request.method != Method::Head),
+            };
+            log.write(&entry, services);
+        }
+        (response, self.common.list())
+    }
+
     /// Responds to the request at the start of `bytes`; `None` if its head is not all there yet.
     #[inline]
     pub(super) fn respond(
@@ -108,11 +147,14 @@ impl Server {
             persistence,
             head_only: head.request.method == Method::Head,
         };
-        let mut response: Response<'_> =
-            self.router
-                .route(&head.request, self.common.max_modified(), &mut self.scratch);
+        let mut response: Response<'_> = match transport.intercept(&head.request) {
+            None => {
+                (self.router).route(&head.request, self.common.max_modified(), &mut self.scratch)
+            }
+            Some(instead) => self.scratch.respond(instead, &head.request),
+        };
         self.output.clear();
-        if response.status == Status::BadRequest {
+        if response.status == Status::BadRequest && !matches!(response.body, Body::Composed(_)) {
             return Err(Status::BadRequest);
         } else if !encoder.reserve(&response, &mut self.output) {
             response = Response::error(Status::ServiceUnavailable);

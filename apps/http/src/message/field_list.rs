@@ -31,7 +31,7 @@ impl<'a> FieldList<'a> {
 
     /// The memory that the fields take, in bytes.
     #[inline]
-    pub(crate) fn size(self) -> usize {
+    pub fn size(self) -> usize {
         self.0.len()
     }
 

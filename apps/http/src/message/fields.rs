@@ -94,6 +94,10 @@ impl<'a> Fields<'a> {
         fields
     }
 
+    pub(crate) fn count(&self) -> usize {
+        self.all.len()
+    }
+
     #[inline]
     pub(crate) fn has(&self, name: Name) -> bool {
         self.present & name.bit() != 0

@@ -45,4 +45,16 @@ impl<'a> Request<'a> {
             target::split_absolute(self.target).map(|(authority, _)| authority);
         own.or(self.fields.only(Name::Host))
     }
+
+    /// The host that is asked for, without its port.
+    pub fn host(&self) -> Option<&'a [u8]> {
+        (self.authority().map(target::host_name)).filter(|host| !host.is_empty())
+    }
+
+    /// The path as the client spelt it, without the query.
+    pub fn path(&self) -> Option<&'a [u8]> {
+        target::Target::parse(self.target)
+            .ok()
+            .map(|target| target.path)
+    }
 }

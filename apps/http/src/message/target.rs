@@ -121,3 +121,12 @@ fn resolve_dots(path: &mut Vec<u8>) -> Result<(), Status> {
     }
     Ok(())
 }
+
+/// `authority` without its port or a final dot. An IPv6 address ends in a bracket.
+pub fn host_name(authority: &[u8]) -> &[u8] {
+    let name: &[u8] = match authority.iter().rposition(|byte| !byte.is_ascii_digit()) {
+        Some(colon) if authority[colon] == b':' => &authority[..colon],
+        _ => authority,
+    };
+    name.strip_suffix(b".").unwrap_or(name)
+}

@@ -161,6 +161,12 @@ impl<'a> Builder<'a> {
         self.error(status)
     }
 
+    /// Ends with plain text.
+    pub fn text(mut self, status: Status, text: &'a Buffer) -> Response<'a> {
+        self.add(CONTENT_TYPE, b"text/plain; charset=utf-8");
+        self.finish(status, Body::Composed(text))
+    }
+
     /// RFC 9110 §9.3.7.
     pub fn options(mut self) -> Response<'a> {
         self.allow();

@@ -1,5 +1,6 @@
 //! Virtual hosts: which site a request is for.
 
+use crate::message::target::host_name;
 use alloc::string::String;
 use alloc::vec::Vec;
 use core::fmt;
@@ -91,13 +92,4 @@ impl VirtualHosts {
             Err(_) => &self.default,
         }
     }
-}
-
-/// `authority` without its port or a final dot. An IPv6 address ends in a bracket.
-fn host_name(authority: &[u8]) -> &[u8] {
-    let name: &[u8] = match authority.iter().rposition(|byte| !byte.is_ascii_digit()) {
-        Some(colon) if authority[colon] == b':' => &authority[..colon],
-        _ => authority,
-    };
-    name.strip_suffix(b".").unwrap_or(name)
 }

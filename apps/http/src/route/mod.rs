@@ -6,6 +6,7 @@ mod conditions;
 mod hosts;
 mod location;
 mod negotiate;
+mod overrides;
 mod range;
 mod resolve;
 mod responder;
@@ -13,4 +14,5 @@ mod router;
 mod select;
 
 pub use hosts::NoFallback;
+pub use overrides::Override;
 pub use router::{Router, Scratch};

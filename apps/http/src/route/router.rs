@@ -5,6 +5,7 @@ use super::caching::Caching;
 use super::conditions::PRECONDITIONS;
 use super::hosts::{NoFallback, VirtualHost, VirtualHosts};
 use super::negotiate;
+use super::overrides::Override;
 use super::resolve::{self, Resolver, Resource, Via};
 use super::responder::Responder;
 use crate::buffer::Buffer;
@@ -30,6 +31,13 @@ pub struct Scratch {
     rules: Vec<Rule<'static>>,
     fields: FieldBuffer,
     body: Buffer,
+}
+
+impl Scratch {
+    /// The response that `instead` stands for.
+    pub(crate) fn respond(&mut self, instead: Override, request: &Request<'_>) -> Response<'_> {
+        instead.respond(request, &mut self.fields, &mut self.body)
+    }
 }
 
 impl Router {
