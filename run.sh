@@ -20,7 +20,7 @@ cd "$OLDPWD"
 
 build() {
     install_missing
-    (cd "$root" && cargo build --release --locked --package eyot)
+    (cd "$root" && cargo build --release --locked --package eyot "$@")
 }
 
 dist() {
@@ -89,5 +89,6 @@ image)
     fi
     ;;
 esac
-build
+# This eyot compiles the HTTPS guest when it first needs it, so plain HTTP does not wait for that.
+build --no-default-features
 exec "$target/release/eyot" "$@"

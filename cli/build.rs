@@ -14,6 +14,10 @@ use compile::{Build, STOCK_TARGET, TARGET_VARIABLE};
 const APPS: [&str; 2] = ["echo", "http"];
 
 const LIBC_OBJECT: &str = "eyot-libc.o";
+const HTTPS_IMAGE: &str = "https.elf";
+
+/// What the HTTPS guest is made from, beside `INPUTS`.
+const HTTPS_INPUTS: [&str; 4] = ["Cargo.toml", "apps/https", "libc/build.rs", "libc/link"];
 
 /// What an image is made from.
 const INPUTS: [&str; 16] = [
@@ -38,6 +42,12 @@ const INPUTS: [&str; 16] = [
 fn main() -> Result<()> {
     let output: PathBuf = env::var_os("OUT_DIR").unwrap_or_default().into();
     let workspace: PathBuf = Path::new("..").canonicalize()?;
+    println!(
+        "cargo::rustc-env=EYOT_GUEST_FOLDER={}",
+        shared_folder(&output).display()
+    );
+    // It stays empty unless the guest is embedded.
+    fs::write(output.join(HTTPS_IMAGE), [])?;
     // Clippy links nothing, and has an output folder of its own.
     if cfg!(clippy) {
         let placeholder = |app: &str| fs::write(output.join(format!("{app}.elf")), []);
@@ -58,7 +68,25 @@ fn main() -> Result<()> {
             .ok_or_else(|| Error::other(format!("{} is no bundled app", image.display())))?;
         fs::copy(&image, output.join(format!("{app}.elf")))?;
     }
+    match &build.specification {
+        Some(_) => println!("cargo::rustc-env=EYOT_CUSTOM_TARGET=1"),
+        None if cfg!(all(feature = "embed-https", not(debug_assertions))) => {
+            build_https(&workspace, &output)?
+        }
+        None => {}
+    }
     build_libc(build, &output)
+}
+
+fn build_https(workspace: &Path, output: &Path) -> Result<()> {
+    for input in HTTPS_INPUTS {
+        println!("cargo::rerun-if-changed=../{input}");
+    }
+    let image: PathBuf = compile::https_guest(workspace, &shared_folder(output), false)?;
+    run(Command::new("strip")
+        .arg(image)
+        .arg("-o")
+        .arg(output.join(HTTPS_IMAGE)))
 }
 
 /// Makes one object of the library, the kernel and their Rust runtime, which exports only the C

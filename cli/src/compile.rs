@@ -19,6 +19,19 @@ pub const STOCK_FLAGS: [&str; 3] = [
     "-Clink-args=-nostartfiles -nostdlib -static -Wl,--build-id=none",
 ];
 
+/// The HTTPS guest links `std` too.
+const HTTPS_FLAGS: [&str; 4] = [
+    "--cfg=eyot_guest",
+    "--cfg=eyot_std",
+    "-Cforce-unwind-tables=no",
+    "-Cembed-bitcode=yes",
+];
+const AWS_LC_VARIABLES: [(&str, &str); 2] = [
+    // Its own gathering of entropy would add a second to the boot. It asks the kernel instead.
+    ("AWS_LC_SYS_NO_JITTER_ENTROPY", "1"),
+    ("AWS_LC_SYS_CFLAGS", "-fno-asynchronous-unwind-tables"),
+];
+
 /// What Cargo sets for a build script, or a user for host programs, that must not reach a guest.
 const HOST_VARIABLES: [&str; 4] = [
     "RUSTC_WORKSPACE_WRAPPER",
@@ -163,6 +176,44 @@ impl Build {
             .stderr(Stdio::inherit());
         Ok(command)
     }
+}
+
+/// Compiles the HTTPS guest of the checkout at `workspace`, and gives its path.
+///
+/// Only the last link depends on this program's profile, as aws-lc takes minutes to compile.
+pub fn https_guest(workspace: &Path, target_folder: &Path, is_quiet: bool) -> Result<PathBuf> {
+    let mut command: Command = cargo();
+    command
+        .args([
+            "rustc",
+            "--package=eyot-https",
+            "--bin=eyot-https",
+            "--profile=https",
+        ])
+        .args([
+            "--target",
+            STOCK_TARGET,
+            "--message-format=json-render-diagnostics",
+        ])
+        .args(is_quiet.then_some("--quiet"))
+        .arg("--manifest-path")
+        .arg(workspace.join("Cargo.toml"))
+        .arg("--target-dir")
+        .arg(target_folder)
+        .env(
+            "CARGO_ENCODED_RUSTFLAGS",
+            [&HTTPS_FLAGS[..], &STOCK_FLAGS].concat().join("\x1f"),
+        )
+        .envs(AWS_LC_VARIABLES)
+        .stderr(Stdio::inherit());
+    if Profile::current() == Profile::Release {
+        command.args(["--", "-Clto=fat", "-Ccodegen-units=1"]);
+    }
+    for variable in HOST_VARIABLES {
+        command.env_remove(variable);
+    }
+    let messages: String = output(&mut command, workspace)?;
+    (messages.lines().find_map(executable)).ok_or_else(|| Error::other("Cargo named no image"))
 }
 
 /// The Cargo that started this program, or else the one on the `PATH`.

@@ -8,6 +8,8 @@ mod child;
 mod compile;
 mod elf;
 mod file;
+#[expect(dead_code, reason = "no flag chooses it yet")]
+mod https_guest;
 mod image;
 mod message;
 mod new;
