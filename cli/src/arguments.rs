@@ -125,6 +125,12 @@ fn run_command() -> Command {
             .value_parser(["auto", "kvm", "tcg"])
             .default_value("auto"),
         path("pcap", "FILE", "Record the guest's frames, for Wireshark").long("pcap"),
+        path(
+            "state",
+            "FILE",
+            "A disk for what must outlive the VM, such as certificates; made if it is missing",
+        )
+        .long("state"),
         script
             .value_parser(value_parser!(OsString))
             .value_hint(ValueHint::CommandString),
@@ -266,6 +272,10 @@ fn run_options(matches: &ArgMatches) -> Result<RunOptions> {
             _ => None,
         },
         pcap: matches.get_one("pcap").cloned(),
+        state: matches
+            .get_one::<PathBuf>("state")
+            .map(std::path::absolute)
+            .transpose()?,
         script: matches.get_one("exec").cloned(),
         watch: matches.get_flag("watch"),
         dry_run: matches.get_flag("dry-run"),

@@ -13,3 +13,5 @@ pub mod files;
 pub mod payload;
 pub mod settings;
 pub mod site;
+#[doc(hidden)]
+pub mod state;

@@ -45,6 +45,7 @@ mod phase;
 pub mod platform;
 mod runtime;
 mod setup;
+mod state;
 pub mod stop;
 mod task;
 pub mod time;

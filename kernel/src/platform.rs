@@ -14,3 +14,5 @@ pub use crate::net::{
     with_stack,
 };
 pub use crate::phase::is_healthy;
+pub use crate::state::State;
+pub use crate::virtio::DiskError;

@@ -55,6 +55,21 @@ impl Program {
         Self { folder }
     }
 
+    /// Builds only the image, of a crate that has one binary and does not link on Linux.
+    pub fn build_for_eyot(folder: &str) -> Image {
+        let (source, scratch): (PathBuf, Scratch) = (workspace().join(folder), Scratch::new());
+        let _turn: File = Self::take_turn();
+        let mut command: Command = eyot();
+        command
+            .arg("image")
+            .arg(source)
+            .arg("-o")
+            .arg(scratch.join("image"));
+        command.env("CARGO_TARGET_DIR", Self::target());
+        outside(move || run(&mut command));
+        Image::pack([scratch.join("image")])
+    }
+
     /// Waits until no other test builds a program, and keeps them from it until the drop.
     pub fn take_turn() -> File {
         fs::create_dir_all(Self::target()).expect("the target folder is writable");

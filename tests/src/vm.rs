@@ -62,7 +62,7 @@ impl Vm {
 
     /// The same, with the disk on the last of `devices`, such as `["virtio-scsi-pci", "scsi-hd"]`.
     pub fn disk_on(image: impl AsRef<Path>, devices: &[&str]) -> VmBuilder {
-        let builder = VmBuilder::new().machine("q35").memory("256M");
+        let builder: VmBuilder = Self::blank();
         let disk: PathBuf = builder.hard_link(image.as_ref());
         let (last, controllers) = devices.split_last().expect("a disk needs a device");
         builder
@@ -76,6 +76,11 @@ impl Vm {
                     .flat_map(|controller| ["-device", controller]),
             )
             .args(["-device", &format!("{last},drive=disk,bootindex=0")])
+    }
+
+    /// A q35 machine with 256 MiB, and nothing to boot until the caller adds a disk.
+    pub fn blank() -> VmBuilder {
+        VmBuilder::new().machine("q35").memory("256M")
     }
 
     /// Starts any QEMU command line, with a monitor added.
@@ -269,6 +274,22 @@ impl VmBuilder {
         self.args([
             "-object",
             &format!("filter-dump,id=dump,netdev=net0,file={file}"),
+        ])
+    }
+
+    /// Adds a raw file as a virtio-blk disk, which the guest may write. Set the machine first.
+    pub fn state(self, file: impl AsRef<Path>) -> Self {
+        let id: String = format!("state{}", self.arguments.len());
+        let bus: &str = match self.machine.starts_with("microvm") {
+            true => "device",
+            false => "pci",
+        };
+        let file = file.as_ref().display();
+        self.args([
+            "-drive",
+            &format!("if=none,id={id},format=raw,file={file}"),
+            "-device",
+            &format!("virtio-blk-{bus},drive={id}"),
         ])
     }
 

@@ -1,13 +1,15 @@
 //! A disk that boots by both BIOS and UEFI.
 //!
-//! It has an MBR, GRUB's BIOS loader in the first MiB, and one EFI system partition with the rest.
-//! With no GPT there is no backup table at the end, so a cloud may grow the disk as it likes.
+//! It has an MBR, GRUB's BIOS loader in the first MiB, an EFI system partition with the rest, and
+//! a partition for the state. With no GPT there is no backup table at the end, so a cloud may grow
+//! the disk as it likes.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::os::unix::fs::FileExt;
 
 use anyhow::{Result, ensure};
+use eyot_format::state::{AREA_LENGTH, DISK_SIGNATURE, LABEL, PARTITION_TYPE};
 use fatfs::{Dir, FatType, FileSystem, FormatVolumeOptions, FsOptions};
 
 use super::grub::{Grub, SCRIPT};
@@ -25,7 +27,6 @@ const MIN_CLUSTERS: u64 = 70_000;
 const MIN_PAYLOAD: u64 = MIB;
 
 const CODE_LENGTH: usize = 440;
-const DISK_ID: [u8; 4] = *b"EYOT";
 const TABLE_OFFSET: usize = 446;
 const SIGNATURE: [u8; 2] = [0x55, 0xAA];
 
@@ -59,7 +60,11 @@ pub fn write(disk: &File, grub: &Grub, kernel: &[u8], mut payload: &File) -> Res
     add_file(&volume, "eyot/grub.cfg", SCRIPT.as_bytes())?;
     add_file(&volume, "eyot/kernel", kernel)?;
     add_file(&volume, "eyot/payload", payload)?;
-    Ok(volume.unmount()?)
+    volume.unmount()?;
+
+    // Until now the disk ended with the file system, which takes its length from that.
+    disk.set_len(PARTITION_START + length + AREA_LENGTH)?;
+    Ok(disk.write_all_at(&LABEL, PARTITION_START + length)?)
 }
 
 /// The cluster size and the length of a partition for so many bytes of files. Loaders read a
@@ -76,19 +81,34 @@ fn partition_shape(contents: u64) -> (u64, u64) {
 fn master_boot_record(boot_sector: &[u8], partition_length: u64) -> Vec<u8> {
     const ACTIVE: u8 = 0x80;
     const EFI_SYSTEM: u8 = 0xEF;
-    /// The cylinder, head and sector that mean "see the linear address".
-    const NO_GEOMETRY: [u8; 3] = [0xFE, 0xFF, 0xFF];
-    let mut sector: Vec<u8> = [&boot_sector[..CODE_LENGTH], &DISK_ID].concat();
+    let mut sector: Vec<u8> = [&boot_sector[..CODE_LENGTH], &DISK_SIGNATURE].concat();
     sector.resize(TABLE_OFFSET, 0);
-    sector.push(ACTIVE);
-    sector.extend(NO_GEOMETRY);
-    sector.push(EFI_SYSTEM);
-    sector.extend(NO_GEOMETRY);
-    sector.extend(((PARTITION_START / SECTOR) as u32).to_le_bytes());
-    sector.extend(((partition_length / SECTOR) as u32).to_le_bytes());
+    let state_start: u64 = PARTITION_START + partition_length;
+    sector.extend(table_entry(
+        ACTIVE,
+        EFI_SYSTEM,
+        PARTITION_START,
+        partition_length,
+    ));
+    sector.extend(table_entry(0, PARTITION_TYPE, state_start, AREA_LENGTH));
     sector.resize(SECTOR as usize - SIGNATURE.len(), 0);
     sector.extend(SIGNATURE);
     sector
+}
+
+fn table_entry(status: u8, kind: u8, start: u64, length: u64) -> Vec<u8> {
+    /// The cylinder, head and sector that mean "see the linear address".
+    const NO_GEOMETRY: &[u8] = &[0xFE, 0xFF, 0xFF];
+    let sectors = |bytes: u64| ((bytes / SECTOR) as u32).to_le_bytes();
+    [
+        &[status],
+        NO_GEOMETRY,
+        &[kind],
+        NO_GEOMETRY,
+        &sectors(start),
+        &sectors(length),
+    ]
+    .concat()
 }
 
 fn add_file(volume: &FileSystem<Partition<'_>>, path: &str, contents: impl Read) -> io::Result<()> {
@@ -179,7 +199,8 @@ fn read_sector(file: &File, offset: u64) -> Option<Sector> {
 /// The length of the partition, if `sector` is a master boot record that `eyot` wrote.
 fn partition_length(sector: &Sector) -> Option<u64> {
     let sectors = u32::from_le_bytes(*sector[TABLE_OFFSET + 12..].first_chunk()?);
-    let is_ours = sector.ends_with(&SIGNATURE) && sector[CODE_LENGTH..].starts_with(&DISK_ID);
+    let is_ours =
+        sector.ends_with(&SIGNATURE) && sector[CODE_LENGTH..].starts_with(&DISK_SIGNATURE);
     is_ours.then_some(u64::from(sectors) * SECTOR)
 }
 

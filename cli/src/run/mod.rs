@@ -16,13 +16,14 @@ mod ram;
 mod relay;
 mod rollover;
 mod signals;
+mod state;
 mod subnet;
 mod supervisor;
 mod url;
 mod vm;
 mod watch;
 
-use std::fs::OpenOptions;
+use std::fs::{File, OpenOptions};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -52,6 +53,7 @@ pub fn run(options: RunOptions) -> Result<ExitCode> {
         .then(|| child::find_program(qemu::PROGRAM, "qemu-system-x86"))
         .transpose()?;
     let accelerator = Accelerator::choose(options.accelerator)?;
+    let _state: Option<File> = options.state.as_deref().map(state::claim).transpose()?;
     // Watching starts before the files are read, so that no change is missed.
     let watch: Option<Watch> = options.watch.then(|| Watch::start(&options)).transpose()?;
     let bootable = Bootable::find(&options.app)?;

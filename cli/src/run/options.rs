@@ -17,6 +17,8 @@ pub struct RunOptions {
     pub machine: Option<String>,
     pub accelerator: Option<Accelerator>,
     pub pcap: Option<PathBuf>,
+    /// An absolute path.
+    pub state: Option<PathBuf>,
     pub script: Option<OsString>,
     pub watch: bool,
     pub dry_run: bool,

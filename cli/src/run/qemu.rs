@@ -50,6 +50,9 @@ pub fn arguments(
     let mut arguments: Vec<OsString> = plain.split(' ').map(OsString::from).collect();
     arguments.extend(["-netdev".into(), backend.into()]);
     arguments.extend(boot_arguments(medium));
+    if let Some(path) = &options.state {
+        arguments.extend(state_arguments(machine, path.as_ref()));
+    }
     arguments.extend(medium.ram.iter().flat_map(PreloadedRam::arguments));
     if let Some(path) = &options.pcap {
         let filter: String = format!("filter-dump,id=pcap,netdev={},maxlen=262144", network::ID);
@@ -70,6 +73,19 @@ fn boot_arguments(medium: &BootMedium) -> Vec<OsString> {
                 with_file(&format!("if=virtio,readonly=on,format={format}"), &path),
             ]
         }
+    }
+}
+
+fn state_arguments(machine: &str, path: &OsStr) -> Vec<OsString> {
+    match machine {
+        "microvm" => vec![
+            "-drive".into(),
+            with_file("if=none,id=state,format=raw", path),
+            "-device".into(),
+            "virtio-blk-device,drive=state".into(),
+        ],
+        // With `-device` it would come before a boot disk, and the firmware tries only the first.
+        _ => vec!["-drive".into(), with_file("if=virtio,format=raw", path)],
     }
 }
 

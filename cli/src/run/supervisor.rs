@@ -145,8 +145,10 @@ impl<'a> Supervisor<'a> {
     }
 
     fn on_packed(&mut self, launch: Launch) -> Result<()> {
-        // Two VMs cannot share a tap or a capture file.
-        let can_overlap = self.options.tap.is_none() && self.options.pcap.is_none();
+        // Two VMs cannot share a tap, a capture file or a state disk.
+        let can_overlap = self.options.tap.is_none()
+            && self.options.pcap.is_none()
+            && self.options.state.is_none();
         if can_overlap && self.phase != Phase::Booting {
             return self.vms.boot_next(launch);
         }

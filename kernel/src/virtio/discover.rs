@@ -30,11 +30,7 @@ pub fn open(
         }
         return Ok(Some(Box::new(transport)));
     }
-    // Firecracker says this, has an MCFG table even so, and logs each access to the absent bus.
-    if machine::command_line()
-        .split_ascii_whitespace()
-        .any(|word| word == "pci=off")
-    {
+    if is_pci_off() {
         return Ok(None);
     }
     // Only a device that the guest cannot do without is worth the long search.
@@ -51,8 +47,42 @@ pub fn open(
     Ok(None)
 }
 
-/// Firecracker lists each device twice. ACPI comes first, as it also says how the line is triggered.
+/// Every device of a kind, to be polled.
+pub fn open_all(kind: DeviceType) -> Vec<Result<Box<dyn Transport>, Error>> {
+    let mut opened: Vec<Result<Box<dyn Transport>, Error>> = Vec::new();
+    let mut seen: Vec<u64> = Vec::new();
+    for (address, size, _) in mmio_devices() {
+        if !seen.contains(&address)
+            && let Some(transport) =
+                MmioRegion::map(address, size).and_then(|region| Mmio::open(region, kind))
+        {
+            seen.push(address);
+            opened.push(Ok(Box::new(transport)));
+        }
+    }
+    if !is_pci_off() {
+        let all: Vec<Function> = pci::scan(ScanScope::Bridges);
+        let wanted = all.iter().filter(|&&function| is_of_kind(function, kind));
+        opened.extend(wanted.map(|&function| open_pci(function, &all, None)));
+    }
+    opened
+}
+
+/// Firecracker says this, has an MCFG table even so, and logs each access to the absent bus.
+fn is_pci_off() -> bool {
+    machine::command_line()
+        .split_ascii_whitespace()
+        .any(|word| word == "pci=off")
+}
+
 fn find_mmio(kind: DeviceType) -> Option<(Mmio, Line)> {
+    mmio_devices().find_map(|(address, size, line)| {
+        Some((Mmio::open(MmioRegion::map(address, size)?, kind)?, line))
+    })
+}
+
+/// Firecracker lists each device twice. ACPI comes first, as it also says how the line is triggered.
+fn mmio_devices() -> impl Iterator<Item = (u64, usize, Line)> {
     let listed = machine::virtio_devices()
         .iter()
         .map(|device: &MmioDevice| (device.address, device.size, device.line));
@@ -63,9 +93,7 @@ fn find_mmio(kind: DeviceType) -> Option<(Mmio, Line)> {
             machine::isa_line(device.interrupt),
         )
     });
-    listed.chain(named).find_map(|(address, size, line)| {
-        Some((Mmio::open(MmioRegion::map(address, size)?, kind)?, line))
-    })
+    listed.chain(named)
 }
 
 fn is_of_kind(function: Function, kind: DeviceType) -> bool {

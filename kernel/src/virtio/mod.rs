@@ -1,7 +1,8 @@
-//! Virtio devices: the network card, and a source of entropy.
+//! Virtio devices: the network card, disks, and a source of entropy.
 
 pub(crate) mod command_line;
 mod discover;
+mod disk;
 mod dma;
 mod entropy;
 mod error;
@@ -12,5 +13,6 @@ mod net;
 mod ring;
 mod transport;
 
+pub use disk::{DiskError, VirtioDisk, find_disks};
 pub use entropy::entropy;
 pub use net::{VirtioNet, find_nic};

@@ -25,6 +25,7 @@ mod refused;
 mod scanf;
 mod socket;
 mod sockopt;
+mod state;
 mod stdio;
 mod stdlib;
 mod string;

@@ -13,4 +13,5 @@ mod nic;
 mod packages;
 mod programs;
 mod runtime;
+mod state;
 mod watch;
