@@ -7,6 +7,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use eyot_format::credentials::Credentials;
 use eyot_format::files::PROGRAM_KEY;
 use eyot_format::payload::{self, Header};
 use eyot_format::settings::encode;
@@ -14,10 +15,13 @@ use eyot_format::site::{self, Entry};
 
 use crate::compile::Build;
 use crate::elf::{self, Image, Kernel};
+use crate::https_guest;
 use crate::message::say;
 use crate::program::{self, Binary, ProgramOptions};
 use crate::settings::CheckedSettings;
 use crate::site::{SiteOptions, Source, WorkingFolder};
+use crate::tls::{Secrets, TlsOptions};
+use crate::validate::{check_tls_port, validate};
 
 const ECHO: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/echo.elf"));
 const HTTP: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/http.elf"));
@@ -30,12 +34,14 @@ pub struct AppOptions {
     pub site: SiteOptions,
     pub program: ProgramOptions,
     pub settings: CheckedSettings,
+    pub tls: TlsOptions,
 }
 
 /// What an app is known to speak.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Protocol {
     Http,
+    Https,
     Echo,
     Unknown,
 }
@@ -54,6 +60,8 @@ pub struct App {
     pub kernel: Kernel,
     pub protocol: Protocol,
     pub settings: CheckedSettings,
+    /// Those of an HTTPS image.
+    credentials: Option<Credentials>,
     site: Site,
 }
 
@@ -83,6 +91,7 @@ impl AppOptions {
             self.name.display()
         );
         let (kernel, protocol, site): (&[u8], Protocol, Site) = match self.name.to_str() {
+            Some("http") if !self.tls.is_empty() => return self.resolve_https(),
             Some("http") => (
                 HTTP,
                 Protocol::Http,
@@ -93,6 +102,7 @@ impl AppOptions {
                     self.scan_site()?.is_none(),
                     "echo serves no folder; did you mean `http`?"
                 );
+                ensure!(self.tls.is_empty(), "echo has no TLS; did you mean `http`?");
                 (ECHO, Protocol::Echo, Site::None)
             }
             _ => return self.resolve_path(),
@@ -102,8 +112,22 @@ impl AppOptions {
             kernel,
             protocol,
             settings: self.settings.clone(),
+            credentials: None,
             site,
         })
+    }
+
+    fn resolve_https(&self) -> Result<App> {
+        let source: Source = self.scan_site()?.unwrap_or_else(Source::welcome);
+        // The guest may have to be compiled, so the user's files are checked first.
+        let credentials: Credentials = self.tls.credentials(&self.site, &self.settings.values)?;
+        let kernel = Kernel::new(https_guest::image()?.into_owned());
+        Ok(App::https(
+            kernel.context("the bundled app is damaged")?,
+            self.settings.clone(),
+            credentials,
+            Site::Files(source),
+        ))
     }
 
     fn resolve_path(&self) -> Result<App> {
@@ -119,7 +143,7 @@ impl AppOptions {
         };
         ensure!(path.is_file(), "{name} is not a regular file");
         let file = File::open(&path).with_context(|| format!("cannot open {name}"))?;
-        let image = Image::read(&file).map_err(|error| {
+        let mut image = Image::read(&file).map_err(|error| {
             let problem: &str = match error.downcast_ref() {
                 Some(payload::Error::Version(_)) => "needs a newer eyot",
                 _ => "is not an Eyot ELF image",
@@ -130,8 +154,20 @@ impl AppOptions {
             .settings
             .over(&(from_build + &image.settings))
             .with_context(|| format!("in {name}"))?;
+        if let Some(packed) = image.credentials.take() {
+            let credentials: Credentials = match self.tls.is_empty() {
+                true => packed,
+                false => self.tls.credentials(&self.site, &settings.values)?,
+            };
+            let site: Site = self.site_for(file, &image, true)?;
+            return Ok(App::https(image.kernel, settings, credentials, site));
+        }
+        ensure!(
+            self.tls.is_empty(),
+            "{name} has no TLS to give certificates to; pack the site's folder with `http`"
+        );
         let site: Site = match image.kernel.has_libc() {
-            false => self.site_for(file, &image)?,
+            false => self.site_for(file, &image, image.kernel.was_made_from(HTTP))?,
             true if self.site.is_empty() && !image.site.is_empty() => {
                 Site::Packed(file, image.site)
             }
@@ -146,17 +182,16 @@ impl AppOptions {
             kernel: image.kernel,
             protocol: Protocol::Unknown,
             settings,
+            credentials: None,
             site,
         })
     }
 
     /// The site that was named, or else the one in `image`.
-    fn site_for(&self, file: File, image: &Image) -> Result<Site> {
+    fn site_for(&self, file: File, image: &Image, knows_rules: bool) -> Result<Site> {
         let (name, given): (std::path::Display<'_>, Option<Source>) =
             (self.name.display(), self.scan_site()?);
-        if given.as_ref().is_some_and(Source::has_rules_or_hosts)
-            && !image.kernel.was_made_from(HTTP)
-        {
+        if given.as_ref().is_some_and(Source::has_rules_or_hosts) && !knows_rules {
             say(format!(
                 "{name} keeps its own kernel, which may ignore --site, _redirects and _headers; `http` does not"
             ));
@@ -214,15 +249,51 @@ fn compile(folder: &Path, wanted: Option<&str>) -> Result<(PathBuf, String)> {
 }
 
 impl App {
+    fn https(
+        kernel: Kernel,
+        settings: CheckedSettings,
+        credentials: Credentials,
+        mut site: Site,
+    ) -> Self {
+        if let Site::Files(source) = &mut site {
+            source.leave_out_secrets(&Secrets::of(&credentials));
+        }
+        Self {
+            kernel,
+            protocol: Protocol::Https,
+            settings,
+            credentials: Some(credentials),
+            site,
+        }
+    }
+
+    /// Refuses settings that cannot work together or with this app.
+    pub fn validate(&self) -> Result<()> {
+        validate(&self.settings.values, self.default_port())?;
+        match self.protocol {
+            Protocol::Https => check_tls_port(&self.settings.values),
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether its image holds a key, or will once it has run.
+    pub fn is_secret(&self) -> bool {
+        self.credentials.is_some()
+    }
+
     /// The port that a bundled app listens on by default, even if it came from an image.
     pub fn default_port(&self) -> Option<u16> {
+        if self.protocol == Protocol::Https {
+            return Some(80);
+        }
         [(HTTP, 80), (ECHO, 7)]
             .into_iter()
             .find_map(|(program, port)| self.kernel.was_made_from(program).then_some(port))
     }
 
     pub fn has_site(&self) -> bool {
-        !matches!(self.site, Site::None) && !self.kernel.has_libc()
+        !matches!(self.site, Site::None)
+            && (self.protocol == Protocol::Https || !self.kernel.has_libc())
     }
 
     /// The length of the site archive that the app came with, if it came with one.
@@ -251,16 +322,14 @@ impl App {
 
     /// Writes the payload at `offset`, past the end of `file`, and returns its length.
     pub fn write_payload(&self, mut file: &File, offset: u64) -> Result<u64> {
-        let settings: &[u8] = self.settings.text.as_bytes();
-        let settings_length: u32 = settings
-            .len()
-            .try_into()
-            .context("the settings are too long")?;
-        file.seek(SeekFrom::Start(
-            offset + Header::new(settings_length, 0).site_offset(),
-        ))?;
-        let header = Header::new(settings_length, self.write_site(file)?);
-        file.write_all_at(&[&header.encode(), settings].concat(), offset)?;
+        let credentials: Vec<u8> =
+            (self.credentials.as_ref()).map_or(Vec::new(), Credentials::encode);
+        let (header, contents): (Header, Vec<u8>) =
+            Header::with_contents(&self.settings.text, &credentials)
+                .context("the settings are too long")?;
+        file.seek(SeekFrom::Start(offset + header.site_offset()))?;
+        let header: Header = header.with_site(self.write_site(file)?);
+        file.write_all_at(&[&header.encode(), &contents[..]].concat(), offset)?;
         file.set_len(offset + header.total_length())?;
         Ok(header.total_length())
     }

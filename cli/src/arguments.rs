@@ -17,11 +17,13 @@ use crate::program::ProgramOptions;
 use crate::run::{Accelerator, RunOptions};
 use crate::settings::CheckedSettings;
 use crate::site::{NamedSite, SiteOptions};
+use crate::tls::{TlsOptions, parse_acme_name};
 
 const EXAMPLES: &str = "\
 Examples:
   eyot run http                          Serve the welcome site at http://127.0.0.1:8080
   eyot run http ./site -p 8081           Serve a folder, on another port
+  eyot run http ./site --tls             Serve it at https://localhost:8443
   eyot image http ./site -o site.qcow2   Make a disk for a cloud
   eyot run . -p 8080:3000                Boot an ordinary Rust program
   eyot new my-app && eyot run ./my-app   Write an app of your own";
@@ -38,6 +40,7 @@ const IMAGE_EXAMPLES: &str = "\
 Examples:
   eyot image http ./site --format elf -o site.elf
   eyot image http ./site --format gce -o site.tar.gz --set metrics.port=9100
+  eyot image http ./site --tls-cert fullchain.pem --tls-key privkey.pem -o site.qcow2
   eyot image ./my-app --format qcow2 -o my-app.qcow2";
 
 #[derive(Debug)]
@@ -101,7 +104,7 @@ fn run_command() -> Command {
         option(
             "forward",
             "[ADDR:]HOST[:GUEST]",
-            "Forward a host port; 0 picks a free one [default: 8080, or 7007 for echo]",
+            "Forward a host port; 0 picks a free one [default: 8080; 8443 for HTTPS; 7007 for echo]",
         )
         .short('p')
         .action(ArgAction::Append),
@@ -223,6 +226,46 @@ fn app_command(name: &'static str, about: &'static str, examples: &'static str) 
             option("set", "KEY=VALUE", "Change a setting; --help lists them")
                 .action(ArgAction::Append),
         ])
+        .args(tls_arguments())
+}
+
+fn tls_arguments() -> [Arg; 5] {
+    // A key that is given in place of its file starts with dashes, and an error must not quote it.
+    let files = |name: &'static str, help: &'static str| -> Arg {
+        (path(name, "FILE", help).long(name))
+            .allow_hyphen_values(true)
+            .action(ArgAction::Append)
+    };
+    [
+        flag(
+            "tls",
+            "Serve HTTPS, with a certificate for localhost from a local authority",
+        ),
+        files(
+            "tls-cert",
+            "Serve HTTPS with this certificate and its chain",
+        ),
+        files(
+            "tls-key",
+            "A certificate's private key, unless it is in the same file",
+        )
+        .requires("tls-cert"),
+        option(
+            "acme",
+            "NAME",
+            "Serve HTTPS, and get and renew a certificate for this name",
+        )
+        .value_delimiter(',')
+        .action(ArgAction::Append),
+        path(
+            "acme-root",
+            "FILE",
+            "Trust this root, and no other, for the server at acme.directory",
+        )
+        .long("acme-root")
+        .requires("acme"),
+    ]
+    .map(|argument| argument.help_heading("HTTPS"))
 }
 
 fn option(name: &'static str, value: &'static str, help: &'static str) -> Arg {
@@ -330,6 +373,27 @@ fn app_options(matches: &ArgMatches) -> Result<AppOptions> {
         site: site_options(matches)?,
         settings: CheckedSettings::from_words(&settings)?,
         program,
+        tls: tls_options(matches)?,
+    })
+}
+
+fn tls_options(matches: &ArgMatches) -> Result<TlsOptions> {
+    let paths = |name: &str| -> Vec<PathBuf> {
+        matches
+            .get_many(name)
+            .unwrap_or_default()
+            .cloned()
+            .collect()
+    };
+    let names = matches.get_many::<String>("acme").unwrap_or_default();
+    Ok(TlsOptions {
+        is_local: matches.get_flag("tls"),
+        certificates: paths("tls-cert"),
+        keys: paths("tls-key"),
+        acme_names: names
+            .map(|name| parse_acme_name(name))
+            .collect::<Result<_>>()?,
+        acme_root: matches.get_one("acme-root").cloned(),
     })
 }
 

@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use anyhow::{Context, Result, ensure};
+use eyot_format::credentials::Credentials;
 use eyot_format::payload::{self, ALIGNMENT, Header};
 use object::elf::{
     EM_X86_64, ET_EXEC, FileHeader64, PF_R, PT_LOAD, PT_NOTE, PT_TLS, ProgramHeader64, SHN_UNDEF,
@@ -195,6 +196,8 @@ impl Kernel {
 pub struct Image {
     pub kernel: Kernel,
     pub settings: String,
+    /// Those of an HTTPS image.
+    pub credentials: Option<Credentials>,
     /// Where the payload is in the file; empty if there is none.
     pub payload: Range<u64>,
     /// Where the site archive is in the file. It may be too large to read.
@@ -211,6 +214,7 @@ impl Image {
             return Ok(Self {
                 kernel,
                 settings: String::new(),
+                credentials: None,
                 payload: 0..0,
                 site: 0..0,
             });
@@ -218,13 +222,19 @@ impl Image {
         let end: u64 = start.saturating_add(header.total_length());
         ensure!(start >= ALIGNMENT && end <= length, "it is cut short");
         let site: Range<u64> = start + header.site_offset()..end;
-        let settings: String = header.settings(&read(file, start..site.start)?)?.to_owned();
+        let head: Vec<u8> = read(file, start..site.start)?;
+        let settings: String = header.settings(&head)?.to_owned();
+        let credentials: Option<Credentials> = match header.credentials(&head)? {
+            [] => None,
+            bytes => Some(Credentials::parse(bytes)?),
+        };
         let mut bytes: Vec<u8> = read(file, 0..start)?;
         headers.segments.pop();
         headers.store(&mut bytes);
         Ok(Self {
             kernel: Kernel::new(bytes)?,
             settings,
+            credentials,
             payload: start..end,
             site,
         })

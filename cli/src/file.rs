@@ -1,9 +1,9 @@
 //! Unnamed temporary files (`O_TMPFILE`). However `eyot` ends, an unfinished one leaves nothing behind.
 
-use std::fs::{self, File, Metadata, OpenOptions};
+use std::fs::{self, File, Metadata, OpenOptions, Permissions};
 use std::io::{self, Seek};
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::process;
 
@@ -12,6 +12,8 @@ use nix::fcntl::{AT_FDCWD, AtFlags};
 use nix::libc::O_TMPFILE;
 use nix::sys::signal::{SigSet, SigmaskHow};
 use nix::unistd::linkat;
+
+const OWNER_ONLY: u32 = 0o600;
 
 /// Opens a new file that takes its space from `folder`'s file system, but is in no folder.
 pub fn unnamed(folder: &Path) -> Result<File> {
@@ -43,6 +45,7 @@ fn temporary_name(folder: &Path) -> PathBuf {
 pub struct Destination {
     path: PathBuf,
     replaced: Option<Metadata>,
+    is_private: bool,
 }
 
 impl Destination {
@@ -56,9 +59,18 @@ impl Destination {
             path.display()
         );
         let path: PathBuf = path.canonicalize().or_else(|_| std::path::absolute(path))?;
-        let destination = Self { path, replaced };
+        let destination = Self {
+            path,
+            replaced,
+            is_private: false,
+        };
         unnamed(destination.folder())?;
         Ok(destination)
+    }
+
+    /// Whether the file is for its owner alone, whatever the mode of one that it replaces.
+    pub fn private(self, is_private: bool) -> Self {
+        Self { is_private, ..self }
     }
 
     pub fn folder(&self) -> &Path {
@@ -67,6 +79,12 @@ impl Destination {
 
     /// Gives an [`unnamed`] file its name, in one step.
     pub fn commit(&self, file: &File) -> Result<()> {
+        if self.is_private {
+            file.set_permissions(Permissions::from_mode(OWNER_ONLY))
+                .context(
+                    "cannot keep the file from other users; write it to another file system",
+                )?;
+        }
         file.sync_all()?;
         let temporary: PathBuf = temporary_name(self.folder());
         // Ctrl-C has to wait while the file has its temporary name.
@@ -90,12 +108,14 @@ impl Destination {
         .is_err()
         {
             // Not every file system can give a name to a file that has none.
-            let mut copy = File::create_new(temporary)?;
+            let mode: u32 = if self.is_private { OWNER_ONLY } else { 0o666 };
+            let mut copy: File =
+                (OpenOptions::new().write(true).create_new(true).mode(mode)).open(temporary)?;
             file.rewind()?;
             io::copy(&mut file, &mut copy)?;
             copy.sync_all()?;
         }
-        if let Some(replaced) = &self.replaced {
+        if let Some(replaced) = self.replaced.as_ref().filter(|_| !self.is_private) {
             fs::set_permissions(temporary, replaced.permissions())?;
         }
         fs::rename(temporary, &self.path)

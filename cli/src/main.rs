@@ -8,7 +8,6 @@ mod child;
 mod compile;
 mod elf;
 mod file;
-#[expect(dead_code, reason = "no flag chooses it yet")]
 mod https_guest;
 mod image;
 mod message;
@@ -17,6 +16,7 @@ mod program;
 mod run;
 mod settings;
 mod site;
+mod tls;
 mod validate;
 
 use std::io::{self, Write};

@@ -22,6 +22,22 @@ pub fn validate(settings: &Settings, default_port: Option<u16>) -> Result<()> {
     Ok(())
 }
 
+/// For an HTTPS image, which listens on one more port.
+pub fn check_tls_port(settings: &Settings) -> Result<()> {
+    let others = [
+        ("port", settings.port.or(Some(80))),
+        ("metrics.port", settings.metrics_port),
+    ];
+    for (key, port) in others {
+        ensure!(
+            port != Some(settings.tls_port),
+            "settings `{key}` and `tls.port` are both {}; choose another for one of them",
+            settings.tls_port
+        );
+    }
+    Ok(())
+}
+
 fn check(settings: &Settings, default_port: Option<u16>) -> Result<()> {
     if let Some(port) = settings.port.or(default_port) {
         ensure!(

@@ -16,7 +16,6 @@ use anyhow::{Context, Result};
 use crate::app::{App, AppOptions};
 use crate::file::{Destination, unnamed};
 use crate::message::say;
-use crate::validate::validate;
 use convert::Converter;
 pub use format::Format;
 use grub::Grub;
@@ -36,13 +35,19 @@ pub fn write(options: &ImageOptions) -> Result<()> {
         .transpose()?;
     let converter: Option<Converter> = Converter::find(options.format)?;
     let mut app: App = options.app.resolve()?;
-    validate(&app.settings.values, app.default_port())?;
+    app.validate()?;
+    let destination: Destination = destination.private(app.is_secret());
     app.leave_out(&options.output);
 
     let name: std::path::Display<'_> = options.output.display();
     let size: u64 = assemble(&app, grub, converter, &destination)
         .with_context(|| format!("{name} was not written"))?;
     say(format_args!("wrote {name} ({})", describe_size(size)));
+    if app.is_secret() {
+        say(format_args!(
+            "keep {name} secret: whoever can read it may get the site's key"
+        ));
+    }
     if options.format == Format::Gce && !format::is_gce_name(&options.output) {
         say("warning: Google imports only a file whose name ends in .tar.gz; upload it as one");
     }

@@ -27,6 +27,7 @@ fn open(file: &fs::File) -> anyhow::Result<App> {
     let (site, settings) = (Default::default(), CheckedSettings::default());
     AppOptions {
         program: Default::default(),
+        tls: Default::default(),
         name,
         site,
         settings,

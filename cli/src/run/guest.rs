@@ -14,7 +14,7 @@ use super::launch::{Launch, Launcher};
 use super::listener;
 use super::network::{self, Network, User};
 use super::relay::Routes;
-use super::url::AppUrl;
+use super::url::{AppUrl, Scheme};
 use super::vm::Vm;
 use crate::app::Protocol;
 
@@ -77,8 +77,12 @@ impl Guest {
     }
 
     /// Adds the routes to an app that listens at `listening`, and reports when it answers.
-    pub fn on_listening(&mut self, network: &Network, listening: SocketAddr) -> Result<()> {
+    pub fn on_listening(&mut self, network: &Network, mut listening: SocketAddr) -> Result<()> {
         let protocol: Protocol = self.launch.protocol;
+        // The guest names its plain port, and has bound both by then.
+        if protocol == Protocol::Https {
+            listening.set_port(self.launch.settings.tls_port);
+        }
         let (address, port, probe): (SocketAddr, u16, Protocol) = match network {
             // The tap may be on a bridge where the host has no address, so nothing is sent there.
             Network::Tap { .. } => (listening, listening.port(), Protocol::Unknown),
@@ -94,7 +98,12 @@ impl Guest {
         };
         let is_web = self.launch.has_site
             || (protocol != Protocol::Echo && matches!(port, 80 | 3000 | 8000 | 8080));
-        let url = AppUrl { address, is_web };
+        let scheme: Scheme = match protocol {
+            Protocol::Https => Scheme::Https,
+            _ if is_web => Scheme::Http,
+            _ => Scheme::Tcp,
+        };
+        let url = AppUrl { address, scheme };
         let (id, events): (u32, Sender<Event>) = (self.vm.id(), self.events.clone());
         let expects_proxy = !self.launch.settings.http_proxy_protocol.is_empty();
         thread::spawn(move || {

@@ -38,10 +38,13 @@ impl Launcher {
         let settings: Settings = bootable.settings();
         let backend: String = self.network.backend(&settings)?;
         let mut medium: BootMedium = bootable.prepare(&self.options.app, self.options.dry_run)?;
-        if let Boot::Kernel { append } = &mut medium.boot
-            && let Some(gateway) = self.network.missing_gateway(&settings)
-        {
-            *append = format!("{append} {gateway}").trim_start().to_owned();
+        if let Boot::Kernel { append } = &mut medium.boot {
+            let gateway: Option<String> = self.network.missing_gateway(&settings);
+            let port: Option<String> = (self.network.missing_public_port(&settings))
+                .filter(|_| bootable.protocol() == Protocol::Https);
+            for word in gateway.into_iter().chain(port) {
+                *append = format!("{append} {word}").trim_start().to_owned();
+            }
         }
         let memory: u64 = qemu::memory(self.options.memory, &medium)?;
         if !self.options.dry_run && PreloadedRam::suits(medium.loaded_size, &self.options.extra) {

@@ -12,7 +12,6 @@ use crate::app::{App, AppOptions, Protocol};
 use crate::file::{Destination, path_of, unnamed};
 use crate::image::disk::Disk;
 use crate::message::say;
-use crate::validate::validate;
 
 /// QEMU cuts a longer kernel command line short.
 const MAX_COMMAND_LINE: usize = 4000;
@@ -62,11 +61,11 @@ impl Bootable {
             .flatten();
         let Some(disk) = file.as_ref().and_then(Disk::identify) else {
             let app: App = options.resolve()?;
-            validate(&app.settings.values, app.default_port())?;
+            app.validate()?;
             return Ok(Self::App(app.into()));
         };
         ensure!(
-            options.site.is_empty() && options.settings.text.is_empty(),
+            options.site.is_empty() && options.settings.text.is_empty() && options.tls.is_empty(),
             "a disk's site and settings are fixed; make another with `eyot image`"
         );
         Ok(Self::Disk(disk))
@@ -115,6 +114,7 @@ impl Bootable {
             Self::App(app)
                 if is_file(options)
                     && options.site.is_empty()
+                    && options.tls.is_empty()
                     && append.len() < MAX_COMMAND_LINE =>
             {
                 let loaded_size: u64 = app.kernel.payload_address() + app.packed_site_length();
@@ -149,7 +149,9 @@ fn pack(app: &App, keep: bool) -> Result<BootMedium> {
             "{} is in the way; try again",
             path.display()
         );
-        Destination::new(&path)?.commit(&file)?;
+        Destination::new(&path)?
+            .private(app.is_secret())
+            .commit(&file)?;
         say(format_args!(
             "the command boots {}; remove that file when you are done",
             path.display()

@@ -81,16 +81,25 @@ impl Network {
         let subnet = Subnet::around(settings).ok()??;
         (is_needed && settings.gateway.is_none()).then(|| format!("gateway={}", subnet.gateway))
     }
+
+    /// A setting that makes an HTTPS guest redirect to the host's port, and not to its own.
+    pub fn missing_public_port(&self, settings: &Settings) -> Option<String> {
+        let (Self::User(user), None) = (self, settings.tls_public_port) else {
+            return None;
+        };
+        let (address, _) = user.app_address(settings.tls_port);
+        Some(format!("tls.public_port={}", address.port()))
+    }
 }
 
 impl User {
     fn plan(options: &RunOptions, protocol: Protocol, settings: &Settings) -> Result<Self> {
-        let (default_host, default_guest): (u16, Option<u16>) = match protocol {
-            Protocol::Echo => (7007, Some(7)),
-            Protocol::Http => (8080, Some(80)),
-            Protocol::Unknown => (8080, None),
+        let (default_host, app_port): (u16, Option<u16>) = match protocol {
+            Protocol::Echo => (7007, settings.port.or(Some(7))),
+            Protocol::Http => (8080, settings.port.or(Some(80))),
+            Protocol::Https => (8443, Some(settings.tls_port)),
+            Protocol::Unknown => (8080, settings.port),
         };
-        let app_port: Option<u16> = settings.port.or(default_guest);
         let leads_to_app = |forward: &Forward| match (forward.guest, app_port) {
             (Some(port), Some(app_port)) => port == app_port,
             (guest, _) => guest.is_none() || guest != settings.metrics_port,
@@ -99,10 +108,16 @@ impl User {
         if !forwards.iter().any(leads_to_app) {
             forwards.insert(0, Forward::to_app(default_host));
         }
+        if protocol == Protocol::Https && options.forwards.is_empty() {
+            forwards.push(Forward {
+                guest: settings.port.or(Some(80)),
+                ..Forward::to_app(8080)
+            });
+        }
         let user = Self {
             forwards,
             app_port,
-            udp: protocol != Protocol::Http,
+            udp: !matches!(protocol, Protocol::Http | Protocol::Https),
             isolated: options.isolated,
             is_standalone: options.dry_run,
         };

@@ -146,10 +146,11 @@ impl Watch {
     }
 }
 
-/// The sites' folders, and the app's crate or image.
+/// The sites' folders, the app's crate or image, and the certificates.
 fn inputs(options: &RunOptions) -> Vec<&Path> {
     let app = options.app.is_path().then_some(options.app.name.as_path());
-    app.into_iter().chain(options.app.site.folders()).collect()
+    let folders = app.into_iter().chain(options.app.site.folders());
+    folders.chain(options.app.tls.files()).collect()
 }
 
 /// The capture, Cargo's output, and the files that the log is redirected to.

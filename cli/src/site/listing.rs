@@ -22,6 +22,13 @@ pub struct Listing {
 }
 
 impl Listing {
+    /// Removes the files that are `unwanted`, and says `what` of them.
+    pub fn leave_out(&mut self, what: &str, unwanted: impl Fn(&SourceFile) -> bool) {
+        let removed = self.files.extract_if(.., |file| unwanted(file));
+        let paths: Vec<Vec<u8>> = removed.map(|file| file.path).collect();
+        self.note(what, &paths);
+    }
+
     /// Says `what` of `paths`, if there are any, and names the first few.
     pub fn note(&mut self, what: &str, paths: &[Vec<u8>]) {
         const NAMED: usize = 5;

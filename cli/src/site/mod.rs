@@ -20,5 +20,5 @@ mod tests;
 mod welcome;
 
 pub use files::WorkingFolder;
-pub use options::{NamedSite, SiteOptions};
+pub use options::{NamedSite, SiteOptions, is_host};
 pub use source::Source;

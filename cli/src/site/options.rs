@@ -94,7 +94,7 @@ impl NamedSite {
     }
 }
 
-fn is_host(text: &str) -> bool {
+pub fn is_host(text: &str) -> bool {
     let is_label = |label: &str| -> bool {
         !label.is_empty()
             && label

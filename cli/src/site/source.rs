@@ -1,15 +1,16 @@
 //! The sites of one image, listed and checked, and ready to be packed.
 
 use super::cache::CompressionCache;
-use super::listing::{Content, Listing, SourceFile};
+use super::listing::{Content, Listing, SourceFile, relative};
 use super::options::SiteOptions;
 use super::rules::SiteRules;
 use super::scan::{self, Totals};
 use super::{names, pack, precompressed, welcome};
+use crate::tls::Secrets;
 use anyhow::{Result, ensure};
 use std::cell::LazyCell;
 use std::collections::{BTreeMap, HashMap, HashSet};
-use std::io::Write;
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -73,6 +74,25 @@ impl Source {
         for site in &mut self.sites {
             (site.files)
                 .retain(|file| !matches!(&file.content, Content::Disk(path) if *path == output));
+        }
+    }
+
+    /// Leaves out private keys, and the images that may hold one.
+    pub fn leave_out_secrets(&mut self, secrets: &Secrets) {
+        let is_key = |file: &SourceFile| -> bool {
+            secrets.is_key(relative(&file.path), file.length, || {
+                let mut bytes: Vec<u8> = Vec::new();
+                // Packing reports a file that cannot be read.
+                let _ = (file.content.open()).and_then(|mut open| open.read_to_end(&mut bytes));
+                bytes
+            })
+        };
+        for site in &mut self.sites {
+            site.leave_out("left out private keys", is_key);
+            site.leave_out(
+                "left out what may be an image with a key, as only its owner can read it",
+                |file| Secrets::is_private_image(file.shown()),
+            );
         }
     }
 

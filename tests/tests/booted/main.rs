@@ -1,6 +1,7 @@
 //! Tests of booted images and of the `eyot` command. They share one program, which links once.
 
 mod balancer;
+mod certificates;
 mod command;
 mod disks;
 mod forwards;
