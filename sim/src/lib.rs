@@ -5,6 +5,7 @@
 
 pub mod experiments;
 pub mod heap;
+pub mod http2;
 pub mod network;
 pub mod packet;
 pub mod pattern;

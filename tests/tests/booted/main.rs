@@ -7,6 +7,7 @@ mod disks;
 mod forwards;
 mod harness;
 mod http;
+mod https;
 mod install;
 mod ip;
 mod machine;

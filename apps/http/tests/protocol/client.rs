@@ -1,5 +1,6 @@
 //! A mock socket, and a client at the other end of it.
 
+use crate::http2_client;
 use crate::response::Response;
 use crate::site::server;
 use eyot_http::{Clock, Connection, Dropped, Log, Metrics, Server, Status, Transport, Wait};
@@ -195,8 +196,14 @@ pub fn request(line: &str, fields: &[&str]) -> String {
     format!("{line} HTTP/1.1\r\nHost: example\r\n{fields}\r\n")
 }
 
-/// The one reply to a request on a new connection.
+/// The one reply to a request on a new connection. HTTP/2 must give the same.
 pub fn ask_of(server: &mut Server, line: &str, fields: &[&str]) -> Response {
+    let response = ask_by_http1(server, line, fields);
+    http2_client::check_same_reply(server, line, fields, &response);
+    response
+}
+
+pub fn ask_by_http1(server: &mut Server, line: &str, fields: &[&str]) -> Response {
     let mut client = Client::new(server);
     client.send(server, request(line, fields));
     let output = client.output();

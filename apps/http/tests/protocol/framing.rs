@@ -1,6 +1,6 @@
 //! Where one request ends and the next begins, and the limits on them.
 
-use crate::client::{Client, ask, outcome, request};
+use crate::client::{Client, ask, ask_by_http1, outcome, request};
 use crate::site::server;
 use eyot_http::{Dropped, Wait};
 
@@ -141,7 +141,15 @@ fn each_limit_is_exact() {
     assert_eq!([8192, 8193, 40_000].map(target), [200, 414, 414]);
 
     let least = request("GET /", &["X: "]).len();
-    let head = |length| ask("GET /", &[&format!("X: {}", "x".repeat(length - least))]).status;
+    // HTTP/2 counts the size of a head differently.
+    let head = |length| {
+        ask_by_http1(
+            &mut server(&[]),
+            "GET /",
+            &[&format!("X: {}", "x".repeat(length - least))],
+        )
+        .status
+    };
     assert_eq!([32_768, 32_769].map(head), [200, 431]);
 
     let count = |count: usize| ask("GET /", &vec!["X: y"; count - 1]).status;

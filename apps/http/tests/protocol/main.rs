@@ -3,6 +3,8 @@
 mod allocation;
 mod client;
 mod framing;
+mod http2;
+mod http2_client;
 mod lifetime;
 mod properties;
 mod proxy;

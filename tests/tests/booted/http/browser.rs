@@ -8,6 +8,10 @@ use std::process::Command;
 
 /// Loads a page and saves its picture; returns its DOM after the scripts have run.
 fn visit(target: &str, picture: &str) -> String {
+    visit_url(&format!("http://{GUEST4}{target}"), picture, &[])
+}
+
+pub fn visit_url(url: &str, picture: &str, options: &[String]) -> String {
     let profile = Scratch::new();
     let picture = eyot_tests::target().join("screenshots").join(picture);
     fs::create_dir_all(picture.parent().unwrap()).unwrap();
@@ -35,7 +39,8 @@ fn visit(target: &str, picture: &str) -> String {
         ))
         .arg(format!("--user-data-dir={}", profile.display()))
         .arg(format!("--screenshot={}", picture.display()))
-        .arg(format!("http://{GUEST4}{target}"));
+        .args(options)
+        .arg(url);
     // Chromium will not start as root with its sandbox on.
     if profile.metadata().unwrap().uid() == 0 {
         command.arg("--no-sandbox");

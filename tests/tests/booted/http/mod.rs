@@ -1,6 +1,6 @@
 //! The HTTP appliance.
 
-mod browser;
+pub mod browser;
 mod client;
 mod folders;
 mod limits;
