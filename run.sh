@@ -56,7 +56,7 @@ test)
     need_network_tools
     need_disk_tools
     need_rust_source
-    need qemu-img:qemu-utils /usr/share/OVMF:ovmf tshark chromium curl git openssl
+    need qemu-img:qemu-utils /usr/share/OVMF:ovmf tshark chromium curl git openssl pebble
     install_missing
     cd "$root"
     # Many booted tests spend their time waiting.

@@ -2,7 +2,7 @@
 
 use crate::challenges::Challenges;
 use crate::tls::{self, Certificates, Handshakes};
-use crate::{accept, guest, http2, memory};
+use crate::{accept, acme, guest, http2, memory};
 use eyot_format::credentials::Credentials;
 use eyot_http::{Server, appliance};
 use eyot_kernel::net::Options;
@@ -41,6 +41,7 @@ pub async fn run() -> Result<(), Box<dyn Error>> {
     tls::register_metrics();
     http2::register_metrics();
     platform::describe_with(describe);
+    acme::start(app, credentials.acme_names, credentials.acme_roots).await?;
 
     let (plain, secure): (TcpListener, TcpListener) = listen()?;
     spawn(accept::connections(app, plain, false));
@@ -85,5 +86,6 @@ fn listen() -> Result<(TcpListener, TcpListener), Box<dyn Error>> {
 fn describe(page: &mut Exposition) {
     if let Some(app) = APP.get() {
         app.certificates.describe(page);
+        acme::describe(page);
     }
 }

@@ -8,6 +8,7 @@
 //! | `link` | A client's byte stream, with or without TLS |
 //! | `port` | What a port answers in place of the site |
 //! | `tls` | Certificates, handshakes and records, by rustls |
+//! | `acme` | Gets and renews certificates |
 //! | `http2` | HTTP/2 (RFC 9113) by `h2`, with no I/O and no clock of its own |
 //! | `memory` | Keeps those two from exhausting the heap |
 //! | `guest` | What only an image has: aws-lc and the C library |
@@ -17,6 +18,7 @@
 #![deny(unsafe_code)]
 
 mod accept;
+mod acme;
 mod app;
 pub mod challenges;
 mod client;

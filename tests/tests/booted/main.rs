@@ -1,5 +1,6 @@
 //! Tests of booted images and of the `eyot` command. They share one program, which links once.
 
+mod acme;
 mod balancer;
 mod certificates;
 mod command;
