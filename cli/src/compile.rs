@@ -92,14 +92,18 @@ impl Profile {
         match self {
             Self::Dev => &[],
             Self::Release => &[
-                // Inline less of what is not marked `#[inline]`.
-                "-Cllvm-args=-inline-threshold=90",
+                // Inline less of what is not marked `#[inline]`. Unlike `-inline-threshold`, this
+                // leaves in force the far lower limit for code that is compiled for size.
+                "-Cllvm-args=-inlinedefault-threshold=90",
                 // No padding before functions or loops.
                 "-Cllvm-args=-align-all-functions=1",
                 "-Cllvm-args=-max-bytes-for-alignment=1",
                 // Unroll a loop completely or not at all.
                 "-Cllvm-args=-unroll-runtime=false",
                 "-Cllvm-args=-unroll-allow-partial=false",
+                // This pass has `#[cold]` functions compiled for size. It is to split none.
+                "-Cpasses=hotcoldsplit",
+                "-Cllvm-args=-hotcoldsplit-threshold=1000000",
             ],
         }
     }

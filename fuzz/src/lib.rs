@@ -7,7 +7,7 @@ pub mod samples;
 #[path = "../../net/tests/ip/wire.rs"]
 pub mod wire;
 
-pub use play::{Node, Script, two_stacks};
+pub use play::{Node, Script, dhcpv6, two_stacks};
 
 /// A small site archive with every kind of entry.
 pub const SITE: &[u8] = include_bytes!("../../format/tests/fixtures/format-1.site");

@@ -20,15 +20,14 @@ SECTIONS {
     .rodata : { *(.rodata .rodata.*) *(.data.rel.ro .data.rel.ro.*) } :rodata
     .got : { *(.got .got.*) } :rodata
 
-    .text : ALIGN(4K) {
-        eyot_text_start = .;
-        *(.text .text.*)
-    } :text
+    /* A segment starts in a new page, but at the offset where the last ended: the file has no gaps. */
+    eyot_text_start = ALIGN(4K);
+    . = eyot_text_start + (. & 0xFFF);
+    .text : { *(.text .text.*) } :text
 
-    .data : ALIGN(4K) {
-        eyot_data_start = .;
-        *(.data .data.*)
-    } :data
+    eyot_data_start = ALIGN(4K);
+    . = eyot_data_start + (. & 0xFFF);
+    .data : { *(.data .data.*) } :data
 
     .bss (NOLOAD) : ALIGN(4K) {
         eyot_bss_start = .;

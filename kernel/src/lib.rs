@@ -29,6 +29,7 @@ extern crate std;
 
 pub mod console;
 mod drivers;
+mod e1000;
 mod entropy;
 mod error;
 #[cfg(any(test, fuzzing))]

@@ -28,7 +28,8 @@ pub trait Nic: Device + Display {
 
     fn next_event(&mut self) -> Option<NicEvent>;
 
-    /// Hands at most `budget` frames to `deliver`. Returns how many it took, bad ones included.
+    /// Hands at most `budget` frames of each queue to `deliver`. Returns how many it took, bad ones
+    /// included.
     fn receive(&mut self, budget: usize, deliver: impl FnMut(&[u8], Received)) -> usize;
 
     /// Ends a batch: tells the card of new frames and buffers, unless it is already polling.
@@ -43,6 +44,10 @@ pub trait Nic: Device + Display {
 
     fn disarm_interrupts(&mut self);
 
+    /// Starts a card again that has [failed](NicEvent::Failed), and returns whether it could.
+    /// Frames that were queued are lost. It needs no memory.
+    fn reset(&mut self) -> bool;
+
     fn counters(&self) -> NicCounters;
 }
 
@@ -52,17 +57,18 @@ pub enum NicEvent {
     Link(bool),
     /// The VM has migrated, and the network must learn where it is now.
     Announce,
-    /// The card has stopped working, and its driver cannot restart it.
+    /// The card has stopped working until it is [reset](Nic::reset).
     Failed,
 }
 
 /// Totals since boot, named as in `/metrics`.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct NicCounters {
     pub frames_received: u64,
     pub frames_sent: u64,
     pub kicks: u64,
     pub interrupts: u64,
+    pub resets: u64,
     /// Frames dropped because the card gave an impossible length or count of buffers.
     pub receive_malformed: u64,
     /// Frames dropped because they did not fit the transmit queue.

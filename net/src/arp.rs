@@ -36,6 +36,7 @@ impl Arp {
         self.announcements.start(now);
     }
 
+    #[cold]
     pub fn receive(&mut self, payload: &[u8], ip: &mut IpLayer) -> Result<(), Reason> {
         let message: &[u8; LENGTH] = payload.first_chunk().ok_or(Reason::ArpMalformed)?;
         let operation: u16 = message.u16_at(6);
@@ -94,6 +95,7 @@ pub(crate) fn request(target: Ipv4Addr, mac: Option<Mac>, ip: &mut IpLayer) {
     send(REQUEST, target, mac, ip);
 }
 
+#[cold]
 fn send(operation: u16, target: Ipv4Addr, mac: Option<Mac>, ip: &mut IpLayer) {
     let Some(ours) = ip.ipv4.ip() else {
         return;

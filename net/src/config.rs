@@ -1,7 +1,8 @@
 //! What a stack is told when it is made.
 
 use crate::{Offloads, tcp};
-use core::net::{Ipv4Addr, Ipv6Addr};
+use alloc::vec::Vec;
+use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 /// The settings of a [`Stack`](crate::Stack). Start from [`Config::new`] and change fields.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,6 +23,9 @@ pub struct Config {
     pub ipv4: Ipv4Config,
     /// Where IPv6 addresses come from.
     pub ipv6: Ipv6Config,
+    /// More addresses to accept packets at and answer from, for a balancer that leaves the
+    /// destination unchanged. ARP and NDP never tell of them. Default: none.
+    pub extra_addresses: Vec<IpAddr>,
     /// Accepts and sends IPv4 source routes, which let a peer pose as another. Default: false.
     pub source_routes: bool,
     /// The settings of TCP.
@@ -39,6 +43,7 @@ impl Config {
             memory: 16 << 20,
             ipv4: Ipv4Config::default(),
             ipv6: Ipv6Config::default(),
+            extra_addresses: Vec::new(),
             source_routes: false,
             tcp: tcp::Config::default(),
         }
@@ -71,7 +76,8 @@ pub enum Ipv4Config {
 pub enum Ipv6Config {
     /// There are none.
     Off,
-    /// They are formed from the prefixes that routers advertise (SLAAC, RFC 4862).
+    /// They are formed from the prefixes that routers advertise (SLAAC, RFC 4862), and
+    /// leased by DHCPv6 if a router says so.
     #[default]
     Auto,
     /// There is a fixed one.

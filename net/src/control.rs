@@ -13,7 +13,7 @@ use crate::statistics::{Counter, Reason};
 use crate::tcp::Tcp;
 use crate::time::{Instant, Span};
 use crate::transport::LinkProperties;
-use crate::{Address, Config, IcmpError, Ipv4Config, Ipv6Config, resolution, udp};
+use crate::{Address, Config, IcmpError, Ipv4Config, Ipv6Config, dhcpv6, resolution, udp};
 use alloc::vec::Vec;
 use core::net::{IpAddr, Ipv4Addr};
 
@@ -23,6 +23,8 @@ pub(crate) struct ControlPlane {
     ndp: Ndp,
     mld: Mld,
     dhcp: Option<dhcp::Client>,
+    /// Made when a router first says that there is a server.
+    dhcpv6: Option<dhcpv6::Client>,
     /// No timer but the neighbour cache's is due before this.
     deadline: Instant,
     published: Published,
@@ -53,6 +55,7 @@ impl ControlPlane {
             mld,
             dhcp: (config.ipv4 == Ipv4Config::Dhcp)
                 .then(|| dhcp::Client::new(Mac(config.mac), config.mtu, now)),
+            dhcpv6: None,
             deadline: now,
             published: Published::default(),
         }
@@ -66,7 +69,8 @@ impl ControlPlane {
 
     pub fn name_servers(&self, now: Instant) -> impl Iterator<Item = IpAddr> {
         let leased = self.dhcp.iter().flat_map(dhcp::Client::name_servers);
-        (leased.map(IpAddr::V4)).chain(self.ndp.name_servers(now).map(IpAddr::V6))
+        let ipv6 = self.dhcpv6.iter().flat_map(dhcpv6::Client::name_servers);
+        (leased.map(IpAddr::V4)).chain(ipv6.chain(self.ndp.name_servers(now)).map(IpAddr::V6))
     }
 
     /// Has the timers run by `latest`, as one of them has been set.
@@ -81,6 +85,7 @@ impl ControlPlane {
         }
         if ip.now >= self.deadline {
             self.deadline = (self.run_dhcp_timer(ip))
+                .min(self.run_dhcpv6_timer(ip))
                 .min(self.arp.run_timer(ip))
                 // Switches must know our groups before an answer to DAD's probe can reach us.
                 .min(self.mld.run_timer(ip))
@@ -92,6 +97,7 @@ impl ControlPlane {
     }
 
     /// Announces our addresses and checks all that was learnt, as the link may be another one now.
+    #[cold]
     pub fn reattach(&mut self, ip: &mut IpLayer) {
         self.arp.announce(ip.now);
         self.mld.announce(ip.now);
@@ -100,11 +106,15 @@ impl ControlPlane {
         if let Some(client) = &mut self.dhcp {
             client.verify_lease(ip.now);
         }
+        if let Some(client) = &mut self.dhcpv6 {
+            client.verify_lease(ip.now);
+        }
         self.schedule(ip.now);
     }
 
     /// Passes an informational ICMPv6 message of type `kind` to NDP or MLD.
     #[inline(never)]
+    #[cold]
     pub fn on_icmpv6(
         &mut self,
         kind: u8,
@@ -127,6 +137,7 @@ impl ControlPlane {
         self.dhcp.is_some()
     }
 
+    #[cold]
     pub fn on_dhcp(
         &mut self,
         message: &udp::Message<'_>,
@@ -142,17 +153,43 @@ impl ControlPlane {
         Ok(())
     }
 
-    /// Counts time that passed while the clock stood still against the lease.
+    pub fn uses_dhcpv6(&self) -> bool {
+        self.dhcpv6.is_some()
+    }
+
+    #[cold]
+    pub fn on_dhcpv6(
+        &mut self,
+        message: &udp::Message<'_>,
+        ip: &mut IpLayer,
+        tcp: &mut Tcp,
+    ) -> Result<(), Reason> {
+        let client: &mut dhcpv6::Client = self.dhcpv6.as_mut().ok_or(Reason::DhcpUnexpected)?;
+        if client.receive(message.data, ip)? {
+            // The address is in a solicited-node group of its own.
+            self.mld.announce(ip.now);
+        }
+        self.schedule(ip.now);
+        self.publish(ip, tcp);
+        Ok(())
+    }
+
+    /// Counts time that passed while the clock stood still against the leases.
+    #[cold]
     pub fn note_missed_time(&mut self, missed: Span, ip: &mut IpLayer, tcp: &mut Tcp) {
         if let Some(client) = &mut self.dhcp {
             client.note_missed_time(missed);
             apply_lease(client.expire(ip.now), &mut self.arp, ip);
-            self.schedule(ip.now);
-            self.publish(ip, tcp);
         }
+        if let Some(client) = &mut self.dhcpv6 {
+            client.note_missed_time(missed, ip);
+        }
+        self.schedule(ip.now);
+        self.publish(ip, tcp);
     }
 
     /// Passes changes of the addresses and MTUs on to TCP, and notes them for the caller.
+    #[cold]
     pub fn publish(&mut self, ip: &IpLayer, tcp: &mut Tcp) {
         let published: &mut Published = &mut self.published;
         let links: [LinkProperties; 2] = [ip.ipv4_link(), ip.ipv6_link()];
@@ -185,6 +222,16 @@ impl ControlPlane {
         client.deadline()
     }
 
+    fn run_dhcpv6_timer(&mut self, ip: &mut IpLayer) -> Instant {
+        if !self.ndp.is_managed() {
+            return Instant::NEVER;
+        }
+        let client = self
+            .dhcpv6
+            .get_or_insert_with(|| dhcpv6::Client::new(ip.now));
+        client.run_timer(ip)
+    }
+
     fn run_reassembly_timer(&mut self, ip: &mut IpLayer) -> Instant {
         while let Some(first) = ip.reassembler.next_expired(ip.now, &mut ip.counts) {
             if icmp::parse_quote(&first).is_some_and(|quote| ip.has_address(quote.destination)) {
@@ -212,6 +259,7 @@ fn report_unreachable(frames: &[QueuedFrame], tcp: &mut Tcp, now: Instant) {
     }
 }
 
+#[cold]
 fn apply_lease(change: Option<Change>, arp: &mut Arp, ip: &mut IpLayer) {
     match change {
         Some(Change::Granted(binding)) => {

@@ -1,7 +1,7 @@
 //! A TCP/IP stack, from Ethernet to TCP, that does no I/O and reads no clock.
 //!
 //! Frames and the time go into a [`Stack`]; frames, [`Event`]s and one deadline come out. It has
-//! IPv4 and IPv6, ARP, NDP and MLD, DHCP and SLAAC, ICMP, UDP and [`tcp`]. It needs
+//! IPv4 and IPv6, ARP, NDP and MLD, DHCP, DHCPv6 and SLAAC, ICMP, UDP and [`tcp`]. It needs
 //! `alloc` but not `std`, and has no `unsafe`. Given the same seed and the same calls it does the
 //! same things, so it runs in virtual time as well as on hardware.
 //!
@@ -85,6 +85,7 @@ extern crate std;
 
 mod address;
 mod arp;
+mod backoff;
 mod buffer;
 mod checksum;
 mod config;
@@ -93,6 +94,7 @@ mod counters;
 mod datagram;
 mod device;
 mod dhcp;
+mod dhcpv6;
 mod error;
 mod field;
 mod icmp;

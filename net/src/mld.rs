@@ -95,6 +95,7 @@ impl Mld {
     }
 }
 
+#[cold]
 fn send_report(destination: Ipv6Addr, header: [u8; 8], body: &[u8], ip: &mut IpLayer) {
     let source: Option<Ipv6Addr> = ip.ipv6.addresses.source_for(destination, ip.now);
     let source: Ipv6Addr = source

@@ -29,7 +29,7 @@ impl RepeatTimer {
         (self.left, self.due) = (self.left.max(1), self.due.min(latest));
     }
 
-    pub fn stop(&mut self) {
+    fn stop(&mut self) {
         (self.left, self.due) = (0, Instant::NEVER);
     }
 

@@ -8,6 +8,7 @@ use alloc::vec::Vec;
 use core::net::IpAddr;
 
 /// Keeps a frame until its next hop is resolved.
+#[cold]
 pub(crate) fn hold(hop: NextHop, frame: QueuedFrame, ip: &mut IpLayer) {
     if ip.link.neighbours.hold(hop, frame, ip.now, &mut ip.counts) {
         probe(hop.address, None, ip);
@@ -15,6 +16,7 @@ pub(crate) fn hold(hop: NextHop, frame: QueuedFrame, ip: &mut IpLayer) {
 }
 
 /// Checks at once that `hop` still has the Ethernet address that we know.
+#[cold]
 pub(crate) fn reprobe(hop: NextHop, ip: &mut IpLayer) {
     if ip.link.neighbours.reprobe(hop, ip.now, &mut ip.counts) {
         probe(hop.address, None, ip);
@@ -70,6 +72,7 @@ pub(crate) fn run_timers(ip: &mut IpLayer) -> Option<Vec<QueuedFrame>> {
 }
 
 /// Asks for a neighbour's Ethernet address: at `mac`, or else by broadcast or multicast.
+#[cold]
 fn probe(address: IpAddr, mac: Option<Mac>, ip: &mut IpLayer) {
     ip.counts.counters.count(Counter::NeighbourProbes);
     match address {

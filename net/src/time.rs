@@ -53,6 +53,14 @@ impl Instant {
     pub(crate) const fn after(self, span: Span) -> Self {
         Self(self.0.saturating_add(span.0))
     }
+
+    /// That much earlier, unless this is never.
+    pub(crate) const fn before(self, span: Span) -> Self {
+        match self {
+            Self::NEVER => self,
+            _ => Self(self.0.saturating_sub(span.0)),
+        }
+    }
 }
 
 /// A length of time. Unlike [`Duration`] it fits one register, and its arithmetic saturates.

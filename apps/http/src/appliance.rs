@@ -2,6 +2,7 @@
 
 use crate::{Clock, Dropped, Log, Metrics, ProxyHeader, ProxyReader, Server, Status, Transport};
 use alloc::boxed::Box;
+use alloc::string::{String, ToString};
 use core::net::IpAddr;
 use core::task::{Context, Poll};
 use eyot_format::site::Site;
@@ -20,13 +21,15 @@ static RESPONSES: [Counter; Status::ALL.len()] = [const { Counter::new() }; _];
 static DROPS: [Counter; Dropped::ALL.len()] = [const { Counter::new() }; _];
 
 /// The server of the image's site, with its metrics registered.
+///
+/// The error is text, as a `dyn Error` would bring `Debug` and Unicode's tables into the image.
 #[inline]
-pub fn server() -> Result<Server, Box<dyn core::error::Error>> {
+pub fn server() -> Result<Server, String> {
     let site: Site<'static> = Site::open(eyot_kernel::site())
         .map_err(|error| alloc::format!("{error}; make the image with `eyot image http`"))?;
     let budget: usize = (heap_size() / HEAP_SHARE).max(MIN_BUDGET);
     register_metrics();
-    Ok(Server::new(site, settings(), budget)?)
+    Server::new(site, settings(), budget).map_err(|error| error.to_string())
 }
 
 /// The options of a port that serves HTTP.

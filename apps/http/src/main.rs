@@ -7,6 +7,7 @@
 extern crate alloc;
 
 use alloc::boxed::Box;
+use alloc::string::{String, ToString};
 use core::cell::RefCell;
 use core::future::poll_fn;
 use core::net::IpAddr;
@@ -15,19 +16,21 @@ use core::task::Poll;
 use eyot_http::appliance::{self, DEFAULT_PORT, Kernel, Socket};
 use eyot_http::{Connection, Server, Wait, is_trusted_proxy};
 use eyot_kernel::time::{self, Instant, Sleep};
-use eyot_kernel::{Chunk, TcpListener, TcpStream, settings, spawn, stop};
+use eyot_kernel::{Chunk, Error, TcpListener, TcpStream, settings, spawn, stop};
 
 const NO_INPUT: &[u8] = &[];
 
 eyot_kernel::main!(main);
 
-async fn main() -> Result<(), Box<dyn core::error::Error>> {
+async fn main() -> Result<(), String> {
     let server: &'static RefCell<Server> = Box::leak(Box::new(RefCell::new(appliance::server()?)));
     let proxies: &[(IpAddr, u8)] = &settings().http_proxy_protocol;
     let port: u16 = settings().port.unwrap_or(DEFAULT_PORT);
-    let listener = TcpListener::bind_with(None, port, appliance::listener_options()?)?;
+    let describe = |error: Error| -> String { error.to_string() };
+    let listener =
+        TcpListener::bind_with(None, port, appliance::listener_options()?).map_err(describe)?;
     loop {
-        let (stream, peer) = listener.accept().await?;
+        let (stream, peer) = listener.accept().await.map_err(describe)?;
         if is_trusted_proxy(peer.ip(), proxies) {
             spawn(serve_proxied(stream, server));
         } else if proxies.is_empty() || stream.count_as(peer.ip()).is_ok() {

@@ -208,13 +208,22 @@ pub(super) const EMAIL: Kind<Option<String>> = kind("an email address, or none",
 pub(super) const HEADERS: Kind<Vec<String>> = Kind {
     expects: "a header that the server does not set itself, such as \"X-Frame-Options: DENY\", or none",
     parse: |text| optional(text, "none off", parse_header).map(Vec::from_iter),
-    merge: |headers, later| {
-        if later.is_empty() {
-            headers.clear();
-        }
-        headers.extend(later);
-    },
+    merge: add_or_clear,
 };
+
+/// Each word adds addresses; `none` removes those so far.
+pub(super) const ADDRESSES: Kind<Vec<IpAddr>> = Kind {
+    expects: "addresses with commas between them, or none",
+    parse: |text| optional(text, "none off", address::parse_hosts).map(Option::unwrap_or_default),
+    merge: add_or_clear,
+};
+
+fn add_or_clear<T>(list: &mut Vec<T>, mut later: Vec<T>) {
+    if later.is_empty() {
+        list.clear();
+    }
+    list.append(&mut later);
+}
 
 /// Reads a value that may be absent: empty, or spelt as in `absent`.
 fn optional<T>(text: &str, absent: &str, parse: fn(&str) -> Option<T>) -> Option<Option<T>> {

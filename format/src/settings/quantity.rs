@@ -55,7 +55,8 @@ fn take_term(text: &mut &str, units: &[(&str, u64)], bare: Option<u64>) -> Optio
 
 fn take_while<'a>(text: &mut &'a str, wanted: fn(char) -> bool) -> &'a str {
     let end: usize = text.find(|next| !wanted(next)).unwrap_or(text.len());
-    let (taken, rest) = text.split_at(end);
+    // A slice that could panic would bring Unicode's tables into the image.
+    let (taken, rest) = text.split_at_checked(end).unwrap_or_default();
     *text = rest.trim_start_matches(' ');
     taken
 }

@@ -56,25 +56,28 @@ macro_rules! table {
             }
         }
 
-        impl Settings {
-            /// `None` if `key` is not in the table.
-            pub(super) fn set_from_table(&mut self, key: &str, value: &str) -> Option<Result<(), Error>> {
-                match key {
-                    $($name => Some(assign(&mut self.$field, &kinds::$kind, key, value)),)*
-                    _ => None,
-                }
-            }
-        }
+        /// In the order of [`NAMES`].
+        const SETTERS: &[Setter] = &[$(|settings, value| assign(&mut settings.$field, &kinds::$kind, value)),*];
     };
 }
 
+/// Sets one field from text, or says what the text should have been.
+type Setter = fn(&mut Settings, &str) -> Result<(), &'static str>;
+
+impl Settings {
+    /// `None` if `key` is not in the table.
+    pub(super) fn set_from_table(&mut self, key: &str, value: &str) -> Option<Result<(), Error>> {
+        let set: Setter = SETTERS[NAMES.iter().position(|name| *name == key)?];
+        Some(set(self, value.trim_ascii()).map_err(|expects| {
+            let value: String = value.into();
+            Error::new(key, Problem::WrongValue { value, expects })
+        }))
+    }
+}
+
 #[inline(never)]
-fn assign<T>(field: &mut T, kind: &Kind<T>, key: &str, value: &str) -> Result<(), Error> {
-    let Some(parsed) = (kind.parse)(value.trim_ascii()) else {
-        let (value, expects) = (value.into(), kind.expects);
-        return Err(Error::new(key, Problem::WrongValue { value, expects }));
-    };
-    (kind.merge)(field, parsed);
+fn assign<T>(field: &mut T, kind: &Kind<T>, value: &str) -> Result<(), &'static str> {
+    (kind.merge)(field, (kind.parse)(value).ok_or(kind.expects)?);
     Ok(())
 }
 
@@ -84,11 +87,13 @@ table! {
     "gateway" => gateway: Option<Ipv4Addr> = None,
         IPV4_HOST, "none", "The router for a static IPv4 address.";
     "ip6" => ip6: Ipv6Setting = Ipv6Setting::Auto,
-        IPV6, "auto", "The IPv6 address; auto takes it from router advertisements.";
+        IPV6, "auto", "The IPv6 address; auto takes it from router advertisements or DHCPv6.";
     "gateway6" => gateway6: Option<Ipv6Addr> = None,
         IPV6_HOST, "none", "The router for a static IPv6 address.";
     "dns" => dns: Vec<IpAddr> = Vec::new(),
         NAME_SERVERS, "auto", "An ordinary program's name servers; auto takes them from DHCP and router advertisements.";
+    "ip.extra" => ip_extra: Vec<IpAddr> = Vec::new(),
+        ADDRESSES, "none", "More IPv4 or IPv6 addresses to accept and never announce, for a pass-through balancer. Repeat it for more.";
     "ip.source_routes" => ip_source_routes: bool = false,
         SWITCH, "off", "Accepts and follows IPv4 source routes.";
     "port" => port: Option<u16> = None,

@@ -33,6 +33,6 @@ pub use interrupts::{MsiMessage, RouteError, hooks, route_line, route_message, w
 pub use memory::{
     allocate, available_heap, block_size, free, map_mmio, memory, physical_address, ram_end,
 };
-pub use power::{crash, fail, power_off};
+pub use power::{crash, fail, power_off, use_pvpanic};
 pub use resume::{generation, take_resume_event};
 pub use time::{now, take_missed_time, wall_clock};

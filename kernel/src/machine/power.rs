@@ -4,15 +4,16 @@
 
 use core::cell::Cell;
 use core::fmt;
+use core::ptr::NonNull;
 
 use x86_64::VirtAddr;
 use x86_64::instructions::{hlt, interrupts::int3, tables::lidt};
 use x86_64::structures::DescriptorTablePointer;
 
 use super::acpi::{self, Register, Tables};
-use super::console;
 use super::local::local;
 use super::port::Port;
+use super::{console, map_mmio};
 
 // SAFETY: QEMU's isa-debug-exit device is here, or nothing is.
 const DEBUG_EXIT: Port = unsafe { Port::new(0xF4) };
@@ -23,9 +24,19 @@ const FAILURE: u8 = 1;
 const KEYBOARD_COMMAND: Port = unsafe { Port::new(0x64) };
 const PULSE_RESET_LINE: u8 = 0xFE;
 
+/// The event that a pvpanic device takes for a failure.
+const PANICKED: u8 = 1;
+
 local! {
+    /// The register of a pvpanic device in memory.
+    static PVPANIC: Cell<Option<NonNull<u8>>> = Cell::new(None);
     /// How many failures are being reported, one inside another.
     static FAILURES: Cell<u8> = Cell::new(0);
+}
+
+/// Has a failure reported to the pvpanic device whose register is at `address`.
+pub fn use_pvpanic(address: u64) {
+    PVPANIC.set(map_mmio(address, 1));
 }
 
 /// Ends the VM with success.
@@ -74,8 +85,20 @@ fn end_in_failure(label: &str, message: fmt::Arguments<'_>) -> ! {
         triple_fault();
     }
     DEBUG_EXIT.write(FAILURE);
+    report_to_pvpanic();
     enter_soft_off();
     halt()
+}
+
+/// Cloud Hypervisor and libvirt have no other way to tell a failure from a power-off.
+fn report_to_pvpanic() {
+    if let Some(register) = PVPANIC.get() {
+        // SAFETY: `use_pvpanic` mapped the register, which lies outside RAM.
+        unsafe { register.write_volatile(PANICKED) };
+    } else if let Some(port) = acpi::tables_if_read().and_then(|tables| tables.pvpanic) {
+        // SAFETY: ACPI says that the device is at this port, and it does no DMA.
+        unsafe { Port::new(port) }.write(PANICKED);
+    }
 }
 
 fn is_firecracker() -> bool {

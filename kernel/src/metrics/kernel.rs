@@ -53,7 +53,7 @@ fn describe_load(page: &mut Exposition, layer: &SocketLayer) {
     gauge(
         page,
         "eyot_network_memory_used_bytes",
-        "HeapBudget held by connections and buffers.",
+        "Memory held by connections and buffers.",
         used,
     );
     page.family("eyot_tcp_connections", Gauge, "TCP connections by state.");
@@ -80,12 +80,13 @@ fn describe_counts(page: &mut Exposition, layer: &SocketLayer) {
     page.family(
         "eyot_nic_events_total",
         Counter,
-        "Frames, kicks and interrupts.",
+        "Frames, kicks, interrupts and resets.",
     );
     page.sample(&[("event", "frames_received")], counts.frames_received);
     page.sample(&[("event", "frames_sent")], counts.frames_sent);
     page.sample(&[("event", "kicks")], counts.kicks);
     page.sample(&[("event", "interrupts")], counts.interrupts);
+    page.sample(&[("event", "resets")], counts.resets);
     page.family(
         "eyot_nic_drops_total",
         Counter,

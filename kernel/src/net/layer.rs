@@ -6,18 +6,23 @@ use crate::drivers::AnyNic;
 use crate::machine::{self, local::local};
 use crate::memory_policy::{self, ADMISSION_RETRY, HeapBudget};
 use crate::nic::{Nic, NicEvent};
-use crate::{Result, entropy, phase, task};
+use crate::{Result, entropy, phase, task, time};
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};
 use core::mem::ManuallyDrop;
 use core::task::{Context, Poll, ready};
+use core::time::Duration;
 use eyot_net::tcp::{ListenerId, SocketId};
 use eyot_net::{Error, Event, Instant, Stack};
 
 /// The most frames that are taken before timers and tasks get their turn. With few, the host is
 /// already delivering the first replies while the guest works on the next.
 const FRAMES_PER_TURN: usize = 32;
+/// How long nothing is sent after the NIC has been reset.
+const RESET_PAUSE: Duration = Duration::from_millis(250);
+/// A reset that follows another within this time is counted but not logged.
+const RESET_LOG_INTERVAL: Duration = Duration::from_secs(10);
 
 /// The connections that were waiting when a stop closed their listener.
 pub(super) type AcceptQueue = VecDeque<SocketId>;
@@ -35,6 +40,9 @@ pub(crate) struct SocketLayer {
     pub(super) announced: bool,
     /// A listener waits for [`WakeSource::Memory`].
     accept_paused: bool,
+    last_reset: Option<Instant>,
+    /// The link is held down for [`RESET_PAUSE`].
+    link_paused: bool,
 }
 
 /// An `Option` that costs the image nothing: `Empty` is zero, so the static needs no stored bytes,
@@ -76,6 +84,8 @@ pub(crate) fn start(nic: AnyNic) {
         streams: 0,
         announced: false,
         accept_paused: false,
+        last_reset: None,
+        link_paused: false,
     };
     LAYER.with_borrow_mut(|slot| *slot = Slot::Started(ManuallyDrop::new(layer)));
 }
@@ -214,8 +224,32 @@ impl SocketLayer {
                 log::info!("resumed: the NIC has moved");
                 self.resume(now);
             }
-            NicEvent::Failed => machine::fail("the NIC has stopped working; restart the VM"),
+            NicEvent::Failed => self.reset_nic(now),
         }
+    }
+
+    /// The link stays down for a while, since a card may fail again with the first frame it sends.
+    fn reset_nic(&mut self, now: Instant) {
+        if !self.nic.reset() {
+            machine::fail("the NIC has stopped working and cannot be reset; restart the VM");
+        }
+        let previous: Option<Instant> = self.last_reset.replace(now);
+        if previous.is_none_or(|previous| now - previous > RESET_LOG_INTERVAL) {
+            log::warn!("the NIC failed, and has been reset");
+        }
+        self.stack.set_link_up(false, now);
+        if !core::mem::replace(&mut self.link_paused, true) {
+            task::spawn(async {
+                time::sleep(RESET_PAUSE).await;
+                with(Self::end_link_pause);
+            });
+        }
+    }
+
+    fn end_link_pause(&mut self) {
+        self.link_paused = false;
+        self.stack
+            .set_link_up(self.nic.is_link_up(), machine::now());
     }
 
     /// This may be a clone that shares its secrets with another VM, or be on another switch port.

@@ -8,6 +8,7 @@
 use crate::memory_policy::CONNECTION_OVERHEAD;
 use crate::nic::{Nic, STANDARD_MTU};
 use crate::{Settings, machine, settings};
+use core::net::IpAddr;
 use eyot_format::settings::Negotiation;
 use eyot_format::settings::exhaustive::{self, Ipv4Setting, Ipv6Setting};
 use eyot_net::tcp::{self, Congestion, Extension, KeepAlive, Options};
@@ -57,6 +58,7 @@ pub(super) fn stack_config(nic: &impl Nic, mac: [u8; 6], memory: usize) -> Confi
     config.memory = memory;
     config.ipv4 = ipv4_config(settings);
     config.ipv6 = ipv6_config(settings, config.mtu);
+    config.extra_addresses = settings.ip_extra.clone();
     config.source_routes = settings.ip_source_routes;
     config.tcp = tcp_config(settings);
     if config.max_mtu > nic.max_mtu() {
@@ -70,6 +72,15 @@ pub(super) fn stack_config(nic: &impl Nic, mac: [u8; 6], memory: usize) -> Confi
         (Ipv4Config::Off, Ipv6Config::Off)
     ) {
         machine::fail("settings `ip` and `ip6` leave the guest with no address; turn one on");
+    }
+    let is_off = |address: &&IpAddr| match address {
+        IpAddr::V4(_) => config.ipv4 == Ipv4Config::Off,
+        IpAddr::V6(_) => config.ipv6 == Ipv6Config::Off,
+    };
+    if let Some(address) = settings.ip_extra.iter().find(is_off) {
+        machine::fail(format_args!(
+            "setting `ip.extra` has {address}, but that version of IP is off; turn it on"
+        ));
     }
     if !settings.tcp_pacing && default_options().congestion == Congestion::Bbr {
         machine::fail("setting `tcp.congestion=bbr` needs `tcp.pacing=on`");

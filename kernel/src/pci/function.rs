@@ -3,6 +3,7 @@
 use super::assign::assign_bars;
 use super::space::Space;
 use super::{MmioRegion, PortRange};
+use crate::machine::{self, Line};
 use alloc::vec::Vec;
 use core::fmt;
 use virtio_drivers::transport::pci::bus::{
@@ -11,6 +12,8 @@ use virtio_drivers::transport::pci::bus::{
 
 const IDENTITY: u8 = 0x00;
 const COMMAND: u8 = 0x04;
+/// The class is this word's last byte.
+const CLASS: u8 = 0x08;
 /// The header's type is this word's third byte.
 const HEADER: u8 = 0x0C;
 const FIRST_BAR: u8 = 0x10;
@@ -65,6 +68,10 @@ impl Function {
         (self.read(SUBSYSTEM) >> 16) as u16
     }
 
+    pub fn class(self) -> u8 {
+        (self.read(CLASS) >> 24) as u8
+    }
+
     pub(super) fn is_multifunction(self) -> bool {
         self.header_type & MULTIFUNCTION != 0
     }
@@ -85,6 +92,11 @@ impl Function {
     ///
     /// The BAR is not sized: that would make the VMM rebuild its memory map twice.
     pub fn map(self, bar: u8, offset: u32, length: usize) -> Option<MmioRegion> {
+        MmioRegion::map(self.address(bar)?.checked_add(offset.into())?, length)
+    }
+
+    /// Where a memory BAR starts.
+    pub fn address(self, bar: u8) -> Option<u64> {
         let low: u32 = self.bar(bar).filter(|low| low & BAR_IS_PORTS == 0)?;
         let high: u32 = if low & BAR_IS_WIDE == 0 {
             0
@@ -92,10 +104,7 @@ impl Function {
             self.bar(bar + 1)?
         };
         let address = u64::from(high) << 32 | u64::from(low & !0xF);
-        if address == 0 {
-            return None;
-        }
-        MmioRegion::map(address.checked_add(offset.into())?, length)
+        (address != 0).then_some(address)
     }
 
     pub fn ports(self, bar: u8) -> Option<PortRange> {
@@ -125,14 +134,19 @@ impl Function {
         }
     }
 
-    /// The line that the firmware chose for the function's INTx pin.
-    pub fn interrupt_line(self) -> Option<u8> {
+    /// Lets this function, and none of `all` the others, raise its INTx pin. Returns the line that
+    /// the firmware chose for it.
+    pub fn claim_interrupt_line(self, all: &[Self]) -> Option<Line> {
         let [line, pin, ..]: [u8; 4] = self.read(INTERRUPT).to_le_bytes();
-        (pin != 0 && line != 0 && line != u8::MAX).then_some(line)
-    }
-
-    pub fn allow_interrupt_line(self, allowed: bool) {
-        self.set_command(Command::INTERRUPT_DISABLE, !allowed);
+        if pin == 0 || line == 0 || line == u8::MAX {
+            return None;
+        }
+        // The line may be shared, and nothing would acknowledge a device that has no driver.
+        for other in all {
+            other.set_command(Command::INTERRUPT_DISABLE, true);
+        }
+        self.set_command(Command::INTERRUPT_DISABLE, false);
+        Some(machine::pci_line(line.into()))
     }
 
     fn set_command(self, bits: Command, on: bool) {

@@ -10,6 +10,7 @@ pub use function::Function;
 pub use msix::MsixTable;
 pub use region::{MmioRegion, PortRange};
 
+use crate::machine;
 use alloc::vec::Vec;
 use space::Space;
 use virtio_drivers::transport::pci::bus::DeviceFunction;
@@ -26,6 +27,11 @@ pub enum ScanScope {
 /// The machine's functions; none if it has no PCI.
 pub fn scan(scope: ScanScope) -> Vec<Function> {
     let mut found: Vec<Function> = Vec::new();
+    // Firecracker says this, has an MCFG table even so, and logs each access to the absent bus.
+    let mut words = machine::command_line().split_ascii_whitespace();
+    if words.any(|word| word == "pci=off") {
+        return found;
+    }
     let mut wanted: [bool; 256] = [matches!(scope, ScanScope::Everywhere); 256];
     wanted[0] = true;
     // A bridge leads to a higher bus number than its own, so one pass finds everything.

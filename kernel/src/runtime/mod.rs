@@ -30,6 +30,7 @@ where
 
 fn prepare() {
     machine::require_guest();
+    drivers::find_pvpanic();
     setup::read();
     net::start(drivers::start_nic());
     if let Some(port) = settings().metrics_port {

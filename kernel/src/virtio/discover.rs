@@ -30,9 +30,6 @@ pub fn open(
         }
         return Ok(Some(Box::new(transport)));
     }
-    if is_pci_off() {
-        return Ok(None);
-    }
     // Only a device that the guest cannot do without is worth the long search.
     let scopes: &[ScanScope] = match kind {
         DeviceType::Network => &[ScanScope::Bridges, ScanScope::Everywhere],
@@ -60,19 +57,10 @@ pub fn open_all(kind: DeviceType) -> Vec<Result<Box<dyn Transport>, Error>> {
             opened.push(Ok(Box::new(transport)));
         }
     }
-    if !is_pci_off() {
-        let all: Vec<Function> = pci::scan(ScanScope::Bridges);
-        let wanted = all.iter().filter(|&&function| is_of_kind(function, kind));
-        opened.extend(wanted.map(|&function| open_pci(function, &all, None)));
-    }
+    let all: Vec<Function> = pci::scan(ScanScope::Bridges);
+    let wanted = all.iter().filter(|&&function| is_of_kind(function, kind));
+    opened.extend(wanted.map(|&function| open_pci(function, &all, None)));
     opened
-}
-
-/// Firecracker says this, has an MCFG table even so, and logs each access to the absent bus.
-fn is_pci_off() -> bool {
-    machine::command_line()
-        .split_ascii_whitespace()
-        .any(|word| word == "pci=off")
 }
 
 fn find_mmio(kind: DeviceType) -> Option<(Mmio, Line)> {
@@ -128,12 +116,8 @@ fn open_pci(
         (None, _) => {}
         (Some(interrupts), Some(table)) => interrupt::use_messages(&table, interrupts)?,
         (Some(interrupts), None) => {
-            let line: u8 = function.interrupt_line().ok_or(Error::NoInterrupt)?;
-            // The line may be shared, and nothing would acknowledge a device that has no driver.
-            all.iter()
-                .for_each(|other| other.allow_interrupt_line(false));
-            interrupt::use_line(machine::pci_line(line.into()), isr, interrupts)?;
-            function.allow_interrupt_line(true);
+            let line: Option<Line> = function.claim_interrupt_line(all);
+            interrupt::use_line(line.ok_or(Error::NoInterrupt)?, isr, interrupts)?;
         }
     }
     Ok(transport)

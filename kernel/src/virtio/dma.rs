@@ -29,10 +29,15 @@ impl Dma {
     }
 
     pub fn zeroed(size: usize) -> Result<Self, Error> {
-        let block = Self::new(size)?;
-        // SAFETY: The block has `size` bytes, and no device knows of it yet.
-        unsafe { block.start.write_bytes(0, size) };
+        let mut block = Self::new(size)?;
+        block.clear();
         Ok(block)
+    }
+
+    /// Fills the block with zeros, while no device is using it.
+    pub fn clear(&mut self) {
+        // SAFETY: The block has that many bytes, and `&mut self` shows that none is borrowed.
+        unsafe { self.start.write_bytes(0, self.layout.size()) };
     }
 
     pub fn address(&self, offset: usize) -> u64 {

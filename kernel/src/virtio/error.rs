@@ -4,7 +4,6 @@ use core::fmt;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Error {
-    NoNic,
     NoMemory,
     NoInterrupt,
     BadRegisters,
@@ -16,10 +15,6 @@ pub enum Error {
 impl fmt::Display for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self {
-            Self::NoNic => {
-                "no network card found; give the VM a virtio-net device (in QEMU, \
-                 -device virtio-net-device on microvm, or -device virtio-net-pci)"
-            }
             Self::NoMemory => {
                 "too little memory for the virtio device's rings; give the VM more (-m 16M)"
             }

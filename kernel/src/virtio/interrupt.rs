@@ -41,7 +41,7 @@ impl InterruptState {
         self.count.load(Ordering::Relaxed)
     }
 
-    fn record(&self, changed: bool) {
+    pub fn record(&self, changed: bool) {
         self.count.fetch_add(1, Ordering::Relaxed);
         if changed {
             self.set_config_changed();

@@ -14,5 +14,7 @@ mod ring;
 mod transport;
 
 pub use disk::{DiskError, VirtioDisk, find_disks};
+pub use dma::Dma;
 pub use entropy::entropy;
+pub use interrupt::InterruptState;
 pub use net::{VirtioNet, find_nic};

@@ -114,6 +114,13 @@ impl Ring {
         Ok(ring)
     }
 
+    /// Empties the ring, once its device has been reset.
+    pub fn clear(&mut self) {
+        self.memory.clear();
+        (self.offered, self.notified, self.taken) = (0, 0, 0);
+        self.disarm();
+    }
+
     pub fn size(&self) -> u16 {
         self.mask + 1
     }

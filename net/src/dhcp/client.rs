@@ -84,6 +84,7 @@ impl Client {
     }
 
     /// Asks again at once, as the link may be another one now.
+    #[cold]
     pub fn verify_lease(&mut self, now: Instant) {
         self.enter(
             self.lease()
@@ -104,6 +105,7 @@ impl Client {
     }
 
     /// Gives up a lease that has run out.
+    #[cold]
     pub fn expire(&mut self, now: Instant) -> Option<Change> {
         let address: Ipv4Addr = self
             .lease()
@@ -136,6 +138,7 @@ impl Client {
         Some(self.transmission(now))
     }
 
+    #[cold]
     pub fn receive(&mut self, bytes: &[u8], now: Instant) -> Result<Option<Change>, Reason> {
         let reply: Reply<'_> = Reply::parse(bytes).ok_or(Reason::DhcpMalformed)?;
         let [kind] = reply
@@ -184,6 +187,7 @@ impl Client {
         }
     }
 
+    #[cold]
     fn enter(&mut self, state: State, due: Instant) {
         (self.state, self.attempts, self.due) = (state, 0, due);
     }

@@ -31,6 +31,7 @@ pub(super) struct Lease {
 
 impl Lease {
     /// Reads a reply to a request that was sent at `asked`. What it omits stays as in `earlier`.
+    #[cold]
     pub fn read(reply: &Reply<'_>, earlier: Option<&Self>, asked: Instant) -> Option<Self> {
         let address = |code: u8| {
             reply
@@ -97,9 +98,7 @@ impl Lease {
             &mut self.rebind_at,
             &mut self.expires_at,
         ] {
-            if *time != Instant::NEVER {
-                *time = Instant::from_micros(time.as_micros().saturating_sub(by.as_micros()));
-            }
+            *time = time.before(by);
         }
     }
 
@@ -110,6 +109,7 @@ impl Lease {
             .filter(|&ip| is_unicast(ip))
     }
 
+    #[cold]
     pub fn binding(&self) -> Binding {
         let classful: u8 = match self.address.octets()[0] {
             ..128 => 8,

@@ -149,6 +149,7 @@ impl<'a> Reply<'a> {
     }
 
     /// An option's value, joined from all its parts (RFC 3396).
+    #[cold]
     pub fn value(&self, code: u8) -> Option<Vec<u8>> {
         let mut value: Option<Vec<u8>> = None;
         for (_, part) in self.options.iter().filter(|(other, _)| *other == code) {
@@ -162,6 +163,7 @@ impl<'a> Reply<'a> {
         self.value(code)?.first_chunk().copied()
     }
 
+    #[cold]
     fn read_options(&mut self, mut area: &'a [u8]) -> Option<()> {
         loop {
             area = match area {

@@ -15,6 +15,7 @@ pub(crate) enum IcmpMessage<'a> {
 }
 
 /// Reads the start of a datagram of either version.
+#[cold]
 pub(crate) fn parse_quote(packet: &[u8]) -> Option<QuotedPacket<'_>> {
     match packet.first()? >> 4 {
         4 => ipv4::header::quote(packet),

@@ -26,6 +26,7 @@ impl ErrorSender {
     /// Tells the sender of `packet` what was wrong with it (RFC 1122 §3.2.2, RFC 4443 §2.4).
     ///
     /// The caller has made sure that it was not sent to a group, where that forbids an answer.
+    #[cold]
     pub fn send(&mut self, packet: &[u8], cause: ErrorCause, ip: &mut IpLayer) {
         let Some(quote) = parse_quote(packet) else {
             return;

@@ -21,6 +21,8 @@ pub(crate) struct IpLayer {
     pub link: LinkLayer,
     pub ipv4: Ipv4Addressing,
     pub ipv6: Ipv6Addressing,
+    /// Ours as a destination and a source, but unknown to the link.
+    extra_addresses: Vec<IpAddr>,
     pub path_mtus: PathMtuCache,
     pub reassembler: FragmentReassembler,
     pub random: Random,
@@ -41,6 +43,7 @@ impl IpLayer {
             link: LinkLayer::new(config, pool, random.secret()),
             ipv4: Ipv4Addressing::new(config.ipv4, config.source_routes),
             ipv6: Ipv6Addressing::new(config.ipv6, Mac(config.mac), now),
+            extra_addresses: config.extra_addresses.clone(),
             path_mtus: PathMtuCache::default(),
             reassembler: FragmentReassembler::new(pool, random.secret()),
             random,
@@ -55,11 +58,19 @@ impl IpLayer {
             .chain(self.ipv6.addresses.usable())
     }
 
+    #[inline(never)]
     pub fn has_address(&self, address: IpAddr) -> bool {
-        match address {
+        let is_own: bool = match address {
             IpAddr::V4(address) => self.ipv4.is_ours(address),
             IpAddr::V6(address) => self.ipv6.addresses.is_ours(address),
-        }
+        };
+        is_own || self.extra_addresses.contains(&address)
+    }
+
+    /// Whether a packet is to one of the extra addresses, and does not claim to be from one.
+    #[cold]
+    pub fn is_for_extra_address(&self, source: IpAddr, destination: IpAddr) -> bool {
+        self.has_address(destination) && !self.has_address(source)
     }
 
     /// Whether `address` could be that of one other host.
@@ -117,6 +128,7 @@ impl IpLayer {
     }
 
     /// Updates the neighbour cache, and queues the frames that waited for that neighbour.
+    #[cold]
     pub fn update_neighbour(&mut self, address: IpAddr, update: NeighbourUpdate) {
         let resolved: Vec<QueuedFrame> =
             self.link
@@ -149,6 +161,7 @@ impl IpLayer {
     }
 
     /// Queues a message whose sender cannot try again, or counts it as dropped.
+    #[cold]
     pub fn send_or_drop(&mut self, message: &Message<'_>) {
         match self.send(message) {
             Ok(()) => {}

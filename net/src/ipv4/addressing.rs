@@ -84,6 +84,7 @@ impl Ipv4Addressing {
         *self = Self::new(Ipv4Config::Off, self.accepts_source_routes);
     }
 
+    #[cold]
     pub fn bind(&mut self, binding: Binding) {
         self.address = Some(binding.address);
         let subnet = Route::new(binding.address, binding.prefix, None);

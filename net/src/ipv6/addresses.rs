@@ -60,6 +60,14 @@ pub(crate) fn solicited_node(address: Ipv6Addr) -> Ipv6Addr {
     Ipv6Addr::from_bits(PREFIX.to_bits() | address.to_bits() & 0xff_ffff)
 }
 
+/// The end of a lifetime in seconds, as NDP and DHCPv6 give it.
+pub(crate) fn expiry(lifetime: u32, now: Instant) -> Instant {
+    match lifetime {
+        u32::MAX => Instant::NEVER,
+        seconds => now.after(Span::seconds(seconds.into())),
+    }
+}
+
 impl AddressList {
     pub fn usable(&self) -> impl Iterator<Item = Address> {
         let usable = self.0.iter().filter(|entry| entry.usable);
@@ -129,6 +137,7 @@ impl AddressList {
     }
 
     /// Adds an address or renews it (§5.5.3). Returns false if there is no room.
+    #[cold]
     pub fn add_or_renew(
         &mut self,
         ip: Ipv6Addr,
@@ -154,6 +163,29 @@ impl AddressList {
             });
         }
         true
+    }
+
+    /// Adds a leased address or sets its lifetimes. Returns false if there is no room.
+    #[inline(never)]
+    #[cold]
+    pub fn lease(
+        &mut self,
+        ip: Ipv6Addr,
+        preferred_until: Instant,
+        valid_until: Instant,
+        now: Instant,
+    ) -> bool {
+        // Unlike a router, a server may shorten a lifetime as it likes.
+        if let Some(entry) = self.0.iter_mut().find(|entry| entry.ip == ip) {
+            entry.valid_until = valid_until;
+        }
+        self.add_or_renew(ip, 128, preferred_until, valid_until, now)
+    }
+
+    #[inline(never)]
+    #[cold]
+    pub fn remove(&mut self, ip: Ipv6Addr) {
+        self.0.retain(|entry| entry.ip != ip);
     }
 
     /// Withdraws an address that another host has. Returns whether it was in use.

@@ -107,6 +107,7 @@ impl Routes {
 }
 
 /// A full list refuses new entries, so that a flood of advertisements displaces nothing that works.
+#[cold]
 fn set(entries: &mut Vec<Entry>, new: Entry, max: usize) -> bool {
     match entries.iter().position(|old| old.is_same(&new)) {
         Some(index) => entries[index] = new,

@@ -317,6 +317,7 @@ impl NeighbourCache {
         self.deadline = self.deadline.min(entry.deadline);
     }
 
+    #[cold]
     fn change_state(&mut self, id: EntryId, state: State, now: Instant, counts: &mut Statistics) {
         self.invalidate_last_lookup(id);
         self.entries.move_to_back(id, state as usize);
@@ -325,6 +326,7 @@ impl NeighbourCache {
         }
     }
 
+    #[cold]
     fn insert(
         &mut self,
         address: IpAddr,
@@ -339,6 +341,7 @@ impl NeighbourCache {
     }
 
     /// Removes the oldest entry in `state`, if there is one.
+    #[cold]
     fn evict(&mut self, state: State, now: Instant, counts: &mut Statistics) -> bool {
         let Some(oldest) = self.entries.front(state as usize) else {
             return false;

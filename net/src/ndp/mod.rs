@@ -38,6 +38,11 @@ impl Ndp {
         self.routers.name_servers(now)
     }
 
+    /// Whether a router has said to ask DHCPv6 for an address.
+    pub fn is_managed(&self) -> bool {
+        self.routers.is_managed()
+    }
+
     /// Announces our addresses and solicits routers, as the link may be another one now.
     pub fn reattach(&mut self, now: Instant) {
         self.announcements.start(now);

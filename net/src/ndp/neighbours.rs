@@ -92,6 +92,7 @@ pub(super) fn withdraw(address: Ipv6Addr, ip: &mut IpLayer) {
 }
 
 /// Asks for the Ethernet address of `target`: at `mac`, or else in its solicited-node group.
+#[cold]
 pub(crate) fn solicit(target: Ipv6Addr, mac: Option<Mac>, ip: &mut IpLayer) {
     // A solicitation ties its source to our MAC, which a tentative address must not do. The
     // link-local one may: being made from the MAC, it could only clash with a host of that MAC.
@@ -127,6 +128,7 @@ pub(super) fn announce(address: Ipv6Addr, ip: &mut IpLayer) {
     advertise(FrameClass::Control, address, ALL_NODES, None, OVERRIDE, ip);
 }
 
+#[cold]
 fn advertise(
     class: FrameClass,
     target: Ipv6Addr,

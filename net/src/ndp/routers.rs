@@ -2,17 +2,24 @@
 
 use super::message::{NdpMessage, ROUTER_SOLICITATION, SOURCE_MAC, header_fields, mac_option};
 use crate::Ipv6Config;
+use crate::backoff::BackoffTimer;
 use crate::field::Fields;
 use crate::ip::{IpLayer, Message};
-use crate::ipv6::{Ipv6Addressing, MIN_MTU, addresses};
+use crate::ipv6::addresses::{self, expiry};
+use crate::ipv6::{Ipv6Addressing, MIN_MTU};
 use crate::link::{FrameClass, NeighbourUpdate};
-use crate::repeat::RepeatTimer;
 use crate::statistics::Reason;
 use crate::time::{Instant, Span};
 use core::net::Ipv6Addr;
 
 const ALL_ROUTERS: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 2);
 
+/// Solicitations go on until a router answers (RFC 7559 §2).
+const SOLICITATION_INTERVAL: Span = Span::seconds(4);
+const MAX_SOLICITATION_INTERVAL: Span = Span::seconds(3600);
+
+/// The flag of an advertisement that says that addresses come from DHCPv6.
+const MANAGED: u8 = 0x80;
 const PREFIX_OPTION: u8 = 3;
 const MTU_OPTION: u8 = 5;
 const RDNSS_OPTION: u8 = 25;
@@ -24,7 +31,9 @@ pub(super) struct RouterDiscovery {
     /// False if IPv6 is off, or its gateway is configured.
     is_enabled: bool,
     uses_slaac: bool,
-    solicitations: RepeatTimer,
+    /// Addresses are automatic, and a router has said that DHCPv6 has some.
+    is_managed: bool,
+    solicitations: BackoffTimer,
     /// Each with the end of its lifetime.
     name_servers: [(Ipv6Addr, Instant); MAX_NAME_SERVERS],
 }
@@ -37,7 +46,8 @@ impl RouterDiscovery {
                 Ipv6Config::Auto | Ipv6Config::Static { gateway: None, .. }
             ),
             uses_slaac: config == Ipv6Config::Auto,
-            solicitations: RepeatTimer::new(3, Span::seconds(4)),
+            is_managed: false,
+            solicitations: BackoffTimer::STOPPED,
             name_servers: [(Ipv6Addr::UNSPECIFIED, Instant::ZERO); _],
         };
         discovery.solicit(now);
@@ -46,8 +56,13 @@ impl RouterDiscovery {
 
     pub fn solicit(&mut self, now: Instant) {
         if self.is_enabled {
-            self.solicitations.start(now);
+            self.solicitations =
+                BackoffTimer::new(now, SOLICITATION_INTERVAL, MAX_SOLICITATION_INTERVAL);
         }
+    }
+
+    pub fn is_managed(&self) -> bool {
+        self.is_managed
     }
 
     /// Whether `address` is the router in use, and came from an advertisement.
@@ -57,15 +72,18 @@ impl RouterDiscovery {
 
     /// Sends a solicitation if one is due, and returns when the next is.
     pub fn run_timer(&mut self, ip: &mut IpLayer) -> Instant {
-        if self.solicitations.fire(ip.now)
+        if self.solicitations.fire(ip.now, &mut ip.random)
             && let Some(source) = ip.ipv6.addresses.source_for(ALL_ROUTERS, ip.now)
         {
+            // The option would displace the real owner of an optimistic address (RFC 4429 §3.2).
+            let option: [u8; 8] = mac_option(SOURCE_MAC, ip.link.mac);
+            let is_optimistic: bool = ip.ipv6.addresses.is_tentative(source);
             ip.send_or_drop(&Message {
                 class: FrameClass::Control,
                 fields: header_fields(source, ALL_ROUTERS),
                 mac: None,
                 header: [ROUTER_SOLICITATION, 0, 0, 0, 0, 0, 0, 0],
-                body: &mac_option(SOURCE_MAC, ip.link.mac),
+                body: if is_optimistic { &[] } else { &option },
             });
         }
         self.solicitations.deadline()
@@ -89,8 +107,9 @@ impl RouterDiscovery {
         }
         let lifetime: u16 = fixed.u16_at(6);
         if lifetime > 0 {
-            self.solicitations.stop();
+            self.solicitations = BackoffTimer::STOPPED;
         }
+        self.is_managed |= self.uses_slaac && fixed[5] & MANAGED != 0;
         let until: Instant = expiry(lifetime.into(), ip.now);
         let mut fitted: bool = ip.ipv6.routes.set_router(message.source, until);
         for option in options {
@@ -160,11 +179,4 @@ fn parse_mtu(option: &[u8; 8]) -> Option<u16> {
     u16::try_from(option.u32_at(4))
         .ok()
         .filter(|&mtu| mtu >= MIN_MTU)
-}
-
-fn expiry(lifetime: u32, now: Instant) -> Instant {
-    match lifetime {
-        u32::MAX => Instant::NEVER,
-        seconds => now.after(Span::seconds(seconds.into())),
-    }
 }

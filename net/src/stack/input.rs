@@ -13,7 +13,9 @@ use crate::ipv6::extensions::{self, Content, Rejection};
 use crate::link::{Mac, ethernet};
 use crate::statistics::{Counter, Reason};
 use crate::transport::{Ecn, Incoming};
-use crate::{IcmpError, Instant, Received, SourceRoute, dhcp, ipv4, ipv6, ndp, resolution, udp};
+use crate::{
+    IcmpError, Instant, Received, SourceRoute, dhcp, dhcpv6, ipv4, ipv6, ndp, resolution, udp,
+};
 use alloc::vec::Vec;
 use core::net::IpAddr;
 
@@ -104,7 +106,9 @@ impl Stack {
         info: FrameInfo,
     ) -> Result<bool, Reason> {
         let ipv4: &Ipv4Addressing = &self.ip.ipv4;
-        let unicast = ipv4.is_ours(header.destination()) && !info.to_group;
+        let is_ours = ipv4.is_ours(header.destination())
+            || (self.ip).is_for_extra_address(header.source().into(), header.destination().into());
+        let unicast = is_ours && !info.to_group;
         if !unicast && (ipv4.ip().is_none() || !ipv4.is_broadcast(header.destination())) {
             return Err(Reason::OtherAddress);
         }
@@ -144,7 +148,9 @@ impl Stack {
     fn on_ipv6(&mut self, packet: &[u8], info: FrameInfo) -> Result<(), Reason> {
         let header: ipv6::Header<'_> = ipv6::Header::parse(packet)?;
         let ipv6: &Ipv6Addressing = &self.ip.ipv6;
-        let unicast = ipv6.addresses.is_ours(header.destination()) && !info.to_group;
+        let is_ours = ipv6.addresses.is_ours(header.destination())
+            || (self.ip).is_for_extra_address(header.source().into(), header.destination().into());
+        let unicast = is_ours && !info.to_group;
         if !unicast && !ipv6.addresses.is_member(header.destination()) {
             return Err(Reason::OtherAddress);
         }
@@ -192,6 +198,7 @@ impl Stack {
         }
     }
 
+    #[cold]
     fn reassemble(&mut self, fragment: &Fragment<'_>) -> Result<Option<Reassembled>, Reason> {
         let reassembled: Option<Reassembled> =
             self.ip
@@ -258,6 +265,14 @@ impl Stack {
     fn on_udp(&mut self, datagram: &IpDatagram<'_>, info: FrameInfo) -> Result<(), Reason> {
         let message: udp::Message<'_> =
             udp::Message::parse(datagram, info.received.checksum_verified)?;
+        if datagram.source.is_ipv6()
+            && message.destination_port == dhcpv6::CLIENT_PORT
+            && self.control.uses_dhcpv6()
+        {
+            return self
+                .control
+                .on_dhcpv6(&message, &mut self.ip, &mut self.tcp);
+        }
         let local: IpAddr = self
             .ip
             .reply_source(datagram.destination, datagram.source)
@@ -286,6 +301,7 @@ impl Stack {
         reason
     }
 
+    #[cold]
     fn on_icmp_error(&mut self, error: IcmpError, body: &[u8]) -> Result<(), Reason> {
         let quote: QuotedPacket<'_> = icmp::accept_error(body, &mut self.ip)?;
         match (quote.protocol, error) {

@@ -134,7 +134,7 @@ impl Stack {
         self.ip.addresses()
     }
 
-    /// The name servers that DHCP has named, and then those of router advertisements.
+    /// The name servers that DHCP and DHCPv6 have named, and then those of router advertisements.
     #[doc(hidden)]
     pub fn name_servers(&self, now: Instant) -> impl Iterator<Item = core::net::IpAddr> {
         self.control.name_servers(now)
@@ -175,7 +175,7 @@ impl Stack {
         self.control.reattach(&mut self.ip);
     }
 
-    /// Counts time that passed while the caller's clock stood still against the DHCP lease.
+    /// Counts time that passed while the caller's clock stood still against the DHCP leases.
     ///
     /// Call it before [`resume`](Self::resume), so that an expired address is not announced.
     pub fn note_missed_time(&mut self, missed: Duration, now: Instant) {

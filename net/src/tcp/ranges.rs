@@ -1,7 +1,9 @@
 //! Disjoint ranges of positions, for the SACK scoreboard and for reassembly.
 
 use super::position::Position;
+use crate::time::Instant;
 use alloc::collections::BTreeMap;
+use core::marker::PhantomData;
 use core::ops::Range;
 
 pub(super) type Extent = Range<Position>;
@@ -13,12 +15,38 @@ std::thread_local! {
     pub(super) static SEARCHES: core::cell::Cell<u64> = const { core::cell::Cell::new(0) };
 }
 
+/// What a range may carry. It is stored as a word, so that an image holds one B-tree for all kinds.
+pub(super) trait Value: Copy + PartialEq {
+    fn to_word(self) -> u64;
+
+    fn from_word(word: u64) -> Self;
+}
+
+impl Value for () {
+    fn to_word(self) -> u64 {
+        0
+    }
+
+    fn from_word(_: u64) {}
+}
+
+impl Value for Instant {
+    fn to_word(self) -> u64 {
+        self.as_micros()
+    }
+
+    fn from_word(word: u64) -> Self {
+        Self::from_micros(word)
+    }
+}
+
 /// Ranges that each carry a value. Neighbours with equal values are joined.
 ///
 /// An operation costs a logarithm, plus a step for each range that it removes or returns.
 pub(super) struct RangeMap<T> {
-    by_start: BTreeMap<Position, (Position, T)>,
+    by_start: BTreeMap<Position, (Position, u64)>,
     bytes: u64,
+    values: PhantomData<T>,
 }
 
 impl<T> Default for RangeMap<T> {
@@ -26,11 +54,12 @@ impl<T> Default for RangeMap<T> {
         Self {
             by_start: BTreeMap::new(),
             bytes: 0,
+            values: PhantomData,
         }
     }
 }
 
-impl<T: Copy + PartialEq> RangeMap<T> {
+impl<T: Value> RangeMap<T> {
     /// The total length of the ranges.
     pub fn bytes(&self) -> u64 {
         self.bytes
@@ -59,7 +88,7 @@ impl<T: Copy + PartialEq> RangeMap<T> {
         #[cfg(test)]
         SEARCHES.set(SEARCHES.get() + 1);
         let (&start, &(end, value)) = self.by_start.range(..=position).next_back()?;
-        (position < end).then_some((start..end, value))
+        (position < end).then_some((start..end, T::from_word(value)))
     }
 
     /// The first part of `within` that is covered.
@@ -69,7 +98,7 @@ impl<T: Copy + PartialEq> RangeMap<T> {
         }
         let (range, value) = self.containing(within.start).or_else(|| {
             let (&start, &(end, value)) = self.by_start.range(within.clone()).next()?;
-            Some((start..end, value))
+            Some((start..end, T::from_word(value)))
         })?;
         Some((
             range.start.max(within.start)..range.end.min(within.end),
@@ -123,7 +152,8 @@ impl<T: Copy + PartialEq> RangeMap<T> {
     fn put(&mut self, range: Extent, value: T) {
         if !range.is_empty() {
             self.bytes += range.end - range.start;
-            self.by_start.insert(range.start, (range.end, value));
+            self.by_start
+                .insert(range.start, (range.end, value.to_word()));
         }
     }
 }
@@ -154,7 +184,8 @@ mod tests {
                 run(true)
             );
 
-            let value = [None, Some(1), Some(2)][random.next() as usize % 3];
+            let value =
+                [None, Some(1), Some(2)][random.next() as usize % 3].map(Instant::from_micros);
             model[start..end].fill(value);
             match value {
                 Some(value) => map.insert(at(start)..at(end), value),

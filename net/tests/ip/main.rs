@@ -1,6 +1,8 @@
 //! The stack below TCP, in virtual time.
 
 mod dhcp;
+mod dhcpv6;
+mod extra_addresses;
 mod floods;
 mod fragmented_heap;
 mod fragments;

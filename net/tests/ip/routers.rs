@@ -25,24 +25,35 @@ fn has_formed(host: &Fixture) -> bool {
     host.addresses().iter().any(|address| address == FORMED)
 }
 
-#[test]
-fn routers_are_solicited_at_once_and_until_one_answers() {
+fn booting() -> Fixture {
     let mut config = static_config();
     config.ipv6 = Ipv6Config::Auto;
-    let times = |sent: &[Sent]| {
-        icmpv6_of_type(sent, 133)
-            .iter()
-            .map(|(after, _)| *after)
-            .collect::<Vec<_>>()
-    };
-    assert_eq!(
-        times(&Fixture::booting(config.clone()).wait(seconds(60))),
-        [0, 4, 8].map(seconds)
-    );
-    let mut host = Fixture::booting(config);
-    host.poll();
+    Fixture::booting(config)
+}
+
+#[test]
+fn routers_are_solicited_at_once_and_ever_less_often_until_one_answers() {
+    let mut host = booting();
+    let sent = icmpv6_of_type(&host.wait(seconds(20_000)), 133);
+    assert_eq!((sent[0].0, sent.len()), (seconds(0), 15));
+    for (index, pair) in sent.windows(2).enumerate() {
+        let interval = seconds((4 << index).min(3600));
+        assert!((interval..=interval * 11 / 10).contains(&(pair[1].0 - pair[0].0)));
+    }
     advertise(&mut host, OUR6, 600, 600);
-    assert!(times(&host.wait(seconds(60))).is_empty());
+    assert!(icmpv6_of_type(&host.wait(seconds(20_000)), 133).is_empty());
+}
+
+#[test]
+fn a_solicitation_carries_our_mac_only_once_its_source_has_passed_dad() {
+    let mut host = booting();
+    for _ in 0..2 {
+        let sent = icmpv6_of_type(&host.wait(seconds(5)), 133);
+        let options: Vec<_> = sent.iter().map(|(_, sent)| &sent.payload[8..]).collect();
+        assert_eq!(options, [&[][..], &[1, 1, 2, 0, 0, 0, 0, 2]]);
+        host.stack.set_link_up(false, host.now);
+        host.stack.set_link_up(true, host.now);
+    }
 }
 
 #[test]

@@ -59,3 +59,14 @@ pub fn advertisement() -> Vec<u8> {
     ];
     router_advertisement(ROUTER6, 10, &options.concat()).to_frame(ROUTER_MAC, OUR_MAC)
 }
+
+pub fn dhcpv6(request: &[u8], kind: u8) -> Vec<u8> {
+    let options = [
+        dhcpv6_lease(OUR6, [3, 6, 8, 12]),
+        dhcpv6_option(13, &[0, 0]),
+        dhcpv6_option(14, &[]),
+        dhcpv6_option(23, &octets(PEER6)),
+        dhcpv6_option(82, &[0, 0, 0, 60]),
+    ];
+    dhcpv6_reply(request, kind, &options.concat())
+}

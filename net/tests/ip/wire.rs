@@ -246,3 +246,57 @@ fn store_checksum(pseudo: &[u8], message: &mut [u8], at: usize) {
         message[at..at + 2].copy_from_slice(&checksum.to_be_bytes());
     }
 }
+
+/// An advertisement with no prefix, whose M flag sends hosts to DHCPv6.
+pub fn managed_advertisement() -> Datagram {
+    let start = [134, 0, 0, 0, 64, 0x80, 0xff, 0xff];
+    discovery(ROUTER6, ALL_NODES, start, &[0; 8])
+}
+
+pub fn dhcpv6_option(code: u8, value: &[u8]) -> Vec<u8> {
+    [&[0, code, 0, value.len() as u8], value].concat()
+}
+
+/// An IA_NA with one address. The times are T1, T2, and the preferred and valid lifetimes.
+pub fn dhcpv6_lease(address: IpAddr, times: [u32; 4]) -> Vec<u8> {
+    let [t1, t2, preferred, valid] = times.map(u32::to_be_bytes);
+    let leased = dhcpv6_option(5, &[&octets(address)[..], &preferred, &valid].concat());
+    dhcpv6_option(3, &[&[0, 0, 0, 1][..], &t1, &t2, &leased].concat())
+}
+
+/// A server's answer to `request`: both DUIDs, and then `options`.
+pub fn dhcpv6_reply(request: &[u8], kind: u8, options: &[u8]) -> Vec<u8> {
+    let duid = |code: u8, mac: Mac| dhcpv6_option(code, &[&[0, 3, 0, 1][..], &mac].concat());
+    let transaction = request.get(1..4).unwrap_or(&[0; 3]);
+    [
+        &[kind],
+        transaction,
+        &duid(1, OUR_MAC),
+        &duid(2, ROUTER_MAC),
+        options,
+    ]
+    .concat()
+}
+
+pub fn dhcpv6_frame(message: &[u8]) -> Vec<u8> {
+    let link_local = v6([0xfe80, 0, 0, 0, 0, 0xff, 0xfe00, 2]);
+    udp((ROUTER6, 547), (link_local, 546), message).to_frame(ROUTER_MAC, OUR_MAC)
+}
+
+/// The client's message in `frame`, if it has one.
+pub fn dhcpv6_request(frame: &[u8]) -> Option<Vec<u8>> {
+    let datagram = Datagram::parse(frame).filter(|datagram| datagram.protocol == 17)?;
+    let message = datagram.payload.strip_prefix(&[2, 0x22, 2, 0x23])?;
+    Some(message[4..].to_vec())
+}
+
+/// Another host's advertisement that it has `address`.
+pub fn claim(address: IpAddr) -> Vec<u8> {
+    discovery(
+        PEER6,
+        ALL_NODES,
+        [136, 0, 0, 0, 0x20, 0, 0, 0],
+        &octets(address),
+    )
+    .to_frame(PEER_MAC, OUR_MAC)
+}

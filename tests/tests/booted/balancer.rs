@@ -1,6 +1,7 @@
-//! Three appliances behind the HAProxy configuration in `deploy/`.
+//! Appliances behind a balancer: the HAProxy configuration in `deploy/`, and direct routing.
 
-use std::net::Ipv4Addr;
+use std::collections::BTreeSet;
+use std::net::{IpAddr, Ipv4Addr};
 use std::process::Command;
 
 use eyot_tests::*;
@@ -97,5 +98,29 @@ fn a_rolling_replacement_loses_no_request() {
     );
     for _ in 0..2 * SERVERS.len() {
         assert_eq!(get((HOST4, 80), "/").text(), "new");
+    }
+}
+
+/// The host is the balancer: it spreads flows over the guests, and leaves their packets unchanged.
+#[test]
+fn direct_routing_reaches_each_guest_at_one_shared_address() {
+    let network = require!(Network::new());
+    let taps = network.bridge(2);
+    let _fleet = [0, 1].map(|index| {
+        Vm::new(site(SERVERS[index]))
+            .tap(&taps[index])
+            .mac(&format!("02:00:00:00:00:1{index}"))
+            .set(&format!("ip=192.0.2.1{index}/24 ip6=2001:db8::1{index}/64"))
+            .set("ip.extra=192.0.2.100 ip.extra=2001:db8::100")
+            .boot()
+    });
+    sh("echo 1 > /proc/sys/net/ipv4/fib_multipath_hash_policy
+        echo 1 > /proc/sys/net/ipv6/fib_multipath_hash_policy
+        ip route add 192.0.2.100 nexthop via 192.0.2.10 nexthop via 192.0.2.11
+        ip route add 2001:db8::100 nexthop via 2001:db8::10 nexthop via 2001:db8::11");
+    for shared in ["192.0.2.100", "2001:db8::100"] {
+        let address = (shared.parse::<IpAddr>().unwrap(), 80);
+        let answers: BTreeSet<String> = (0..40).map(|_| get(address, "/").text()).collect();
+        assert_eq!(Vec::from_iter(answers), ["a", "b"], "{shared}");
     }
 }

@@ -1,7 +1,9 @@
 //! The network card: each transport and way of interrupting, offloads, and changes of link.
 
+use std::fs::File;
 use std::io::{Read, Write};
 use std::net::{Shutdown, SocketAddr, UdpSocket};
+use std::os::unix::fs::FileExt;
 use std::thread;
 
 use eyot_tests::*;
@@ -58,7 +60,12 @@ fn check(machine: &str, device: &str, arguments: &[&str], words: &[&str]) -> Res
         .args(arguments)
         .device(device)
         .boot();
-    let description = vm.wait_for("virtio-net on");
+    let driver = if device.starts_with("e1000") {
+        "e1000 on"
+    } else {
+        "virtio-net on"
+    };
+    let description = vm.wait_for(driver);
     assert!(
         words.iter().all(|word| description.contains(word)),
         "{description}"
@@ -114,6 +121,97 @@ transports! {
         ["-device", "virtio-rng-pci,addr=5.0,multifunction=on"] => ["modern PCI 00:05.3"];
     pci_by_ecam_with_unassigned_bars: "microvm,pcie=on",
         "virtio-net-pci,romfile=,disable-legacy=on", [] => ["modern PCI", "MSI-X"];
+    e1000e_behind_a_root_port: "q35", "e1000e,romfile=,bus=downstream",
+        ["-device", "pcie-root-port,id=downstream,chassis=1"] => ["PCI 01:00.0"];
+    e1000_as_by_default: "pc", "e1000", [] => ["INTx"];
+}
+
+#[test]
+fn the_http_image_serves_on_an_e1000_with_its_defaults_and_stops() {
+    let folder = Scratch::new();
+    folder.write("large.bin", pattern(3 << 20));
+    let vm = Vm::new(Image::http(folder.path()))
+        .machine("pc")
+        .memory("8M");
+    let vm = vm.user(&[80]).device("e1000,romfile=").boot();
+    let address = vm.forwarded(80);
+    thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(|| assert!(get(address, "/large.bin").body == pattern(3 << 20)));
+        }
+    });
+    assert_eq!(get(address, "/absent").status, 404);
+    vm.qmp("system_powerdown", "{}");
+    assert!(vm.wait_exit().success());
+}
+
+#[test]
+fn a_card_that_has_no_driver_is_named() {
+    let vm = Vm::new(Image::echo()).machine("pc").user(&[]);
+    let vm = vm.device("rtl8139,romfile=,addr=5").start();
+    vm.wait_for("error: there is no driver for the network card 10ec:8139 at PCI 00:05.0; give");
+    assert!(!vm.wait_exit().success());
+}
+
+#[test]
+fn a_bar_beyond_what_can_be_mapped_to_itself() {
+    let network = require!(Network::new());
+    // The firmware puts the card's BAR above this one, at 256 TiB.
+    let filler = ["-device", "pci-testdev,membar=128T"];
+    let vm = echo_vm(&network)
+        .machine("q35")
+        .cpu("qemu64,phys-bits=52")
+        .args(filler)
+        .boot();
+    assert!(vm.monitor("info pci").contains("at 0x1000000000000 "));
+    assert!(vm.wait_for("virtio-net on").contains("modern PCI"));
+    assert_echoes((GUEST4, 7), 100_000);
+}
+
+#[test]
+fn a_card_that_asks_for_a_reset_gets_one_and_its_connections_go_on() {
+    let network = require!(Network::new());
+    let folder = Scratch::new();
+    let path = folder.join("memory");
+    let memory = format!(
+        "memory-backend-file,id=ram,size=64M,share=on,mem-path={}",
+        path.display()
+    );
+    // With two pairs of queues, all five must be given to the card again.
+    let backend = "tap,ifname=multi0,queues=2,script=no,downscript=no";
+    sh("ip address flush dev tap0
+        ip tuntap add multi0 mode tap multi_queue vnet_hdr
+        ip link set multi0 up
+        ip address add 192.0.2.1/24 dev multi0");
+    let vm = echo_vm(&network)
+        .machine("q35,memory-backend=ram")
+        .args(["-object", &memory]);
+    let vm = vm.netdev(backend).device_option("mq=on").boot();
+    assert!(vm.wait_for("virtio-net on").contains("multiqueue"));
+    let mut stream = connect((GUEST4, 7));
+    let receive = r#"{"path": "/machine/peripheral/nic0/virtio-backend", "queue": 0}"#;
+    for round in 1..=2 {
+        // QEMU refuses such descriptors, and sets DEVICE_NEEDS_RESET.
+        let descriptors = vm.qmp("x-query-virtio-queue-status", receive)["vring-desc"].as_u64();
+        let ram = File::options().write(true).open(&path).unwrap();
+        ram.write_all_at(&[0xFF; 4096], descriptors.unwrap()).unwrap();
+        let capture = Capture::start("multi0");
+        let (sent, mut received) = (pattern(20_000), vec![0; 20_000]);
+        stream.write_all(&sent).unwrap();
+        stream.read_exact(&mut received).unwrap();
+        assert!(received == sent);
+        assert_eq!(count("resets"), round);
+        wait_until("a gratuitous ARP", || {
+            capture.frames().iter().any(is_gratuitous_arp)
+        });
+    }
+    vm.wait_for("the NIC failed, and has been reset");
+}
+
+fn is_gratuitous_arp(frame: &Frame) -> bool {
+    frame.bytes[12..14] == [8, 6]
+        && frame.bytes[28..32] == GUEST4.octets()
+        && frame.bytes[38..42] == GUEST4.octets()
 }
 
 #[test]
@@ -229,13 +327,8 @@ fn each_request_to_announce_is_answered_and_acknowledged() {
         wait_until("the acknowledgment", || {
             vm.qmp("x-query-virtio-queue-status", control)["used-idx"] == round
         });
-        let gratuitous = |frame: &Frame| {
-            frame.bytes[12..14] == [8, 6]
-                && frame.bytes[28..32] == GUEST4.octets()
-                && frame.bytes[38..42] == GUEST4.octets()
-        };
         wait_until("a gratuitous ARP", || {
-            capture.frames().iter().any(gratuitous)
+            capture.frames().iter().any(is_gratuitous_arp)
         });
     }
 }

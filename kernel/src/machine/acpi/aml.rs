@@ -113,7 +113,7 @@ pub fn devices<'a>(code: &'a [u8], identifier: &'a [u8]) -> impl Iterator<Item =
     })
 }
 
-/// The data of each large descriptor of this kind in a device's current resources (§6.4).
+/// The data of each descriptor with this tag in a device's current resources (§6.4).
 fn resources(device: &[u8], kind: u8) -> impl Iterator<Item = &[u8]> {
     let template = || -> Option<&[u8]> {
         let buffer: &[u8] = operands(device, &[NAME], b"_CRS")?.strip_prefix(&[BUFFER])?;
@@ -137,6 +137,11 @@ fn resources(device: &[u8], kind: u8) -> impl Iterator<Item = &[u8]> {
 pub fn window(device: &[u8]) -> Option<(u64, usize)> {
     let data: &[u8] = resources(device, 0x86).next()?;
     Some((data.u32_at(1)?.into(), data.u32_at(5)? as usize))
+}
+
+/// The first port in a device's first `IO` (§6.4.2.5).
+pub fn port(device: &[u8]) -> Option<u16> {
+    resources(device, 0x47).next()?.u16_at(1)
 }
 
 /// The first line in each of a device's `Interrupt` descriptors (§6.4.3.6).

@@ -71,3 +71,7 @@ pub(super) fn generation_id(code: &[u8]) -> Option<u64> {
             .checked_add(QEMU_OFFSET),
     }
 }
+
+pub(super) fn pvpanic(code: &[u8]) -> Option<u16> {
+    aml::port(aml::devices(code, b"QEMU0001").next()?)
+}

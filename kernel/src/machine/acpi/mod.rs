@@ -43,6 +43,8 @@ pub struct Tables {
     pub off_type: Option<u8>,
     /// The address of the VM generation ID.
     pub generation_id: Option<u64>,
+    /// The port of an ISA pvpanic device.
+    pub pvpanic: Option<u16>,
 }
 
 impl Tables {
@@ -124,6 +126,7 @@ impl Tables {
         }
         self.ecam = self.ecam.or_else(|| devices::host_bridge(code));
         self.generation_id = self.generation_id.or_else(|| devices::generation_id(code));
+        self.pvpanic = self.pvpanic.or_else(|| devices::pvpanic(code));
     }
 
     /// Applies the MADT's overrides. A shared line is level-triggered and active low by default.

@@ -2,8 +2,11 @@
 
 #![allow(unsafe_code)]
 
+use core::cell::Cell;
+
 use crate::machine::acpi;
 use crate::machine::interrupts::{RouteError, route_line};
+use crate::machine::local::local;
 use crate::machine::port::Port;
 
 // SAFETY: the controller does no DMA.
@@ -16,34 +19,65 @@ const ABSENT: u8 = 0xFF;
 /// More than any controller buffers.
 const MAX_BYTES: usize = 32;
 
-/// Calls `on_ctrl_alt_del` at each Ctrl-Alt-Del, if there is a keyboard.
+local! {
+    static KEYS: Cell<Keys> = Cell::new(Keys { control: false, alt: false, releasing: false });
+}
+
+/// The controller's registers. Tests put a model of Firecracker's here.
+trait Controller {
+    fn next_scan_code(&self) -> Option<u8>;
+
+    fn configure(&self);
+}
+
+struct I8042;
+
+impl Controller for I8042 {
+    fn next_scan_code(&self) -> Option<u8> {
+        (COMMAND.read::<u8>() & HAS_DATA != 0).then(|| DATA.read())
+    }
+
+    fn configure(&self) {
+        const WRITE_CONFIGURATION: u8 = 0x60;
+        /// Keyboard interrupts on, self-test passed, mouse off, and scan codes untranslated.
+        const CONFIGURATION: u8 = 0x25;
+        COMMAND.write(WRITE_CONFIGURATION);
+        DATA.write(CONFIGURATION);
+    }
+}
+
+/// Calls `on_ctrl_alt_del` at each Ctrl-Alt-Del, even one from before now, if there is a keyboard.
 pub fn listen(on_ctrl_alt_del: fn()) -> Result<(), RouteError> {
-    const WRITE_CONFIGURATION: u8 = 0x60;
-    /// Keyboard interrupts on, self-test passed, mouse off, and scan codes untranslated.
-    const CONFIGURATION: u8 = 0x25;
     if COMMAND.read::<u8>() == ABSENT {
         return Ok(());
     }
-    COMMAND.write(WRITE_CONFIGURATION);
-    DATA.write(CONFIGURATION);
-    let mut keys = Keys::default();
     route_line(acpi::isa_line(1), move || {
-        scan_codes()
-            .filter(|&code| keys.feed(code))
-            .for_each(|_| on_ctrl_alt_del());
+        read_keys(&I8042, &on_ctrl_alt_del)
     })?;
-    // A byte left unread would hold the line up, and no edge would ever come.
-    scan_codes().for_each(drop);
+    start(&I8042, &on_ctrl_alt_del);
     Ok(())
 }
 
-fn scan_codes() -> impl Iterator<Item = u8> {
-    let next = || -> Option<u8> { (COMMAND.read::<u8>() & HAS_DATA != 0).then(|| DATA.read()) };
-    core::iter::from_fn(next).take(MAX_BYTES)
+fn start(controller: &impl Controller, on_ctrl_alt_del: &dyn Fn()) {
+    // Firecracker empties its buffer when it is configured.
+    read_keys(controller, on_ctrl_alt_del);
+    controller.configure();
+    // A byte left unread would hold the line up, and no edge would ever come.
+    read_keys(controller, on_ctrl_alt_del);
+}
+
+fn read_keys(controller: &impl Controller, on_ctrl_alt_del: &dyn Fn()) {
+    let mut keys: Keys = KEYS.get();
+    for code in core::iter::from_fn(|| controller.next_scan_code()).take(MAX_BYTES) {
+        if keys.feed(code) {
+            on_ctrl_alt_del();
+        }
+    }
+    KEYS.set(keys);
 }
 
 /// The state of the keyboard, from scan codes of set 2.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 struct Keys {
     control: bool,
     alt: bool,
@@ -73,9 +107,27 @@ mod tests {
         codes.iter().filter(|&&code| keys.feed(code)).count()
     }
 
+    /// The bytes that wait in Firecracker's controller.
+    struct Firecracker(Cell<&'static [u8]>);
+
+    impl Controller for Firecracker {
+        fn next_scan_code(&self) -> Option<u8> {
+            let (&code, rest) = self.0.get().split_first()?;
+            self.0.set(rest);
+            Some(code)
+        }
+
+        fn configure(&self) {
+            self.0.set(&[]);
+        }
+    }
+
     #[test]
-    fn firecrackers_four_bytes_are_the_chord() {
-        assert_eq!(chords(&[0x14, 0x11, 0xE0, 0x71]), 1);
+    fn firecrackers_four_bytes_are_the_chord_even_before_the_controller_is_set_up() {
+        let stops = Cell::new(0);
+        let controller = Firecracker(Cell::new(&[0x14, 0x11, 0xE0, 0x71]));
+        start(&controller, &|| stops.set(stops.get() + 1));
+        assert_eq!(stops.get(), 1);
     }
 
     #[test]

@@ -91,5 +91,8 @@ fn listen_to_event_device(tables: &Tables) -> Result<(), RouteError> {
     tables
         .event_lines
         .iter()
-        .try_for_each(|&line| route_line(line, acknowledge))
+        .try_for_each(|&line| route_line(line, acknowledge))?;
+    // The edge of an earlier press was lost, but the register still shows it.
+    acknowledge();
+    Ok(())
 }

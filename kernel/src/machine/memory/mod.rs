@@ -24,7 +24,7 @@ use address::PAGE;
 pub use address::physical_address;
 use heap::Heap;
 pub use image::Image;
-use paging::Access;
+use paging::{Access, UPPER_HALF};
 pub use regions::Regions;
 
 const MIB: u64 = 1 << 20;
@@ -166,15 +166,18 @@ fn require_room(ram: &Regions, free: &Regions, loaded: &[Range<u64>; 2]) {
 
 /// The end of what can be mapped to itself.
 fn address_limit() -> u64 {
-    1 << cpu::physical_address_bits().min(47)
+    UPPER_HALF.min(1 << cpu::physical_address_bits())
 }
 
 /// Maps a device's registers, uncached. None if they lie in RAM or out of the CPU's reach.
 pub fn map_mmio(address: u64, size: usize) -> Option<NonNull<u8>> {
-    let range: Range<u64> = reachable(address, size)?;
+    let range: Range<u64> = reachable(address, size, 1 << cpu::physical_address_bits())?;
     let pages: Range<u64> = address / PAGE * PAGE..range.end.next_multiple_of(PAGE);
     if RAM.get()?.overlaps(&pages) {
         return None;
+    }
+    if pages.end > UPPER_HALF {
+        return NonNull::new((paging::alias(pages)? + address % PAGE) as *mut u8);
     }
     // SAFETY: no Rust value lives outside RAM.
     unsafe { paging::map(pages, Access::Device) };
@@ -183,15 +186,15 @@ pub fn map_mmio(address: u64, size: usize) -> Option<NonNull<u8>> {
 
 /// Makes memory that the VMM writes readable. Below 4 GiB it already is.
 pub fn map_shared(address: u64, size: usize) -> Option<NonNull<u8>> {
-    let range: Range<u64> = reachable(address, size)?;
+    let range: Range<u64> = reachable(address, size, address_limit())?;
     // SAFETY: whatever else is mapped above 4 GiB is readable and writable already.
     unsafe { paging::map(range.start.max(LOW_END)..range.end, Access::Data) };
     NonNull::new(address as *mut u8)
 }
 
-fn reachable(address: u64, size: usize) -> Option<Range<u64>> {
+fn reachable(address: u64, size: usize, limit: u64) -> Option<Range<u64>> {
     let end: u64 = address.checked_add(size as u64)?;
-    (size != 0 && address >= PAGE && end <= address_limit()).then_some(address..end)
+    (size != 0 && address >= PAGE && end <= limit).then_some(address..end)
 }
 
 /// The first 4 GiB, where loaders and firmware leave their tables.

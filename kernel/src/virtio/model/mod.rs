@@ -12,6 +12,9 @@ use alloc::rc::Rc;
 use core::cell::{RefCell, RefMut};
 use queue::Queue;
 
+/// Enough for a network card with three pairs and a control queue.
+const QUEUES: usize = 7;
+
 #[derive(Clone, Copy, Default, PartialEq)]
 enum TransportKind {
     #[default]
@@ -27,15 +30,15 @@ pub struct State {
     offered: u64,
     queue_size: u16,
     selected: usize,
-    queues: [Option<Queue>; 3],
+    queues: [Option<Queue>; QUEUES],
     /// For the configuration, then for each queue.
     pub vectors: [Option<u16>; 4],
     pub accepted: u64,
     pub status: u8,
     pub config: [u8; 12],
     pub refuses_features: bool,
-    pub kicks: [usize; 3],
-    pub interrupts: [usize; 3],
+    pub kicks: [usize; QUEUES],
+    pub interrupts: [usize; QUEUES],
 }
 
 #[derive(Clone)]

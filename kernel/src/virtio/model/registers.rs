@@ -42,6 +42,7 @@ impl Model {
             (12, 1),
             (13, 3 << 11),
             (21, 1 << 17),
+            (22, 1 << 17),
         ] {
             assert!(
                 features & 1 << bit == 0 || features & needs != 0,

@@ -10,7 +10,7 @@ use virtio_spec::net::{Ctrl, ctrl};
 const ACKNOWLEDGE_ANNOUNCE: [u8; 2] = [Ctrl::Announce as u8, ctrl::Announce::Ack as u8];
 
 pub struct Control {
-    ring: Ring,
+    pub ring: Ring,
     command: Dma,
 }
 

@@ -21,6 +21,7 @@ pub const VIRTIO_NET_F_MRG_RXBUF: u64 = feature_bits(F::MRG_RXBUF.bits());
 pub const VIRTIO_NET_F_STATUS: u64 = feature_bits(F::STATUS.bits());
 pub const VIRTIO_NET_F_CTRL_VQ: u64 = feature_bits(F::CTRL_VQ.bits());
 pub const VIRTIO_NET_F_GUEST_ANNOUNCE: u64 = feature_bits(F::GUEST_ANNOUNCE.bits());
+pub const VIRTIO_NET_F_MQ: u64 = feature_bits(F::MQ.bits());
 
 const WITHOUT_PREREQUISITES: u64 = VIRTIO_NET_F_CSUM
     | VIRTIO_NET_F_GUEST_CSUM

@@ -3,6 +3,7 @@
 mod control;
 mod features;
 mod header;
+mod queues;
 mod receive;
 mod sizes;
 #[cfg(test)]
@@ -12,41 +13,37 @@ mod transmit;
 use super::discover;
 use super::error::{BadUsedRing, Error};
 use super::interrupt::InterruptState;
-use super::ring::Ring;
 use super::transport::Transport;
 use crate::machine;
 use crate::nic::{Nic, NicCounters, NicEvent};
 use alloc::boxed::Box;
-use control::Control;
 use core::fmt;
 use eyot_net::{Device, Frame, Offloads, Received};
 use features::Features;
-use receive::ReceiveQueue;
+use queues::{Queues, TRANSMIT_QUEUE};
 use sizes::{MAX_MTU, Sizes};
-use transmit::{MAX_CHAIN, MAX_DESCRIPTORS, TransmitQueue};
 use virtio_drivers::transport::DeviceType;
 use virtio_spec::net::S as Status;
 
-const RECEIVE_QUEUE: u16 = 0;
-const TRANSMIT_QUEUE: u16 = 1;
-const CONTROL_QUEUE: u16 = 2;
-
 /// The device's configuration (§5.1.4), which starts with the MAC address.
 const CONFIG_STATUS: usize = 6;
+const CONFIG_PAIRS: usize = 8;
 const CONFIG_MTU: usize = 10;
 const LINK_UP: u16 = Status::LINK_UP.bits().to_ne();
 const ANNOUNCE: u16 = Status::ANNOUNCE.bits().to_ne();
 
 /// The smallest MTU that IPv4 allows.
 const MIN_MTU: u16 = 68;
+/// Queues are served only if the heap has this much for each pair, which takes up to a third of it.
+const HEAP_PER_PAIR: usize = 1 << 20;
+const MAX_PAIRS: u16 = 256;
+const MULTIQUEUE: u64 = features::VIRTIO_NET_F_MQ | features::VIRTIO_NET_F_CTRL_VQ;
 
-/// A virtio-net device. Firecracker cannot reset one, so a failure is final.
+/// A virtio-net device.
 pub struct VirtioNet {
     /// First, so that it is dropped, and the device reset, before the rings are freed.
     transport: Box<dyn Transport>,
-    receiver: ReceiveQueue,
-    transmitter: TransmitQueue,
-    control: Option<Control>,
+    queues: Queues,
     interrupts: &'static InterruptState,
     features: Features,
     mtu: Option<u16>,
@@ -58,14 +55,15 @@ pub struct VirtioNet {
     /// It did so in the turn before, so the stack is waiting for room.
     blocked: bool,
     kicks: u64,
+    resets: u64,
 }
 
-/// Starts the machine's first virtio-net device.
-pub fn find_nic() -> Result<VirtioNet, Error> {
+/// Starts the machine's first virtio-net device, if it has one.
+pub fn find_nic() -> Result<Option<VirtioNet>, Error> {
     let interrupts: &'static InterruptState = Box::leak(Box::new(InterruptState::new()));
-    let transport: Box<dyn Transport> =
-        discover::open(DeviceType::Network, Some(interrupts))?.ok_or(Error::NoNic)?;
-    VirtioNet::start(transport, interrupts, machine::memory().heap)
+    discover::open(DeviceType::Network, Some(interrupts))?
+        .map(|transport| VirtioNet::start(transport, interrupts, machine::memory().heap))
+        .transpose()
 }
 
 impl VirtioNet {
@@ -75,26 +73,13 @@ impl VirtioNet {
         interrupts: &'static InterruptState,
         heap: usize,
     ) -> Result<Self, Error> {
-        let (features, mtu): (Features, Option<u16>) = negotiate(&mut *transport)?;
+        let offered: u64 = transport.begin()?;
+        let pairs: u16 = count_pairs(&*transport, offered, heap);
+        let (features, mtu): (Features, Option<u16>) = negotiate(&mut *transport, offered, pairs)?;
         let sizes = Sizes::new(heap, features, mtu);
-        let mut add_ring = |queue: u16, min_size: u16, wanted: u16| -> Result<Ring, Error> {
-            transport.add_ring(queue, min_size, wanted, features.0)
-        };
-        let receive: Ring = add_ring(
-            RECEIVE_QUEUE,
-            sizes.min_buffers,
-            (2 * sizes.buffers).next_power_of_two(),
-        )?;
-        let transmit: Ring = add_ring(TRANSMIT_QUEUE, MAX_CHAIN, MAX_DESCRIPTORS)?;
-        let control: Option<Control> = match features.has(features::VIRTIO_NET_F_CTRL_VQ) {
-            true => Some(Control::new(add_ring(CONTROL_QUEUE, 2, 16)?)?),
-            false => None,
-        };
         let mut nic = Self {
-            receiver: ReceiveQueue::new(receive, &sizes, features)?,
-            transmitter: TransmitQueue::new(transmit, features)?,
+            queues: Queues::new(&mut *transport, pairs, &sizes, features)?,
             transport,
-            control,
             interrupts,
             features,
             mtu,
@@ -104,11 +89,30 @@ impl VirtioNet {
             refused: false,
             blocked: false,
             kicks: 0,
+            resets: 0,
         };
-        nic.transport.finish();
-        nic.link_up = nic.status() & LINK_UP != 0;
-        nic.kick();
+        nic.finish();
         Ok(nic)
+    }
+
+    fn finish(&mut self) {
+        self.transport.finish();
+        self.link_up = self.status() & LINK_UP != 0;
+        self.kick();
+    }
+
+    /// Takes the device through its start again, with the same features and memory (§2.1.2).
+    fn restart(&mut self) -> Result<(), Error> {
+        let offered: u64 = self.transport.begin()?;
+        if self.transport.negotiate(offered, self.features.0)? != self.features.0 {
+            return Err(Error::FeaturesRefused);
+        }
+        self.queues.restore(&mut *self.transport)?;
+        self.broken = false;
+        self.finish();
+        // The stack may have been waiting for room.
+        self.blocked = true;
+        Ok(())
     }
 
     #[cold]
@@ -127,8 +131,8 @@ impl VirtioNet {
         if status & ANNOUNCE == 0 {
             return None;
         }
-        if self.control.as_mut()?.acknowledge_announce() {
-            self.notify(CONTROL_QUEUE);
+        if self.queues.control.as_mut()?.acknowledge_announce() {
+            self.notify(self.queues.control_queue());
         }
         Some(NicEvent::Announce)
     }
@@ -149,7 +153,7 @@ impl VirtioNet {
 
     #[inline]
     fn reclaim(&mut self) {
-        if !self.broken && self.transmitter.reclaim().is_err() {
+        if !self.broken && self.queues.transmitter.reclaim().is_err() {
             self.fail();
         }
     }
@@ -157,7 +161,7 @@ impl VirtioNet {
     #[inline(never)]
     fn make_room(&mut self) -> bool {
         self.reclaim();
-        let room: bool = self.transmitter.has_room();
+        let room: bool = self.queues.transmitter.has_room();
         self.refused |= !room;
         room
     }
@@ -169,9 +173,25 @@ impl VirtioNet {
     }
 }
 
+/// How many pairs of queues to serve. A legacy device's rings may be huge, and are left alone.
+fn count_pairs(transport: &dyn Transport, offered: u64, heap: usize) -> u16 {
+    if offered & MULTIQUEUE != MULTIQUEUE || transport.is_legacy() {
+        return 1;
+    }
+    let pairs: u16 = transport.config_word(CONFIG_PAIRS).unwrap_or(1).max(1);
+    if pairs > MAX_PAIRS || usize::from(pairs) * HEAP_PER_PAIR > heap {
+        log::warn!("only one of the NIC's {pairs} queue pairs is served; give it fewer");
+        return 1;
+    }
+    pairs
+}
+
 /// Agrees on features; also returns the MTU that the device advises.
-fn negotiate(transport: &mut (dyn Transport + 'static)) -> Result<(Features, Option<u16>), Error> {
-    let offered: u64 = transport.begin()?;
+fn negotiate(
+    transport: &mut (dyn Transport + 'static),
+    offered: u64,
+    pairs: u16,
+) -> Result<(Features, Option<u16>), Error> {
     let advised: Option<u16> = (offered & features::VIRTIO_NET_F_MTU != 0)
         .then(|| transport.config_word(CONFIG_MTU))
         .flatten()
@@ -180,6 +200,9 @@ fn negotiate(transport: &mut (dyn Transport + 'static)) -> Result<(Features, Opt
     // To accept the feature is to promise buffers of that size.
     if advised.is_some_and(|mtu| mtu <= MAX_MTU) {
         wanted |= features::VIRTIO_NET_F_MTU;
+    }
+    if pairs > 1 {
+        wanted |= MULTIQUEUE;
     }
     let features = Features(transport.negotiate(offered, wanted)?);
     Ok((features, advised.map(|mtu| mtu.min(MAX_MTU))))
@@ -214,12 +237,15 @@ impl Nic for VirtioNet {
     }
 
     #[inline]
-    fn receive(&mut self, budget: usize, deliver: impl FnMut(&[u8], Received)) -> usize {
+    fn receive(&mut self, budget: usize, mut deliver: impl FnMut(&[u8], Received)) -> usize {
         if self.broken {
             return 0;
         }
-        self.receiver
-            .receive(budget, deliver)
+        let mut receivers = self.queues.receivers.iter_mut();
+        receivers
+            .try_fold(0, |taken, queue| {
+                Ok(taken + queue.receive(budget, &mut deliver)?)
+            })
             .unwrap_or_else(|BadUsedRing| {
                 self.fail();
                 0
@@ -228,11 +254,13 @@ impl Nic for VirtioNet {
 
     #[inline]
     fn kick(&mut self) {
-        if self.transmitter.ring.prepare_kick() {
+        if self.queues.transmitter.ring.prepare_kick() {
             self.notify(TRANSMIT_QUEUE);
         }
-        if self.receiver.ring.prepare_kick() {
-            self.notify(RECEIVE_QUEUE);
+        for pair in 0..self.queues.receivers.len() {
+            if self.queues.receivers[pair].ring.prepare_kick() {
+                self.notify(2 * pair as u16);
+            }
         }
         self.blocked = core::mem::take(&mut self.refused);
         self.reclaim();
@@ -240,21 +268,28 @@ impl Nic for VirtioNet {
 
     #[inline]
     fn has_work(&self) -> bool {
-        self.receiver.ring.pending() != 0
+        self.queues
+            .receivers
+            .iter()
+            .any(|queue| queue.ring.pending() != 0)
             || self.interrupts.has_config_changed()
-            || self.blocked && (self.transmitter.ring.pending() != 0 || self.transmitter.has_room())
+            || self.blocked
+                && (self.queues.transmitter.ring.pending() != 0
+                    || self.queues.transmitter.has_room())
     }
 
     fn arm_interrupts(&mut self) -> bool {
         self.reclaim();
-        let in_flight: u16 = self.transmitter.ring.outstanding();
+        let in_flight: u16 = self.queues.transmitter.ring.outstanding();
         let sent: bool = if self.blocked {
             // Wake when half of the ring is free, so that it is refilled before it is empty.
-            self.transmitter.ring.arm(in_flight.div_ceil(2))
+            self.queues.transmitter.ring.arm(in_flight.div_ceil(2))
         } else {
-            self.transmitter.holds_pooled_chunks() && self.transmitter.ring.arm(in_flight)
+            self.queues.transmitter.holds_pooled_chunks()
+                && self.queues.transmitter.ring.arm(in_flight)
         };
-        let busy = sent || self.receiver.ring.arm(1) || self.has_work();
+        let mut receivers = self.queues.receivers.iter_mut();
+        let busy = sent || receivers.any(|queue| queue.ring.arm(1)) || self.has_work();
         if busy {
             self.disarm_interrupts();
         }
@@ -262,8 +297,10 @@ impl Nic for VirtioNet {
     }
 
     fn disarm_interrupts(&mut self) {
-        self.receiver.ring.disarm();
-        self.transmitter.ring.disarm();
+        for queue in &mut self.queues.receivers {
+            queue.ring.disarm();
+        }
+        self.queues.transmitter.ring.disarm();
     }
 
     #[inline]
@@ -275,14 +312,22 @@ impl Nic for VirtioNet {
         }
     }
 
+    fn reset(&mut self) -> bool {
+        self.resets += 1;
+        let result: Result<(), Error> = self.restart();
+        result.inspect_err(|error| log::warn!("{error}")).is_ok()
+    }
+
     fn counters(&self) -> NicCounters {
+        let receivers = || self.queues.receivers.iter();
         NicCounters {
-            frames_received: self.receiver.frames,
-            frames_sent: self.transmitter.frames,
+            frames_received: receivers().map(|queue| queue.frames).sum(),
+            frames_sent: self.queues.transmitter.frames,
             kicks: self.kicks,
             interrupts: self.interrupts.count(),
-            receive_malformed: self.receiver.malformed,
-            transmit_refused: self.transmitter.refused,
+            receive_malformed: receivers().map(|queue| queue.malformed).sum(),
+            resets: self.resets,
+            transmit_refused: self.queues.transmitter.refused,
         }
     }
 }
@@ -290,19 +335,19 @@ impl Nic for VirtioNet {
 impl Device for VirtioNet {
     #[inline]
     fn has_room(&mut self) -> bool {
-        self.transmitter.has_room() || self.make_room()
+        self.queues.transmitter.has_room() || self.make_room()
     }
 
     #[inline]
     fn transmit(&mut self, frame: &Frame<'_>) {
-        self.transmitter.transmit(frame);
+        self.queues.transmitter.transmit(frame);
     }
 }
 
 impl fmt::Display for VirtioNet {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "virtio-net on {}", self.transport)?;
-        let names: [(u64, &str); 4] = [
+        let names: [(u64, &str); 5] = [
             (features::VIRTIO_NET_F_CSUM, "checksum offload"),
             (
                 features::VIRTIO_NET_F_HOST_TSO4 | features::VIRTIO_NET_F_HOST_TSO6,
@@ -313,6 +358,7 @@ impl fmt::Display for VirtioNet {
                 "coalescing",
             ),
             (features::VIRTIO_NET_F_MRG_RXBUF, "merged buffers"),
+            (features::VIRTIO_NET_F_MQ, "multiqueue"),
         ];
         let mut agreed = names.iter().filter(|(bits, _)| self.features.has(*bits));
         agreed.try_for_each(|(_, name)| write!(formatter, ", {name}"))

@@ -6,7 +6,7 @@
 
 use super::features::{Features, VIRTIO_NET_F_MRG_RXBUF};
 use super::header;
-use super::sizes::{COALESCED_BUFFER, Sizes};
+use super::sizes::COALESCED_BUFFER;
 use crate::virtio::dma::Dma;
 use crate::virtio::error::{BadUsedRing, Error};
 use crate::virtio::ring::{NEXT, Ring, Used, WRITE};
@@ -34,39 +34,51 @@ struct Piece {
 }
 
 impl ReceiveQueue {
-    /// Offers every buffer to the device.
-    pub fn new(mut ring: Ring, sizes: &Sizes, features: Features) -> Result<Self, Error> {
+    /// Offers `buffers` buffers to the device, or as many as the ring takes.
+    pub fn new(
+        ring: Ring,
+        buffers: u16,
+        buffer_size: usize,
+        features: Features,
+    ) -> Result<Self, Error> {
         let merged: bool = features.has(VIRTIO_NET_F_MRG_RXBUF);
         let shift = u16::from(features.needs_header_descriptor() && !merged);
-        let count: u16 = sizes.buffers.min(ring.size() >> shift);
-        let buffers = Dma::new(usize::from(count) * sizes.buffer_size)?;
-        for buffer in 0..count {
-            let (head, start): (u16, usize) =
-                (buffer << shift, usize::from(buffer) * sizes.buffer_size);
-            let apart = usize::from(shift) * features.header_length();
-            if apart != 0 {
-                ring.describe(head, buffers.address(start), apart, WRITE | NEXT);
-            }
-            ring.describe(
-                head + shift,
-                buffers.address(start + apart),
-                sizes.buffer_size - apart,
-                WRITE,
-            );
-            ring.offer(head);
-        }
-        ring.publish();
-        Ok(Self {
+        let count: u16 = buffers.min(ring.size() >> shift);
+        let mut queue = Self {
             ring,
-            buffers,
-            buffer_size: sizes.buffer_size,
+            buffers: Dma::new(usize::from(count) * buffer_size)?,
+            buffer_size,
             count,
             shift,
             joined: Dma::new(if merged { COALESCED_BUFFER } else { 0 })?,
             features,
             frames: 0,
             malformed: 0,
-        })
+        };
+        queue.offer_all();
+        Ok(queue)
+    }
+
+    /// Starts afresh, once the device has been reset.
+    pub fn clear(&mut self) {
+        self.ring.clear();
+        self.offer_all();
+    }
+
+    fn offer_all(&mut self) {
+        let apart = usize::from(self.shift) * self.features.header_length();
+        for buffer in 0..self.count {
+            let head: u16 = buffer << self.shift;
+            let start: u64 = self.buffers.address(usize::from(buffer) * self.buffer_size);
+            if apart != 0 {
+                self.ring.describe(head, start, apart, WRITE | NEXT);
+            }
+            let rest: usize = self.buffer_size - apart;
+            self.ring
+                .describe(head + self.shift, start + apart as u64, rest, WRITE);
+            self.ring.offer(head);
+        }
+        self.ring.publish();
     }
 
     /// Hands up to `budget` frames to `deliver`, and their buffers back to the device. Returns how

@@ -71,6 +71,13 @@ impl TransmitQueue {
         })
     }
 
+    /// Drops the frames in flight, once the device has been reset.
+    pub fn clear(&mut self) {
+        self.ring.clear();
+        self.slots.fill_with(Slot::default);
+        (self.oldest, self.next, self.staging_next, self.pooled) = (0, 0, 0, 0);
+    }
+
     fn place(&self, descriptor: u16) -> usize {
         usize::from(descriptor) & (self.slots.len() - 1)
     }

@@ -135,6 +135,8 @@ impl Transport for ModernPci {
     }
 
     fn set_queue(&mut self, queue: u16, ring: &Addresses) -> Result<(), Error> {
+        // After a reset they are set up again.
+        self.doorbells.truncate(queue.into());
         assert_eq!(
             usize::from(queue),
             self.doorbells.len(),

@@ -57,6 +57,7 @@ pub(crate) struct Tcp {
 
 /// Time, and changes below.
 impl Tcp {
+    #[cold]
     pub fn new(
         config: Config,
         source_routes: bool,
@@ -253,6 +254,7 @@ impl Tcp {
     }
 
     /// An ICMP error quotes at least the ports and the sequence number of a segment of ours.
+    #[cold]
     pub fn on_icmp(
         &mut self,
         local: IpAddr,

@@ -26,7 +26,7 @@ pub(super) struct OutOfOrderQueue {
 
 impl OutOfOrderQueue {
     /// With the first node of each tree. Further ones are paid for with the pieces' blocks.
-    pub const FOOTPRINT: usize = size_of::<Self>() + 640;
+    pub const FOOTPRINT: usize = size_of::<Self>() + 728;
 
     /// Each piece takes a block, however short it is.
     pub fn buffered(&self) -> u64 {

@@ -1,3 +1,4 @@
+use std::process::Command;
 use std::thread::sleep;
 use std::time::Duration;
 
@@ -19,6 +20,54 @@ fn the_power_button_ends_an_idle_or_a_busy_guest_with_success() {
             vm.qmp("system_powerdown", "{}");
             assert!(vm.wait_exit().success(), "{machine}");
         }
+    }
+}
+
+#[test]
+fn a_press_of_the_button_from_before_the_boot_is_not_lost() {
+    let vm = Vm::new(Image::echo()).user(&[]).args(["-S"]).start();
+    vm.qmp("system_powerdown", "{}");
+    vm.qmp("cont", "{}");
+    vm.wait_for("stopped");
+    assert!(vm.wait_exit().success());
+}
+
+#[test]
+fn pvpanic_hears_of_a_failure_and_not_of_a_stop() {
+    let image = Image::echo();
+    for device in ["pvpanic", "pvpanic-pci"] {
+        // No debug exit, as on Cloud Hypervisor: without pvpanic the status would be 0.
+        let start = |settings: &str| {
+            let mut qemu = Command::new("qemu-system-x86_64");
+            qemu.args([
+                "-machine",
+                "q35",
+                "-m",
+                "32M",
+                "-nodefaults",
+                "-display",
+                "none",
+            ])
+            .args([
+                "-serial",
+                "stdio",
+                "-action",
+                "panic=exit-failure",
+                "-device",
+                device,
+            ])
+            .args(["-nic", "user,restrict=on,model=virtio", "-append", settings])
+            .arg("-kernel")
+            .arg(image.path());
+            Vm::program(qemu)
+        };
+        let failing = start("port=none");
+        failing.wait_for("error: setting `port`");
+        assert_eq!(failing.wait_exit().code(), Some(1), "{device}");
+        let working = start("port=7");
+        working.wait_for("ready:");
+        working.qmp("system_powerdown", "{}");
+        assert!(working.wait_exit().success(), "{device}");
     }
 }
 

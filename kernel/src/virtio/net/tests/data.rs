@@ -10,7 +10,7 @@ fn batches_pass_both_ways_across_the_wrap_of_the_ring_indices() {
         let mut rig = Rig::new(model);
         let image = rig.image;
         let mut random = Random::new(0);
-        while rig.nic.receiver.frames < 70_000 {
+        while rig.nic.counters().frames_received < 70_000 {
             let frames: Vec<_> = (0..=random.below(7))
                 .map(|_| &image[random.below(60_000)..][..60 + random.below(200)])
                 .collect();
@@ -40,7 +40,7 @@ fn a_batch_costs_one_kick_and_a_busy_device_none() {
             (0..3).for_each(|_| drop(rig.send(&[7; 60], &[])));
             rig.nic.kick();
             rig.nic.kick();
-            assert_eq!(rig.model.state().kicks, [1, 1, 0]);
+            assert_eq!(rig.model.state().kicks[..3], [1, 1, 0]);
         }
         assert_eq!(rig.depart().len(), 6);
     }
@@ -56,7 +56,7 @@ fn frames_wait_for_the_budget_without_interrupting() {
         rig.arrive(&[7; 60]);
         assert_eq!(rig.nic.receive(9, |_, _| ()), 3);
         assert!(!rig.nic.has_work());
-        assert_eq!(rig.model.state().interrupts, [0; 3]);
+        assert_eq!(rig.model.state().interrupts[..3], [0; 3]);
     }
 }
 

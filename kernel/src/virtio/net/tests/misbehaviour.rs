@@ -89,6 +89,38 @@ fn a_device_that_asks_for_a_reset_has_failed() {
     assert_eq!(rig.events(), [NicEvent::Failed]);
 }
 
+#[test]
+fn a_failed_device_is_reset_and_carries_frames_again() {
+    for model in models() {
+        let mut rig = Rig::new(model);
+        for round in 1..=3 {
+            rig.arrive(&[1; 60]);
+            while rig.nic.has_room() {
+                rig.send(&[2; 54], &[rig.image[..900].into()]);
+            }
+            rig.nic.kick();
+            rig.model.state().status |= 64;
+            rig.set_status(1);
+            assert_eq!(rig.events(), [NicEvent::Failed]);
+
+            assert!(rig.nic.reset() && rig.nic.has_work());
+            assert_eq!(rig.nic.counters().resets, round);
+            rig.arrive(&[3; 60]);
+            rig.send(&[4; 60], &[]);
+            assert_eq!(rig.frames(), [[3; 60]]);
+            assert_eq!(rig.depart(), [[4; 60]]);
+            assert_eq!((rig.events(), rig.dropped()), (vec![], 0));
+        }
+    }
+}
+
+#[test]
+fn a_device_that_does_not_start_again_is_given_up() {
+    let mut rig = firecracker();
+    rig.model.state().refuses_features = true;
+    assert!(!rig.nic.reset());
+}
+
 /// One lie, or one piece of honest work. The model checks each descriptor that it is offered.
 fn act(rig: &Rig, random: &mut Random) {
     let queue = random.below(2);

@@ -150,3 +150,44 @@ fn each_request_to_announce_is_reported_and_acknowledged() {
         rig.model.complete(CONTROL, command.head.into(), 1);
     }
 }
+
+fn multiqueue(pairs: u8) -> Rig {
+    let model = Model::modern(CLOUD_HYPERVISOR | VIRTIO_NET_F_MQ, 256);
+    model.state().config[8] = pairs;
+    Rig::new(model)
+}
+
+/// As Cloud Hypervisor does, the device uses every pair without having been told to.
+#[test]
+fn each_receive_queue_is_served_and_wakes_the_guest_also_after_a_reset() {
+    let mut rig = multiqueue(3);
+    for _ in 0..2 {
+        for number in 0..200 {
+            let queue = 2 * usize::from(number % 3);
+            assert!(!rig.nic.arm_interrupts());
+            let before = rig.model.state().interrupts[queue];
+            let chain = rig.model.pop(queue).unwrap();
+            chain.write(&[&[0; 12][..], &[number; 60]].concat());
+            rig.model.complete(queue, chain.head.into(), 72);
+            assert!(rig.nic.has_work() && rig.model.state().interrupts[queue] > before);
+            rig.nic.disarm_interrupts();
+            assert_eq!(rig.frames(), [[number; 60]]);
+        }
+        assert!(rig.model.pop(3).is_none() && rig.model.pop(5).is_none());
+        rig.set_status(3);
+        assert_eq!(rig.events(), [NicEvent::Announce]);
+        assert_eq!(rig.model.pop(6).unwrap().read(), [3, 0]);
+        assert!(rig.nic.reset());
+    }
+    assert_eq!(rig.nic.counters().frames_received, 400);
+}
+
+#[test]
+fn one_pair_is_used_if_the_device_has_no_more_or_memory_is_short() {
+    for pairs in [0, 1, 200] {
+        let mut rig = multiqueue(pairs);
+        assert!(!rig.model.accepted(VIRTIO_NET_F_MQ));
+        rig.arrive(&[7; 60]);
+        assert_eq!(rig.frames(), [[7; 60]]);
+    }
+}
