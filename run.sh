@@ -42,6 +42,10 @@ dist() {
     echo "$stage/$name.tar.gz"
 }
 
+opens_kvm() {
+    [[ -c /dev/kvm ]] && (: <>/dev/kvm) 2>/dev/null
+}
+
 need_rust
 if [[ ${1-} == --soft-float ]]; then
     shift
@@ -56,12 +60,19 @@ test)
     need_network_tools
     need_disk_tools
     need_rust_source
-    need qemu-img:qemu-utils /usr/share/OVMF:ovmf tshark chromium curl git openssl pebble
+    need qemu-img:qemu-utils /usr/share/OVMF:ovmf skopeo umoci tshark git
+    need chromium curl openssl nghttp:nghttp2-client pebble
     install_missing
     cd "$root"
     # Many booted tests spend their time waiting.
     export RUST_TEST_THREADS=${RUST_TEST_THREADS:-$(($(nproc) + 2))}
-    exec cargo test --workspace --locked --no-fail-fast "${@:2}"
+    if (($# > 1)) || ! opens_kvm; then
+        exec cargo test --workspace --locked --no-fail-fast "${@:2}"
+    fi
+    status=0
+    cargo test --workspace --locked --no-fail-fast || status=$?
+    cargo test --workspace --locked --test booted -- --ignored kvm:: --skip kvm::vmm_
+    exit "$status"
     ;;
 bench)
     if [[ ! " $* " =~ \ (--help|-h)\  ]]; then
@@ -78,14 +89,14 @@ dist)
     exit
     ;;
 run)
-    [[ " $* " =~ \ (--dry-run|--help|-h)\  ]] || need_qemu
+    [[ " $* " =~ \ (--dry-run|--help|-h|--vmm[\ =](firecracker|cloud-hypervisor))\  ]] || need_qemu
     ;;
 image)
     # The format is named, or else follows from the output's extension.
-    if [[ " $* " =~ --format[\ =]([a-z0-9]+) || " ${*,,} " =~ (\ -o|\ --output).*\.(raw|img|qcow2|t?gz)\  ]]; then
+    if [[ " $* " =~ --format[\ =]([a-z0-9]+) || " ${*,,} " =~ (\ -o|\ --output).*\.(raw|img|qcow2|vmdk|vdi|t?gz|oci|oci\.tar)\  ]]; then
         format=${BASH_REMATCH[-1]}
         [[ $format == elf ]] || need_disk_tools
-        [[ $format != qcow2 ]] || need qemu-img:qemu-utils
+        [[ ! $format =~ qcow2|vmdk|vdi ]] || need qemu-img:qemu-utils
     fi
     ;;
 esac

@@ -30,7 +30,8 @@ jobs:
         run: |
           rustup component add clippy rustfmt
           git config --global --add safe.directory "$GITHUB_WORKSPACE"
-      # Without these the network tests would skip themselves, and the job would still pass.
-      - name: Require namespaces and taps
-        run: unshare --net sh -c 'true <>/dev/net/tun'
       - run: .ci/run
+        env:
+          EYOT_NO_SKIPS: 1
+      - name: Try the smoke-test action
+        uses: ./

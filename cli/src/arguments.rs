@@ -14,7 +14,7 @@ use eyot_format::settings::{KEYS, parse_size};
 use crate::app::AppOptions;
 use crate::image::{Format, ImageOptions};
 use crate::program::ProgramOptions;
-use crate::run::{Accelerator, RunOptions};
+use crate::run::{Accelerator, RunOptions, Vmm};
 use crate::settings::CheckedSettings;
 use crate::site::{NamedSite, SiteOptions};
 use crate::tls::{TlsOptions, parse_acme_name};
@@ -98,9 +98,9 @@ fn run_command() -> Command {
         "Once the app answers, run this with $EYOT_URL set, then stop and exit with its status",
     );
     let extra = Arg::new("extra")
-        .value_name("QEMU ARGS")
-        .help("More arguments for QEMU");
-    app_command("run", "Boot an app under QEMU", RUN_EXAMPLES).args([
+        .value_name("VMM ARGS")
+        .help("More arguments for the VMM");
+    app_command("run", "Boot an app in a VM", RUN_EXAMPLES).args([
         option(
             "forward",
             "[ADDR:]HOST[:GUEST]",
@@ -118,6 +118,9 @@ fn run_command() -> Command {
             "The VM's memory, such as 64m [default: enough for the image]",
         )
         .short('m'),
+        option("vmm", "VMM", "The program that runs the VM; all but QEMU need KVM and --tap")
+            .value_parser(["qemu", "firecracker", "cloud-hypervisor"])
+            .default_value("qemu"),
         option(
             "machine",
             "MACHINE",
@@ -138,7 +141,7 @@ fn run_command() -> Command {
             .value_parser(value_parser!(OsString))
             .value_hint(ValueHint::CommandString),
         flag("watch", "Pack and boot again when the files change"),
-        flag("dry-run", "Print the QEMU command instead of running it").conflicts_with("watch"),
+        flag("dry-run", "Print the VMM's command instead of running it").conflicts_with("watch"),
         extra
             .last(true)
             .num_args(0..)
@@ -158,7 +161,7 @@ fn image_command() -> Command {
             "FORMAT",
             "The kind of file [default: by FILE's extension, or elf]",
         )
-        .value_parser(["elf", "raw", "qcow2", "gce"]),
+        .value_parser(["elf", "raw", "qcow2", "vmdk", "vdi", "gce", "oci"]),
         path("output", "FILE", "The file to write")
             .short('o')
             .long("output")
@@ -304,6 +307,11 @@ fn run_options(matches: &ArgMatches) -> Result<RunOptions> {
     app.site.cache = matches.get_flag("watch").then(Arc::default);
     Ok(RunOptions {
         app,
+        vmm: match text(matches, "vmm") {
+            Some("firecracker") => Vmm::Firecracker,
+            Some("cloud-hypervisor") => Vmm::CloudHypervisor,
+            _ => Vmm::Qemu,
+        },
         forwards: forwards.map(|text| text.parse()).collect::<Result<_>>()?,
         tap: matches.get_one("tap").cloned(),
         isolated: isolation(matches)?,
@@ -335,6 +343,9 @@ fn image_options(matches: &ArgMatches) -> Result<ImageOptions> {
     let format: Format = match text(matches, "format") {
         Some("raw") => Format::Raw,
         Some("qcow2") => Format::Qcow2,
+        Some("vmdk") => Format::Vmdk,
+        Some("vdi") => Format::Vdi,
+        Some("oci") => Format::Oci,
         Some("gce") => Format::Gce,
         Some(_) => Format::Elf,
         None => Format::of(&output)?,

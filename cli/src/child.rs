@@ -16,14 +16,17 @@ use nix::sys::signal::Signal;
 /// The `argv[0]` that makes `eyot` act as the wrapper.
 const WRAPPER: &str = "eyot-pdeathsig";
 
-/// Finds a program in `PATH`, or says which package has it.
-pub fn find_program(program: &str, package: &str) -> Result<PathBuf> {
+pub fn search_path(program: &str) -> Option<PathBuf> {
     env::split_paths(&env::var_os("PATH").unwrap_or_default())
         .map(|folder| folder.join(program))
         .find(|path| path.is_file())
-        .with_context(|| {
-            format!("{program} is not installed; on Debian, run `apt-get install {package}`")
-        })
+}
+
+/// Finds a program in `PATH`, or says which package has it.
+pub fn find_program(program: &str, package: &str) -> Result<PathBuf> {
+    search_path(program).with_context(|| {
+        format!("{program} is not installed; on Debian, run `apt-get install {package}`")
+    })
 }
 
 /// A command for `program` that cannot outlive the thread that starts it.

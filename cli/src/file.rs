@@ -1,5 +1,6 @@
 //! Unnamed temporary files (`O_TMPFILE`). However `eyot` ends, an unfinished one leaves nothing behind.
 
+use std::ffi::OsStr;
 use std::fs::{self, File, Metadata, OpenOptions, Permissions};
 use std::io::{self, Seek};
 use std::os::fd::AsRawFd;
@@ -71,6 +72,10 @@ impl Destination {
     /// Whether the file is for its owner alone, whatever the mode of one that it replaces.
     pub fn private(self, is_private: bool) -> Self {
         Self { is_private, ..self }
+    }
+
+    pub fn name(&self) -> &OsStr {
+        self.path.file_name().unwrap_or_default()
     }
 
     pub fn folder(&self) -> &Path {

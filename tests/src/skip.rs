@@ -16,8 +16,13 @@ pub enum Skip {
 
 impl Skip {
     /// Tells the user. It writes past the test runner, which hides the output of passing tests.
+    /// With `EYOT_NO_SKIPS` set, the test fails instead.
     pub fn report(&self) {
         if let Self::Because(reason) = self {
+            assert!(
+                env::var_os("EYOT_NO_SKIPS").is_none(),
+                "cannot run: {reason}"
+            );
             let line: String = format!("skipped {}: {reason}\n", test_name());
             let _ = io::stderr().write_all(line.as_bytes());
         }

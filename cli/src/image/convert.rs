@@ -11,39 +11,56 @@ use flate2::write::GzEncoder;
 use tar::{Builder, HeaderMode};
 
 use super::format::Format;
+use super::{oci, vmdk};
 use crate::child;
-use crate::file::path_of;
+use crate::file::{Destination, path_of, unnamed};
 
 const GIB: u64 = 1 << 30;
 
 /// What makes one format from a raw disk.
 #[derive(Debug)]
 pub enum Converter {
-    /// With the path of `qemu-img`.
-    Qcow2(PathBuf),
+    /// With the path of the program, and its name for the format.
+    QemuImg(PathBuf, &'static str),
     Gce,
+    Oci,
 }
 
 impl Converter {
     pub fn find(format: Format) -> Result<Option<Self>> {
+        let qemu_img = |name: &'static str| -> Result<Self> {
+            Ok(Self::QemuImg(
+                child::find_program("qemu-img", "qemu-utils")?,
+                name,
+            ))
+        };
         Ok(match format {
             Format::Elf | Format::Raw => None,
-            Format::Qcow2 => Some(Self::Qcow2(child::find_program("qemu-img", "qemu-utils")?)),
+            Format::Qcow2 => Some(qemu_img("qcow2")?),
+            Format::Vmdk => Some(qemu_img("vmdk")?),
+            Format::Vdi => Some(qemu_img("vdi")?),
             Format::Gce => Some(Self::Gce),
+            Format::Oci => Some(Self::Oci),
         })
     }
 
-    pub fn convert(&self, disk: &mut File, output: &File) -> Result<()> {
+    /// Fills `output`, which will go to `destination`.
+    pub fn convert(&self, disk: &mut File, output: &File, destination: &Destination) -> Result<()> {
         match self {
-            Self::Qcow2(program) => write_qcow2(program, disk, output),
+            Self::QemuImg(program, format @ "vmdk") => {
+                run_qemu_img(program, format, disk, output)?;
+                vmdk::set_name(output, &destination.name().to_string_lossy())
+            }
+            Self::QemuImg(program, format) => run_qemu_img(program, format, disk, output),
+            Self::Oci => Ok(oci::write(disk, &unnamed(destination.folder())?, output)?),
             Self::Gce => Ok(write_gce(disk, output)?),
         }
     }
 }
 
-fn write_qcow2(program: &Path, disk: &File, output: &File) -> Result<()> {
+fn run_qemu_img(program: &Path, format: &str, disk: &File, output: &File) -> Result<()> {
     let mut command: Command = child::command(program);
-    command.args(["convert", "-f", "raw", "-O", "qcow2"]);
+    command.args(["convert", "-f", "raw", "-O", format]);
     command.args([path_of(disk), path_of(output)]);
     child::run_to_end(&mut command, program)
 }

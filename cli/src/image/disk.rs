@@ -13,7 +13,7 @@ use eyot_format::state::{AREA_LENGTH, DISK_SIGNATURE, LABEL, PARTITION_TYPE};
 use fatfs::{Dir, FatType, FileSystem, FormatVolumeOptions, FsOptions};
 
 use super::grub::{Grub, SCRIPT};
-use super::qcow2;
+use super::{qcow2, vdi, vmdk};
 
 const SECTOR: u64 = 512;
 const MIB: u64 = 1 << 20;
@@ -170,9 +170,18 @@ pub struct Disk {
 }
 
 impl Disk {
-    /// Recognizes a raw or qcow2 disk.
+    /// Recognizes a raw, qcow2, VMDK or VDI disk.
     pub fn identify(file: &File) -> Option<Self> {
         let sector: Sector = read_sector(file, 0)?;
+        for (format, size) in [
+            ("vmdk", vmdk::virtual_size(&sector)),
+            ("vdi", vdi::virtual_size(&sector)),
+        ] {
+            if let Some(size) = size {
+                let size: u64 = size.min(MAX_LOADED);
+                return Some(Self { format, size });
+            }
+        }
         if !sector.starts_with(qcow2::MAGIC) {
             return partition_length(&sector).map(|size| Self {
                 format: "raw",

@@ -10,7 +10,10 @@ pub enum Format {
     Elf,
     Raw,
     Qcow2,
+    Vmdk,
+    Vdi,
     Gce,
+    Oci,
 }
 
 impl Format {
@@ -20,6 +23,10 @@ impl Format {
         Ok(match extension.to_str() {
             Some("raw" | "img") => Self::Raw,
             Some("qcow2") => Self::Qcow2,
+            Some("vmdk") => Self::Vmdk,
+            Some("vdi") => Self::Vdi,
+            Some("oci") => Self::Oci,
+            Some("tar") if matches!(Self::of(&path.with_extension("")), Ok(Self::Oci)) => Self::Oci,
             Some("gz" | "tgz") if is_gce_name(path) => Self::Gce,
             Some("gz" | "tgz") => bail!(
                 "Google would refuse the name {}; end it in .tar.gz, or add --format gce to keep it",

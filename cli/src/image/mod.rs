@@ -4,9 +4,12 @@ mod convert;
 pub mod disk;
 mod format;
 mod grub;
+mod oci;
 mod qcow2;
 #[cfg(test)]
 mod released;
+mod vdi;
+mod vmdk;
 
 use std::fs::File;
 use std::path::PathBuf;
@@ -71,7 +74,7 @@ fn assemble(
     }
     if let Some(converter) = converter {
         let converted: File = unnamed(destination.folder())?;
-        converter.convert(&mut file, &converted)?;
+        converter.convert(&mut file, &converted, destination)?;
         file = converted;
     }
     destination.commit(&file)?;

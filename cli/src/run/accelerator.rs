@@ -14,21 +14,14 @@ pub enum Accelerator {
 impl Accelerator {
     /// Checks the user's choice, or makes one.
     pub fn choose(asked: Option<Self>) -> Result<Self> {
-        let open = || -> io::Result<()> {
-            OpenOptions::new()
-                .read(true)
-                .write(true)
-                .open("/dev/kvm")
-                .map(drop)
-        };
         match asked {
-            Some(Self::Kvm) => open()
+            Some(Self::Kvm) => open_kvm()
                 .map(|()| Self::Kvm)
                 .context("use --accel tcg, as /dev/kvm does not open"),
             Some(Self::Tcg) => Ok(Self::Tcg),
             None => {
                 let processor: String = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-                Ok(if has_hardware_support(&processor) && open().is_ok() {
+                Ok(if has_hardware_support(&processor) && open_kvm().is_ok() {
                     Self::Kvm
                 } else {
                     Self::Tcg
@@ -36,6 +29,14 @@ impl Accelerator {
             }
         }
     }
+}
+
+pub fn open_kvm() -> io::Result<()> {
+    OpenOptions::new()
+        .read(true)
+        .write(true)
+        .open("/dev/kvm")
+        .map(drop)
 }
 
 /// Some hosts offer a KVM that only interprets, which is far slower than TCG.

@@ -9,7 +9,7 @@ use super::url::AppUrl;
 
 #[derive(Debug)]
 pub enum Event {
-    /// From the VM whose QEMU has this process id.
+    /// From the VM whose VMM has this process id.
     Vm(u32, VmEvent),
     CommandEnded(io::Result<ExitStatus>),
     Signal(i32),

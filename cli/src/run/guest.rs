@@ -33,14 +33,14 @@ pub struct Guest {
 
 impl Guest {
     pub fn start(
-        qemu: &Path,
+        program: &Path,
         launcher: &Launcher,
         launch: Launch,
         events: Sender<Event>,
     ) -> Result<Self> {
         let keep_output = launcher.options.script.is_some();
         let mut guest = Self {
-            vm: Vm::start(qemu, &launch.arguments, keep_output, events.clone())?,
+            vm: Vm::start(program, &launch, keep_output, events.clone())?,
             launch,
             routes: Routes::new(),
             events,
@@ -124,7 +124,6 @@ impl Guest {
                 .local_addr()?;
             for rule in user.rules(free, port) {
                 self.vm
-                    .qmp
                     .human_command(&format!("hostfwd_add {} {rule}", network::ID))?;
             }
             Ok(free)

@@ -1,4 +1,4 @@
-//! From the options to a packed image and QEMU's arguments.
+//! From the options to a packed image and the VMM's arguments.
 
 use std::ffi::OsString;
 
@@ -6,11 +6,14 @@ use anyhow::Result;
 use eyot_format::settings::Settings;
 
 use super::accelerator::Accelerator;
+use super::api::ApiFolder;
 use super::medium::{Boot, BootMedium, Bootable};
+use super::microvm::MicroVm;
 use super::network::Network;
 use super::options::RunOptions;
 use super::qemu;
 use super::ram::PreloadedRam;
+use super::vmm::Vmm;
 use crate::app::Protocol;
 
 /// What stays the same for every VM of one `eyot run`.
@@ -24,7 +27,10 @@ pub struct Launcher {
 /// All that is needed to start one VM.
 #[derive(Debug)]
 pub struct Launch {
+    pub vmm: Vmm,
     pub arguments: Vec<OsString>,
+    /// Where a VMM other than QEMU listens.
+    pub api: Option<ApiFolder>,
     pub protocol: Protocol,
     pub has_site: bool,
     pub settings: Settings,
@@ -37,7 +43,9 @@ impl Launcher {
     pub fn prepare(&self, bootable: &Bootable) -> Result<Launch> {
         let settings: Settings = bootable.settings();
         let backend: String = self.network.backend(&settings)?;
-        let mut medium: BootMedium = bootable.prepare(&self.options.app, self.options.dry_run)?;
+        let vmm: Vmm = self.options.vmm;
+        let mut medium: BootMedium =
+            bootable.prepare(&self.options.app, vmm, self.options.dry_run)?;
         if let Boot::Kernel { append } = &mut medium.boot {
             let gateway: Option<String> = self.network.missing_gateway(&settings);
             let port: Option<String> = (self.network.missing_public_port(&settings))
@@ -47,15 +55,34 @@ impl Launcher {
             }
         }
         let memory: u64 = qemu::memory(self.options.memory, &medium)?;
-        if !self.options.dry_run && PreloadedRam::suits(medium.loaded_size, &self.options.extra) {
-            medium.preload(memory)?;
-        }
+        let (arguments, api): (Vec<OsString>, Option<ApiFolder>) = match vmm {
+            Vmm::Qemu => (self.qemu_arguments(&mut medium, memory, backend)?, None),
+            _ => {
+                let vm = MicroVm::new(&self.options, &medium, memory)?;
+                let folder = ApiFolder::new(self.options.dry_run)?;
+                (vm.arguments(&folder)?, Some(folder))
+            }
+        };
         Ok(Launch {
-            arguments: qemu::arguments(&self.options, self.accelerator, &medium, memory, backend)?,
+            vmm,
+            arguments: [arguments, self.options.extra.clone()].concat(),
+            api,
             protocol: bootable.protocol(),
             has_site: bootable.has_site(),
             settings,
             _medium: medium,
         })
+    }
+
+    fn qemu_arguments(
+        &self,
+        medium: &mut BootMedium,
+        memory: u64,
+        backend: String,
+    ) -> Result<Vec<OsString>> {
+        if !self.options.dry_run && PreloadedRam::suits(medium.loaded_size, &self.options.extra) {
+            medium.preload(memory)?;
+        }
+        qemu::arguments(&self.options, self.accelerator, medium, memory, backend)
     }
 }

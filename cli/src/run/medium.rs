@@ -1,4 +1,4 @@
-//! The file that QEMU boots.
+//! The file that the VMM boots.
 
 use std::env;
 use std::fs::File;
@@ -8,6 +8,7 @@ use anyhow::{Context, Result, ensure};
 use eyot_format::settings::Settings;
 
 use super::ram::PreloadedRam;
+use super::vmm::Vmm;
 use crate::app::{App, AppOptions, Protocol};
 use crate::file::{Destination, path_of, unnamed};
 use crate::image::disk::Disk;
@@ -100,9 +101,14 @@ impl Bootable {
 
     /// Packs an image, unless the options name one that can boot as it is. With `keep`, the packed
     /// file outlives `eyot`.
-    pub fn prepare(&self, options: &AppOptions, keep: bool) -> Result<BootMedium> {
+    pub fn prepare(&self, options: &AppOptions, vmm: Vmm, keep: bool) -> Result<BootMedium> {
         let path: PathBuf = path::absolute(&options.name)?;
         let append: String = options.settings.text.clone();
+        // The others have limits of their own, on the length and on the characters.
+        let can_append: bool = match vmm {
+            Vmm::Qemu => append.len() < MAX_COMMAND_LINE,
+            _ => append.is_empty(),
+        };
         match self {
             Self::Disk(disk) => Ok(BootMedium {
                 path,
@@ -115,7 +121,7 @@ impl Bootable {
                 if is_file(options)
                     && options.site.is_empty()
                     && options.tls.is_empty()
-                    && append.len() < MAX_COMMAND_LINE =>
+                    && can_append =>
             {
                 let loaded_size: u64 = app.kernel.payload_address() + app.packed_site_length();
                 Ok(BootMedium {

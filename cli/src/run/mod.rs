@@ -1,12 +1,14 @@
-//! `eyot run`: boots an app under QEMU.
+//! `eyot run`: boots an app in a VM.
 
 mod accelerator;
+mod api;
 mod event;
 mod forward;
 mod guest;
 mod launch;
 mod listener;
 mod medium;
+mod microvm;
 mod network;
 mod options;
 mod property;
@@ -21,6 +23,7 @@ mod subnet;
 mod supervisor;
 mod url;
 mod vm;
+mod vmm;
 mod watch;
 
 use std::fs::{File, OpenOptions};
@@ -33,7 +36,6 @@ use std::thread;
 
 use anyhow::{Context, Result};
 
-use crate::child;
 use crate::message::say;
 pub use accelerator::Accelerator;
 use event::Event;
@@ -45,13 +47,13 @@ pub use options::RunOptions;
 use relay::Relay;
 use rollover::Rollover;
 use supervisor::Supervisor;
+pub use vmm::Vmm;
 use watch::Watch;
 
 pub fn run(options: RunOptions) -> Result<ExitCode> {
     // Packing can take minutes, so everything that may be missing is looked for first.
-    let qemu: Option<PathBuf> = (!options.dry_run)
-        .then(|| child::find_program(qemu::PROGRAM, "qemu-system-x86"))
-        .transpose()?;
+    options.vmm.check(&options)?;
+    let program: Option<PathBuf> = (!options.dry_run).then(|| options.vmm.find()).transpose()?;
     let accelerator = Accelerator::choose(options.accelerator)?;
     let _state: Option<File> = options.state.as_deref().map(state::claim).transpose()?;
     // Watching starts before the files are read, so that no change is missed.
@@ -66,8 +68,8 @@ pub fn run(options: RunOptions) -> Result<ExitCode> {
     });
 
     let launch: Launch = launcher.prepare(&bootable)?;
-    let Some(qemu) = qemu else {
-        io::stdout().write_all(&qemu::for_shell(&launch.arguments))?;
+    let Some(program) = program else {
+        io::stdout().write_all(&qemu::for_shell(launch.vmm.program(), &launch.arguments))?;
         return Ok(ExitCode::SUCCESS);
     };
     launcher
@@ -85,7 +87,7 @@ pub fn run(options: RunOptions) -> Result<ExitCode> {
         let (launcher, events) = (Arc::clone(&launcher), events.clone());
         thread::spawn(move || pack_on_change(watch, &launcher, &events));
     }
-    let vms = Rollover::start(&qemu, &launcher, launch, relay, events.clone())?;
+    let vms = Rollover::start(&program, &launcher, launch, relay, events.clone())?;
     let supervisor = Supervisor::new(vms, &launcher.options, events);
     supervisor.run(&receiver).map(ExitCode::from)
 }

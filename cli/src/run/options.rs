@@ -5,11 +5,13 @@ use std::path::PathBuf;
 
 use super::accelerator::Accelerator;
 use super::forward::Forward;
+use super::vmm::Vmm;
 use crate::app::AppOptions;
 
 #[derive(Debug)]
 pub struct RunOptions {
     pub app: AppOptions,
+    pub vmm: Vmm,
     pub forwards: Vec<Forward>,
     pub tap: Option<String>,
     pub isolated: bool,

@@ -11,8 +11,6 @@ use super::options::RunOptions;
 use super::property::escape;
 use super::ram::PreloadedRam;
 
-pub const PROGRAM: &str = "qemu-system-x86_64";
-
 const MIB: u64 = 1 << 20;
 
 pub fn arguments(
@@ -58,7 +56,6 @@ pub fn arguments(
         let filter: String = format!("filter-dump,id=pcap,netdev={},maxlen=262144", network::ID);
         arguments.extend(["-object".into(), with_file(&filter, path.as_ref())]);
     }
-    arguments.extend(options.extra.iter().cloned());
     Ok(arguments)
 }
 
@@ -118,8 +115,8 @@ fn with_file(properties: &str, path: &OsStr) -> OsString {
 }
 
 /// The command as a POSIX shell would take it.
-pub fn for_shell(arguments: &[OsString]) -> Vec<u8> {
-    let mut line: Vec<u8> = PROGRAM.into();
+pub fn for_shell(program: &str, arguments: &[OsString]) -> Vec<u8> {
+    let mut line: Vec<u8> = program.into();
     for word in arguments.iter().map(|argument| argument.as_encoded_bytes()) {
         line.push(b' ');
         let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_=+:,./@%".contains(byte);
@@ -141,7 +138,10 @@ mod tests {
     #[test]
     fn awkward_words_survive_qemu_and_the_shell() {
         assert_eq!(escape("a,b,,c"), "a,,b,,,,c");
-        let line = for_shell(&["-append".into(), "it's $HOME".into(), "".into()]);
+        let line = for_shell(
+            "qemu-system-x86_64",
+            &["-append".into(), "it's $HOME".into(), "".into()],
+        );
         assert_eq!(
             String::from_utf8(line).unwrap(),
             "qemu-system-x86_64 -append 'it'\\''s $HOME' ''\n"

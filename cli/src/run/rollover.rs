@@ -13,7 +13,7 @@ use super::launch::{Launch, Launcher};
 use super::relay::Relay;
 
 pub struct Rollover<'a> {
-    qemu: &'a Path,
+    program: &'a Path,
     launcher: &'a Launcher,
     relay: Relay,
     events: Sender<Event>,
@@ -25,16 +25,16 @@ pub struct Rollover<'a> {
 impl<'a> Rollover<'a> {
     /// Boots the first VM.
     pub fn start(
-        qemu: &'a Path,
+        program: &'a Path,
         launcher: &'a Launcher,
         launch: Launch,
         relay: Relay,
         events: Sender<Event>,
     ) -> Result<Self> {
-        let current = Guest::start(qemu, launcher, launch, events.clone())?;
+        let current = Guest::start(program, launcher, launch, events.clone())?;
         relay.set_routes(current.routes());
         Ok(Self {
-            qemu,
+            program,
             launcher,
             relay,
             events,
@@ -98,6 +98,6 @@ impl<'a> Rollover<'a> {
     }
 
     fn boot(&self, launch: Launch) -> Result<Guest> {
-        Guest::start(self.qemu, self.launcher, launch, self.events.clone())
+        Guest::start(self.program, self.launcher, launch, self.events.clone())
     }
 }

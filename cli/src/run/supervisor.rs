@@ -207,8 +207,7 @@ impl<'a> Supervisor<'a> {
         let now = Instant::now();
         self.deadline = now.checked_add(self.vms.current.kill_timeout());
         self.phase = Phase::Stopping(now);
-        // If the monitor is gone then so is QEMU, and that is an event of its own.
-        let _ = self.vms.current.vm.qmp.press_power_button();
+        self.vms.current.vm.request_stop();
     }
 
     /// The guest takes a reply to be delivered once QEMU has it, so the relay may still hold the
@@ -261,7 +260,8 @@ impl<'a> Supervisor<'a> {
         }
         if !status.success() {
             say(format_args!(
-                "error: QEMU failed ({status}); --dry-run shows its command line"
+                "error: {} failed ({status}); --dry-run shows its command line",
+                self.options.vmm.name()
             ));
             return Ok(failure);
         }

@@ -1,23 +1,26 @@
-//! The QEMU process: its console and its monitor.
+//! The VMM's process: its console and its monitor.
 
-use std::ffi::OsString;
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::SocketAddr;
 use std::os::fd::AsRawFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
-use std::path::Path;
-use std::process::{Child, ChildStdout, ExitStatus, Stdio};
+use std::path::{Path, PathBuf};
+use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
 use std::sync::mpsc::Sender;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 
+use super::api;
 use super::event::{Event, VmEvent};
+use super::launch::Launch;
 use super::qmp::Qmp;
+use super::vmm::Vmm;
 use crate::child;
+use crate::message::say;
 
 /// The guest's console says this, and then its address, once the app listens.
 const READY: &str = "eyot: ready: ";
@@ -28,52 +31,80 @@ const EXITED: &str = "eyot: error: the program exited with status ";
 
 const EXIT_POLL: Duration = Duration::from_millis(50);
 
-/// A running QEMU, killed on drop.
+/// A running VMM, killed on drop.
 #[derive(Debug)]
 pub struct Vm {
     process: Child,
-    pub qmp: Qmp,
+    monitor: Monitor,
+}
+
+#[derive(Debug)]
+enum Monitor {
+    Qmp(Qmp),
+    /// With the path of its socket.
+    Api(Vmm, PathBuf),
 }
 
 impl Vm {
-    /// Starts QEMU. The console is copied to standard output, or to standard error if that is kept
+    /// Starts the VMM. The console is copied to standard output, or to standard error if that is kept
     /// for something else.
     pub fn start(
         program: &Path,
-        arguments: &[OsString],
+        launch: &Launch,
         keep_output: bool,
         events: Sender<Event>,
     ) -> Result<Self> {
-        let (ours, theirs): (UnixStream, UnixStream) = UnixStream::pair()?;
-        let qmp = Qmp::new(ours)?;
-        fcntl(&theirs, FcntlArg::F_SETFD(FdFlag::empty()))?;
-        let mut process: Child = child::command(program)
-            .args([
-                "-chardev",
-                &format!("socket,id=eyot,fd={}", theirs.as_raw_fd()),
-            ])
-            .args(["-mon", "chardev=eyot,mode=control"])
-            .args(arguments)
+        let mut command: Command = child::command(program);
+        let (monitor, _inherited): (Monitor, Option<UnixStream>) = match &launch.api {
+            Some(folder) => (Monitor::Api(launch.vmm, folder.socket()), None),
+            None => add_qmp(&mut command).map(|(qmp, theirs)| (Monitor::Qmp(qmp), Some(theirs)))?,
+        };
+        let mut process: Child = command
+            .args(&launch.arguments)
             .stdin(Stdio::null())
             .stdout(Stdio::piped())
-            // Ctrl-C goes to a whole process group, and QEMU would exit on it.
+            // Ctrl-C goes to a whole process group, and the VMM would exit on it.
             .process_group(0)
             .spawn()
-            .context("cannot start QEMU")?;
+            .with_context(|| format!("cannot start {}", launch.vmm.name()))?;
         let console: ChildStdout = process.stdout.take().expect("it was piped");
         let id: u32 = process.id();
         let report = move |event: VmEvent| drop(events.send(Event::Vm(id, event)));
         thread::spawn(move || copy_console(console, keep_output, report));
-        Ok(Self { process, qmp })
+        Ok(Self { process, monitor })
     }
 
     pub fn id(&self) -> u32 {
         self.process.id()
     }
 
+    /// Presses the power button. It waits for no answer, so a second signal is never held up.
+    pub fn request_stop(&mut self) {
+        match &mut self.monitor {
+            // If the monitor is gone then so is QEMU, and that is an event of its own.
+            Monitor::Qmp(qmp) => drop(qmp.press_power_button()),
+            Monitor::Api(vmm, socket) => {
+                let (vmm, socket): (Vmm, PathBuf) = (*vmm, socket.clone());
+                thread::spawn(move || {
+                    if let Err(error) = api::request_stop(vmm, &socket) {
+                        say(format_args!("warning: {error}"));
+                    }
+                });
+            }
+        }
+    }
+
+    /// Runs a line of QEMU's human monitor, and waits until it is done.
+    pub fn human_command(&mut self, line: &str) -> Result<()> {
+        match &mut self.monitor {
+            Monitor::Qmp(qmp) => qmp.human_command(line),
+            Monitor::Api(vmm, _) => bail!("{} has no `{line}`", vmm.name()),
+        }
+    }
+
     /// Stops it gracefully in the background, and kills it after `timeout`.
     pub fn stop_in_background(mut self, timeout: Duration) {
-        let _ = self.qmp.press_power_button();
+        self.request_stop();
         let start = Instant::now();
         thread::spawn(move || {
             while matches!(self.process.try_wait(), Ok(None)) && start.elapsed() < timeout {
@@ -98,7 +129,16 @@ impl Drop for Vm {
     }
 }
 
-/// Copies the console line by line until QEMU ends, and reports what it learns on the way.
+/// Gives QEMU a monitor. The second result is its end, which must stay open until it has started.
+fn add_qmp(command: &mut Command) -> Result<(Qmp, UnixStream)> {
+    let (ours, theirs): (UnixStream, UnixStream) = UnixStream::pair()?;
+    fcntl(&theirs, FcntlArg::F_SETFD(FdFlag::empty()))?;
+    let socket: String = format!("socket,id=eyot,fd={}", theirs.as_raw_fd());
+    command.args(["-chardev", &socket, "-mon", "chardev=eyot,mode=control"]);
+    Ok((Qmp::new(ours)?, theirs))
+}
+
+/// Copies the console line by line until the VMM ends, and reports what it learns on the way.
 fn copy_console(console: ChildStdout, keep_output: bool, report: impl Fn(VmEvent)) {
     let mut guest_status: u8 = 0;
     for mut line in BufReader::new(console).split(b'\n').map_while(Result::ok) {

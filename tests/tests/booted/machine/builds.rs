@@ -6,9 +6,7 @@ use std::process::Command;
 
 use eyot_tests::*;
 
-use super::time::{check_date, check_rate, check_timers};
-
-fn toolchain() -> Result<(), Skip> {
+pub fn toolchain() -> Result<(), Skip> {
     let has_source = |rustc: &&str| {
         let sysroot = Command::new(rustc).arg("--print=sysroot").output();
         sysroot.is_ok_and(|output| {
@@ -22,11 +20,11 @@ fn toolchain() -> Result<(), Skip> {
     ))
 }
 
-fn soft_float(folder: &str) -> PathBuf {
+pub fn soft_float(folder: &str) -> PathBuf {
     compile(folder, Some(&workspace().join("x86_64-target.json")))
 }
 
-fn check_echo(length: usize) {
+pub fn check_echo(length: usize) {
     let (mut stream, sent) = (connect((GUEST4, 7)), pattern(length));
     let mut received = vec![0; length];
     stream.write_all(&sent).unwrap();
@@ -57,44 +55,4 @@ fn the_soft_float_echo_image_serves_under_tcg() {
     check_echo(50_000);
     vm.qmp("system_powerdown", "{}");
     assert!(vm.wait_exit().success());
-}
-
-#[test]
-fn the_soft_float_echo_image_serves_under_kvm() {
-    require!(kvm());
-    let network = require!(Network::new());
-    require!(toolchain());
-    let vm = Vm::new(soft_float("apps/echo"))
-        .kvm()
-        .cpu("host")
-        .memory("16M");
-    let vm = vm.tap(network.tap()).set(STATIC4).boot();
-    check_echo(2000);
-    vm.qmp("system_powerdown", "{}");
-    assert!(vm.wait_exit().success());
-}
-
-#[test]
-fn kvms_clock_timers_and_pause_flag_work() {
-    require!(kvm());
-    let network = require!(Network::new());
-    require!(toolchain());
-    let image = soft_float("tests/guests/machine");
-    for (model, summary) in [
-        ("host", "kvmclock; x2APIC with TSC-deadline timer"),
-        (
-            "host,-x2apic,-tsc-deadline",
-            "kvmclock; xAPIC with one-shot timer",
-        ),
-    ] {
-        let vm = Vm::new(&image).kvm().cpu(model).memory("16M");
-        let vm = vm.tap(network.tap()).set(STATIC4).boot();
-        vm.wait_for(summary);
-        check_rate();
-        check_timers();
-        vm.qmp("stop", "{}");
-        vm.qmp("cont", "{}");
-        check_date();
-        vm.wait_for("resumed: the host paused the VM");
-    }
 }

@@ -1,8 +1,8 @@
 //! The kernel's hardware layer, on each kind of machine that QEMU can be.
 
-mod builds;
+pub mod builds;
 mod faults;
 mod memory;
 mod power;
 mod probe;
-mod time;
+pub mod time;
