@@ -194,7 +194,8 @@ fn a_card_that_asks_for_a_reset_gets_one_and_its_connections_go_on() {
         // QEMU refuses such descriptors, and sets DEVICE_NEEDS_RESET.
         let descriptors = vm.qmp("x-query-virtio-queue-status", receive)["vring-desc"].as_u64();
         let ram = File::options().write(true).open(&path).unwrap();
-        ram.write_all_at(&[0xFF; 4096], descriptors.unwrap()).unwrap();
+        ram.write_all_at(&[0xFF; 4096], descriptors.unwrap())
+            .unwrap();
         let capture = Capture::start("multi0");
         let (sent, mut received) = (pattern(20_000), vec![0; 20_000]);
         stream.write_all(&sent).unwrap();
