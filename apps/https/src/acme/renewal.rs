@@ -59,7 +59,7 @@ impl Renewal {
     }
 
     pub async fn run(mut self) {
-        while !net::addresses().iter().any(platform::is_routable) {
+        while !net::addresses().into_iter().any(platform::is_routable) {
             sleep(ADDRESS_CHECK).await;
         }
         while !stop::is_stopping() {
