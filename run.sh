@@ -78,7 +78,7 @@ bench)
     if [[ ! " $* " =~ \ (--help|-h)\  ]]; then
         need_qemu
         need_network_tools
-        need valgrind nm:binutils
+        need valgrind nm:binutils openssl h2load:nghttp2-client
     fi
     install_missing
     exec cargo run --manifest-path "$root/Cargo.toml" --quiet --locked --package eyot-bench -- "${@:2}"

@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 mod guests;
+mod h2load;
 mod load;
 mod options;
 mod peer;

@@ -4,6 +4,11 @@ use anyhow::{Result, anyhow};
 use eyot_tests::Skip;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Command;
+
+/// Eyot and nginx both serve HTTPS with these.
+pub const CERTIFICATE: &str = "certificate.pem";
+pub const KEY: &str = "key.pem";
 
 /// Where something that is built for the guests is kept.
 pub fn built(name: &str) -> PathBuf {
@@ -23,4 +28,14 @@ pub fn copy(from: &Path, to: &Path) -> Result<()> {
     fs::copy(from, to)
         .map(drop)
         .map_err(|error| anyhow!("cannot copy {}: {error}", from.display()))
+}
+
+pub fn make_certificate() {
+    let mut command = Command::new("openssl");
+    command
+        .args(["req", "-x509", "-nodes", "-subj", "/CN=bench.test"])
+        .args(["-addext", "subjectAltName=DNS:bench.test"])
+        .args(["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"])
+        .args(["-keyout", KEY, "-out", CERTIFICATE]);
+    eyot_tests::run(command.current_dir(built("")));
 }

@@ -1,7 +1,7 @@
 //! The Linux guest: Debian's cloud kernel, and an initramfs with busybox, nginx and an echo server.
 
 use super::axum;
-use super::files::{built, copy, required};
+use super::files::{CERTIFICATE, KEY, built, copy, required};
 use super::programs::peer_program;
 use anyhow::{Context, Result};
 use eyot_tests::{Unpacked, run, unpack};
@@ -62,6 +62,9 @@ pub fn build(site: &Path, needs_axum: bool) -> Result<()> {
     for file in fs::read_dir(site)? {
         let file: fs::DirEntry = file?;
         copy(&file.path(), &root.join("site").join(file.file_name()))?;
+    }
+    for name in [CERTIFICATE, KEY] {
+        copy(&built(name), &root.join(name))?;
     }
     write_initramfs(&root, INITRAMFS);
     if needs_axum {
@@ -125,6 +128,7 @@ fn add_configuration(root: &Path) -> Result<()> {
         root.join("nginx.conf"),
         include_str!("../../linux/nginx.conf"),
     )?;
+    fs::write(root.join("tls.conf"), include_str!("../../linux/tls.conf"))?;
     fs::write(root.join("init"), include_str!("../../linux/init"))?;
     Ok(fs::set_permissions(
         root.join("init"),

@@ -25,6 +25,7 @@ pub fn build(options: &Options) -> Result<()> {
     for file in File::all() {
         fs::write(site.join(&file.path[1..]), file.body())?;
     }
+    files::make_certificate();
     let needs_axum = options.rows.iter().any(|row| row.starts_with("axum"));
     if options.peers.contains(&Peer::Eyot) {
         programs::build_eyot(&site)?;

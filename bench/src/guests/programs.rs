@@ -1,6 +1,6 @@
 //! Compiling Eyot and the peers that are written in Rust.
 
-use super::files::{built, copy};
+use super::files::{CERTIFICATE, KEY, built, copy};
 use anyhow::{Context, Result, ensure};
 use eyot_tests::{cargo, target, workspace};
 use std::env;
@@ -13,6 +13,7 @@ pub const AXUM_LINKED: &str = "axum-linked.elf";
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum App {
     Http,
+    Https,
     Echo,
     /// An ordinary program.
     Axum,
@@ -31,27 +32,39 @@ pub fn eyot() -> Command {
     Command::new(env::var_os("EYOT").map_or_else(|| target().join("release/eyot"), PathBuf::from))
 }
 
-pub fn eyot_image(app: &str, site: Option<&Path>, image: &Path) -> Result<()> {
-    eyot_tests::run(eyot().args(["image", app]).args(site).arg("-o").arg(image));
-    Ok(())
+/// Packs a built-in app. Echo has no use for `site`.
+pub fn eyot_image(app: App, site: &Path, image: &Path) {
+    let mut command: Command = eyot();
+    match app {
+        App::Echo => command.args(["image", "echo"]),
+        _ => command.args(["image", "http"]).arg(site),
+    };
+    if app == App::Https {
+        command.arg("--tls-cert").arg(built(CERTIFICATE));
+        command.arg("--tls-key").arg(built(KEY));
+    }
+    eyot_tests::run(command.arg("-o").arg(image));
 }
 
 /// An app as it was linked, before packing took its symbols away.
 pub fn symbols(app: App) -> PathBuf {
     let name: &str = match app {
-        App::Http => "eyot-http",
-        App::Echo => "eyot-echo",
+        App::Http => "guest/eyot-http",
+        App::Https => "https/eyot-https",
+        App::Echo => "guest/eyot-echo",
         App::Axum => return built(AXUM_LINKED),
     };
-    target().join("guest").join(TARGET).join("guest").join(name)
+    target().join("guest").join(TARGET).join(name)
 }
 
 pub fn build_eyot(site: &Path) -> Result<()> {
     if env::var_os("EYOT").is_none() {
         succeed(cargo().args(["build", "--release", "--package", "eyot"]))?;
     }
-    eyot_image("http", Some(site), &built("http.elf"))?;
-    eyot_image("echo", None, &built("echo.elf"))
+    eyot_image(App::Http, site, &built("http.elf"));
+    eyot_image(App::Https, site, &built("https.elf"));
+    eyot_image(App::Echo, site, &built("echo.elf"));
+    Ok(())
 }
 
 /// One of the peers' programs that runs under Linux.

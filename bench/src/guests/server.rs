@@ -94,7 +94,7 @@ impl Server {
         ));
         let dhcp: Option<Process> = setup.dhcp.then(|| start_dhcp(&network));
         let (port, first_request): (u16, Exchange) = match setup.app {
-            App::Http | App::Axum => (80, Exchange::get(PAGE, false)),
+            App::Http | App::Https | App::Axum => (80, Exchange::get(PAGE, false)),
             App::Echo => (7, Exchange::echo(1)),
         };
         let guest: Option<VmBuilder> =
@@ -209,6 +209,7 @@ impl Server {
 pub fn boot_files(peer: Peer, app: App) -> Vec<PathBuf> {
     match (peer, app) {
         (Peer::Eyot, App::Http) => vec![built("http.elf")],
+        (Peer::Eyot, App::Https) => vec![built("https.elf")],
         (Peer::Eyot, App::Echo) => vec![built("echo.elf")],
         (Peer::Eyot, App::Axum) => vec![built(axum::IMAGE)],
         (Peer::Linux, App::Axum) => vec![built(linux::KERNEL), built(linux::AXUM_INITRAMFS)],
@@ -245,6 +246,7 @@ fn describe(options: &Options, peer: Peer, setup: Setup, network: &Network) -> V
             .set(&rate)
             .set(match setup.app {
                 App::Http => "app=http",
+                App::Https => "app=https",
                 App::Echo => "app=echo",
                 App::Axum => "app=axum",
             }),

@@ -1,16 +1,15 @@
 //! One ordinary axum program, on Eyot and on the Linux guest.
 
-use super::footprint::{MAX_BOOTS, least_memory};
+use super::footprint::{MAX_BOOTS, boot_size, least_memory};
 use super::rounds::alternate;
 use super::workload::Workload;
-use crate::guests::{self, App, Server};
+use crate::guests::{App, Server};
 use crate::load::Measurement;
 use crate::options::Options;
 use crate::peer::Peer::{self, Eyot, Linux};
 use crate::report::Target::{AtMost, Times};
 use crate::report::{Figure, Series};
 use anyhow::Result;
-use std::fs;
 
 const PEERS: [Peer; 2] = [Eyot, Linux];
 
@@ -36,13 +35,12 @@ pub fn footprint(options: &Options) -> Result<Vec<Figure>> {
         },
     );
     let [size] = alternate(&options.chosen(&PEERS), 1, |peer| {
-        let lengths = guests::boot_files(peer, App::Axum)
-            .into_iter()
-            .map(|file| Ok(fs::metadata(file)?.len()));
-        Ok([lengths.sum::<Result<u64>>()? as f64 / 1024.0])
+        Ok([boot_size(peer, App::Axum)?])
     });
     let [memory] = alternate(&options.chosen(&[Eyot]), 1, |peer| {
-        Ok([least_memory(options, peer, workload())?])
+        Ok([least_memory(options, peer, workload().setup, |server| {
+            workload().round(options, peer, server).map(drop)
+        })?])
     });
     Ok(vec![
         Figure::less("axum: VM start to first reply", "ms", boot).aim(Times(25.0, "linux")),

@@ -10,7 +10,6 @@ use crate::report::{Figure, Series};
 use anyhow::{Context, Result};
 use eyot_bench_peers::canned::File;
 use eyot_tests::Scratch;
-use std::path::PathBuf;
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
@@ -63,61 +62,71 @@ fn logged_start(server: &Server) -> Result<f64> {
 }
 
 pub fn size(options: &Options) -> Result<Vec<Figure>> {
-    let folder = Scratch::new();
-    folder.write("site/index.html", "");
-    let [series] = alternate(&options.chosen(&[Eyot, Linux, Smoltcp]), 1, |peer| {
-        let (files, site): (Vec<PathBuf>, usize) = match peer {
-            Eyot => {
-                guests::eyot_image("http", Some(&folder.join("site")), &folder.join("image"))?;
-                (vec![folder.join("image")], 0)
-            }
-            Linux => (
-                guests::boot_files(peer, App::Http),
-                File::all().map(|file| file.length).sum(),
-            ),
-            _ => (guests::boot_files(peer, App::Http), 0),
-        };
-        let bytes: u64 = files
-            .iter()
-            .map(|file| Ok(fs::metadata(file)?.len()))
-            .sum::<Result<u64>>()?;
-        Ok([(bytes - site as u64) as f64 / 1024.0])
+    let [http] = alternate(&options.chosen(&[Eyot, Linux, Smoltcp]), 1, |peer| {
+        let site: usize = File::all().map(|file| file.length).sum();
+        Ok([match peer {
+            Eyot => eyot_image_size(App::Http)?,
+            Linux => boot_size(peer, App::Http)? - site as f64 / 1024.0,
+            _ => boot_size(peer, App::Http)?,
+        }])
+    });
+    let [echo] = alternate(&options.chosen(&[Eyot]), 1, |_| {
+        Ok([eyot_image_size(App::Echo)?])
     });
     Ok(vec![
-        Figure::less("HTTP image without a site", "KiB", series).aim(AtMost(512.0)),
+        Figure::less("HTTP image without a site", "KiB", http).aim(AtMost(508.0)),
+        Figure::less("Echo image", "KiB", echo).aim(AtMost(456.0)),
     ])
 }
 
+/// The KiB of a built-in app whose site is one empty page.
+pub fn eyot_image_size(app: App) -> Result<f64> {
+    let folder = Scratch::new();
+    folder.write("site/index.html", "");
+    guests::eyot_image(app, &folder.join("site"), &folder.join("image"));
+    Ok(fs::metadata(folder.join("image"))?.len() as f64 / 1024.0)
+}
+
+/// The KiB of the files that make up a guest.
+pub fn boot_size(peer: Peer, app: App) -> Result<f64> {
+    let lengths = guests::boot_files(peer, app)
+        .into_iter()
+        .map(|file| Ok(fs::metadata(file)?.len()));
+    Ok(lengths.sum::<Result<u64>>()? as f64 / 1024.0)
+}
+
 pub fn memory(options: &Options) -> Result<Vec<Figure>> {
+    let workload = Workload::page();
     let [series] = alternate(&options.chosen(&[Eyot, Linux]), 1, |peer| {
-        Ok([least_memory(options, peer, Workload::page())?])
+        Ok([least_memory(options, peer, workload.setup, |server| {
+            workload.round(options, peer, server).map(drop)
+        })?])
     });
     Ok(vec![
         Figure::less("Least memory that serves 64 connections", "MiB", series).aim(AtMost(8.0)),
     ])
 }
 
-/// The least memory, in MiB, in which `peer` bears the workload.
-pub fn least_memory(options: &Options, peer: Peer, mut workload: Workload) -> Result<f64> {
+/// The least memory, in MiB, in which `peer` bears `load`.
+pub fn least_memory(
+    options: &Options,
+    peer: Peer,
+    setup: Setup,
+    load: impl Fn(&Server) -> Result<()>,
+) -> Result<f64> {
     let sizes: &[u32] = match peer {
-        Eyot => &[16, 12, 8, 7, 6, 5, 4, 3],
+        Eyot => &[32, 24, 16, 12, 8, 7, 6, 5, 4, 3],
         _ => &[256, 128, 96, 80, 64, 48],
     };
-    let enough = sizes
-        .iter()
-        .take_while(|&&size| serves_in(options, peer, &mut workload, size));
+    let enough = sizes.iter().take_while(|&&mebibytes| {
+        Server::start(options, peer, Setup { mebibytes, ..setup })
+            .and_then(|server| load(&server))
+            .inspect_err(|error| eprintln!("{:>16} in {mebibytes} MiB: {error:#}", peer.name()))
+            .is_ok()
+    });
     Ok(f64::from(
         *enough.last().context("it did not serve in any size")?,
     ))
-}
-
-fn serves_in(options: &Options, peer: Peer, workload: &mut Workload, mebibytes: u32) -> bool {
-    workload.setup.mebibytes = mebibytes;
-    let result = Server::start(options, peer, workload.setup)
-        .and_then(|server| workload.round(options, peer, &server));
-    result
-        .inspect_err(|error| eprintln!("{:>16} in {mebibytes} MiB: {error:#}", peer.name()))
-        .is_ok()
 }
 
 pub fn idle(options: &Options) -> Result<Vec<Figure>> {

@@ -3,6 +3,7 @@
 mod axum;
 mod fixed_rate;
 mod footprint;
+mod https;
 mod idle_connections;
 mod instructions;
 mod long_path;
@@ -32,7 +33,7 @@ const fn row(
     }
 }
 
-pub static ROWS: [Row; 22] = [
+pub static ROWS: [Row; 27] = [
     row("page", "A 612-byte page on 64 connections", traffic::page),
     row("single", "The same on one connection", traffic::single),
     row(
@@ -93,6 +94,23 @@ pub static ROWS: [Row; 22] = [
         "axum-boot",
         "Its time to a first reply, size and least memory",
         axum::footprint,
+    ),
+    row(
+        "tls-connect",
+        "A full TLS handshake for each request",
+        https::handshakes,
+    ),
+    row(
+        "tls-page",
+        "The page over TLS, on 64 connections",
+        https::page,
+    ),
+    row("tls-http2", "The same by HTTP/2", https::http2),
+    row("tls-file", "The 1 MiB file over TLS", https::file),
+    row(
+        "tls-size",
+        "The HTTPS image and its least memory",
+        https::footprint,
     ),
     row(
         "crowd",
