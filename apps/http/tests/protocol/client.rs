@@ -1,8 +1,6 @@
 //! A mock socket, and a client at the other end of it.
 
-use crate::http2_client;
 use crate::response::Response;
-use crate::site::server;
 use eyot_http::{Clock, Connection, Dropped, Log, Metrics, Server, Status, Transport, Wait};
 use eyot_net::tcp::SendFlags;
 use eyot_net::{Chunk, Error, Instant};
@@ -194,33 +192,4 @@ impl Client {
 pub fn request(line: &str, fields: &[&str]) -> String {
     let fields: String = fields.iter().map(|field| format!("{field}\r\n")).collect();
     format!("{line} HTTP/1.1\r\nHost: example\r\n{fields}\r\n")
-}
-
-/// The one reply to a request on a new connection. HTTP/2 must give the same.
-pub fn ask_of(server: &mut Server, line: &str, fields: &[&str]) -> Response {
-    let response = ask_by_http1(server, line, fields);
-    http2_client::check_same_reply(server, line, fields, &response);
-    response
-}
-
-pub fn ask_by_http1(server: &mut Server, line: &str, fields: &[&str]) -> Response {
-    let mut client = Client::new(server);
-    client.send(server, request(line, fields));
-    let output = client.output();
-    let mut rest = &output[..];
-    let response = Response::take(&mut rest, line.starts_with("HEAD"));
-    assert_eq!(rest, b"", "more followed the reply");
-    response
-}
-
-pub fn ask(line: &str, fields: &[&str]) -> Response {
-    ask_of(&mut server(&[]), line, fields)
-}
-
-/// The statuses that `bytes` draw on a new connection, and whether it stays open.
-pub fn outcome(bytes: impl AsRef<[u8]>) -> (Vec<u16>, bool) {
-    let server = &mut server(&[]);
-    let mut client = Client::new(server);
-    client.send(server, bytes);
-    (client.statuses(), client.is_open())
 }

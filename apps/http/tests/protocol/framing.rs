@@ -1,6 +1,7 @@
 //! Where one request ends and the next begins, and the limits on them.
 
-use crate::client::{Client, ask, ask_by_http1, outcome, request};
+use crate::client::{Client, request};
+use crate::exchange::{ask, ask_by_http1, outcome};
 use crate::site::server;
 use eyot_http::{Dropped, Wait};
 

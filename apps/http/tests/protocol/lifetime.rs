@@ -18,7 +18,7 @@ fn a_silent_client_is_closed_without_a_reply() {
     let mut client = Client::new(server);
     assert_ne!(client.sleep(server, 9.9), Wait::Finished);
     assert_eq!(client.sleep(server, 0.1), Wait::Finished);
-    assert_eq!(client.statuses(), []);
+    assert_eq!(client.statuses(), [0u16; 0]);
     assert_eq!(client.machine.drops, [Dropped::Idle]);
 }
 

@@ -2,6 +2,7 @@
 
 mod allocation;
 mod client;
+mod exchange;
 mod framing;
 mod http2;
 mod http2_client;

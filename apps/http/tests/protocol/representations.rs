@@ -1,6 +1,6 @@
 //! Encodings, conditional requests and ranges.
 
-use crate::client::ask;
+use crate::exchange::ask;
 use crate::site::MODIFIED;
 
 const EARLIER: &str = "Sun, 06 Nov 1994 08:49:36 GMT";

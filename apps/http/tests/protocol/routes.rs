@@ -1,6 +1,7 @@
 //! Which file a target names, methods, settings and the log.
 
-use crate::client::{Client, ask, ask_of, request};
+use crate::client::{Client, request};
+use crate::exchange::{ask, ask_of};
 use crate::site::{BUDGET, MODIFIED, large, server, settings, site};
 use eyot_http::Server;
 
