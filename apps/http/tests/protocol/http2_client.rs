@@ -140,7 +140,7 @@ fn translate(line: &str, fields: &[&str]) -> Option<Vec<u8>> {
         "CONNECT" => vec![(":method", method), (":authority", target)],
         _ => pseudo_fields(method, authority, &path),
     };
-    for field in fields {
+    for field in fields.iter().flat_map(|lines| lines.split("\r\n")) {
         let (name, value) = field.split_once(':')?;
         all.push((name, value.trim()));
     }

@@ -177,7 +177,9 @@ fn each_receive_queue_is_served_and_wakes_the_guest_also_after_a_reset() {
         rig.set_status(3);
         assert_eq!(rig.events(), [NicEvent::Announce]);
         assert_eq!(rig.model.pop(6).unwrap().read(), [3, 0]);
-        assert!(rig.nic.reset());
+        // A reset asks for a turn of the loop, which ends with a kick.
+        assert!(rig.nic.reset() && rig.nic.has_work());
+        rig.nic.kick();
     }
     assert_eq!(rig.nic.counters().frames_received, 400);
 }
