@@ -44,7 +44,7 @@ static EMERGENCY: Emergency = Emergency {
 pub fn init() -> Result<(), &'static str> {
     let mut bytes: Vec<MaybeUninit<u8>> = Vec::new();
     if heap_size() < 4 * ARENA_BYTES || bytes.try_reserve_exact(ARENA_BYTES).is_err() {
-        return Err("too little memory for TLS; give the VM 16 MiB or more (-m 16M)");
+        return Err("too little memory for TLS; give the VM 16 MiB more than the size of its site");
     }
     // SAFETY: there is room for so many, and they need no value.
     unsafe { bytes.set_len(ARENA_BYTES) };

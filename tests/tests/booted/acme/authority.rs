@@ -84,7 +84,10 @@ impl World {
     }
 
     pub fn vm(&self, image: &Image) -> VmBuilder {
-        Vm::new(image).tap(self.network.tap()).set(STATIC4)
+        Vm::new(image)
+            .cpu("qemu64,+rdrand")
+            .tap(self.network.tap())
+            .set(STATIC4)
     }
 
     /// Runs curl, trusting only what Pebble issues.

@@ -2,7 +2,7 @@
 
 use super::support::*;
 use crate::http::browser::visit_url;
-use crate::runtime::support::{SMALL_PAGE, big_file, guest};
+use crate::runtime::support::{SMALL_PAGE, big_file};
 use eyot_sim::http2::{self, Frame, Kind};
 use eyot_tests::*;
 use std::fs;
@@ -11,7 +11,7 @@ use std::io::{Read, Write};
 #[test]
 fn curl_nghttp_and_h2load_are_served_by_both_protocols() {
     let (network, site) = (require!(Network::new()), require!(Site::new()));
-    let _vm = guest(&network, &site.image).boot();
+    let _vm = tls_guest(&network, &site.image).boot();
     for (options, version) in [
         ("--http1.1", "1.1"),
         ("--http2", "2"),
@@ -59,7 +59,7 @@ fn curl_nghttp_and_h2load_are_served_by_both_protocols() {
 fn a_balancer_names_its_client_on_both_ports() {
     let (network, site) = (require!(Network::new()), require!(Site::new()));
     let settings = "http.proxy_protocol=192.0.2.0/24 http.access_log=on tls.public_port=8443";
-    let vm = guest(&network, &site.image).set(settings).boot();
+    let vm = tls_guest(&network, &site.image).set(settings).boot();
     assert_eq!(
         site.sh("curl --haproxy-protocol https://first.test/small")
             .as_bytes(),
@@ -91,7 +91,7 @@ fn chromium_uses_http2_and_a_post_quantum_key_exchange() {
         [("cert", "first.pem"), ("key", "first.key")]
             .map(|(flag, file)| format!("--tls-{flag}={}", site.folder.join(file).display())),
     );
-    let vm = guest(&network, Image::pack(words))
+    let vm = tls_guest(&network, Image::pack(words))
         .set("http.access_log=on")
         .boot();
     let key = site.sh(
@@ -112,7 +112,7 @@ fn chromium_uses_http2_and_a_post_quantum_key_exchange() {
 #[test]
 fn a_small_reply_passes_a_download_and_a_stop_lets_that_finish() {
     let (network, site) = (require!(Network::new()), require!(Site::new()));
-    let vm = guest(&network, &site.image)
+    let vm = tls_guest(&network, &site.image)
         .set("tls.redirect=off stop.timeout=5min")
         .boot();
 

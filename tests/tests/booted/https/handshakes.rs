@@ -1,7 +1,7 @@
 //! What a handshake offers, and what it needs of the VM.
 
 use super::support::*;
-use crate::runtime::support::{Metrics, guest};
+use crate::runtime::support::{Metrics, big_file, guest};
 use eyot_tests::*;
 use std::io::{Read, Write};
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -9,7 +9,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 #[test]
 fn openssl_gets_the_certificate_for_its_name_and_resumes() {
     let (network, site) = (require!(Network::new()), require!(Site::new()));
-    let _vm = guest(&network, &site.image).boot();
+    let _vm = tls_guest(&network, &site.image).boot();
     for (options, subject) in [
         ("-noservername", "first"),
         ("-servername unknown.test", "first"),
@@ -86,7 +86,8 @@ fn openssl_gets_the_certificate_for_its_name_and_resumes() {
 
 #[test]
 fn a_baseline_processor_serves_in_16_mib_but_not_without_entropy() {
-    let (network, site) = (require!(Network::new()), require!(Site::new()));
+    let network = require!(Network::new());
+    let site = require!(Site::with_big_file(&big_file()[..1 << 20]));
     let baseline = || guest(&network, &site.image).cpu("qemu64").memory("16M");
     let refused = baseline().start();
     refused.wait_exit();

@@ -1,7 +1,7 @@
 //! Floods against a guest of 32 MiB. Established clients are served, and the memory returns.
 
 use super::support::*;
-use crate::runtime::support::{HEAP, HEAP_SLACK, Metrics, SMALL_PAGE, guest};
+use crate::runtime::support::{HEAP, HEAP_SLACK, Metrics, SMALL_PAGE};
 use eyot_sim::http2::{self, END_STREAM, Kind};
 use eyot_tests::*;
 use std::io::Write;
@@ -26,7 +26,7 @@ impl Scene {
     fn new() -> Result<Self, Skip> {
         let (network, site) = (Network::new()?, Site::new()?);
         let settings = "tls.redirect=off http.header_timeout=1h http.idle_timeout=1h tcp.msl=200ms";
-        let vm = guest(&network, &site.image)
+        let vm = tls_guest(&network, &site.image)
             .memory("32M")
             .set(settings)
             .boot();

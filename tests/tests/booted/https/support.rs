@@ -1,10 +1,11 @@
 //! An authority, an image with its certificates, and clients that trust it.
 
-use crate::runtime::support::{Metrics, SMALL_PAGE, big_file};
+use crate::runtime::support::{Metrics, SMALL_PAGE, big_file, guest};
 use eyot_sim::http2::{Frame, Kind};
 use eyot_tests::*;
 use std::io::{self, Read, Write};
 use std::net::{Ipv4Addr, TcpListener};
+use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
 pub const PLAIN: (Ipv4Addr, u16) = (GUEST4, 80);
@@ -27,12 +28,16 @@ pub struct Site {
 
 impl Site {
     pub fn new() -> Result<Self, Skip> {
+        Self::with_big_file(&big_file())
+    }
+
+    pub fn with_big_file(big: &[u8]) -> Result<Self, Skip> {
         ["openssl", "curl", "nghttp", "h2load"]
             .into_iter()
             .try_for_each(|name| tool(name).map(drop))?;
         let folder = Scratch::new();
         folder.write("site/small", SMALL_PAGE);
-        folder.write("site/big", big_file());
+        folder.write("site/big", big);
         folder.write("exact/small", "exact");
         let make = |name: &str, key: &str, more: &str| {
             sh(&format!(
@@ -79,6 +84,11 @@ impl Site {
             "printf 'GET /small HTTP/1.0\\r\\n\\r\\n' | timeout 100 openssl s_client -connect {GUEST4}:443 -CAfile ca.pem -ign_eof {options} 2>&1 || true"
         ))
     }
+}
+
+/// A guest with the entropy that TLS needs, which QEMU's default processor lacks.
+pub fn tls_guest(network: &Network, image: impl AsRef<Path>) -> VmBuilder {
+    guest(network, image).cpu("qemu64,+rdrand")
 }
 
 #[track_caller]
