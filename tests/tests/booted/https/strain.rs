@@ -162,7 +162,7 @@ fn streams_that_are_reset_or_never_read_are_shed() {
     crowd.extend(scene.crowd(PLAIN, 500, &[http2::opening(0), unread.collect()].concat()));
     wait_until("the stack to shed", || {
         scene.check_service();
-        Metrics::scrape().event("shed") > 100
+        Metrics::scrape().event("tcp_connections_shed") > 100
     });
     scene.check_newcomer();
     drop(crowd);
