@@ -4,10 +4,11 @@ use anyhow::{Context, Result, ensure};
 use eyot_bench_peers::canned::File;
 use std::net::IpAddr;
 use std::process::{Command, Output};
+use std::str::FromStr;
 use std::time::Duration;
 
-/// Under emulation, nginx takes over a second for 64 handshakes.
-const WARM_UP: Duration = Duration::from_secs(2);
+/// Under emulation, nginx takes up to three seconds for 64 handshakes.
+const WARM_UP: Duration = Duration::from_secs(4);
 /// How long after its time `h2load` is killed.
 const GRACE: Duration = Duration::from_secs(30);
 
@@ -31,12 +32,33 @@ pub struct H2load {
 impl H2load {
     /// Gives the requests per second.
     pub fn run(self, server: IpAddr, cipher: &str, length: Duration) -> Result<f64> {
-        let seconds = |duration: Duration| -> String { duration.as_secs().to_string() };
+        let report = |extent: String| self.report(server, cipher, &extent, length);
+        let Protocol::Close = self.protocol else {
+            let (warm_up, seconds): (u64, u64) = (WARM_UP.as_secs(), length.as_secs());
+            let report: String = report(format!("--warm-up-time={warm_up} --duration={seconds}"))?;
+            return Ok(self.replies(&report)? as f64 / length.as_secs_f64());
+        };
+        // A timed `h2load` never ends once it has reconnected, so a short run sizes a counted one.
+        let counted = |requests: usize| -> Result<f64> {
+            let report: String = report(format!("--requests={requests}"))?;
+            self.replies(&report)?;
+            number_before(&report, "req/s")
+        };
+        let least: usize = 8 * self.connections;
+        counted(least.max((counted(least)? * length.as_secs_f64()) as usize))
+    }
+
+    fn report(
+        self,
+        server: IpAddr,
+        cipher: &str,
+        extent: &str,
+        length: Duration,
+    ) -> Result<String> {
         let mut command = Command::new("timeout");
         command
-            .args([&seconds(WARM_UP + length + GRACE), "h2load"])
-            .args(["--warm-up-time", &seconds(WARM_UP)])
-            .args(["--duration", &seconds(length)])
+            .args([&(WARM_UP + length + GRACE).as_secs().to_string(), "h2load"])
+            .args(extent.split(' '))
             .args(["--clients", &self.connections.to_string()])
             .args(["--tls13-ciphers", cipher]);
         match self.protocol {
@@ -51,30 +73,31 @@ impl H2load {
             "h2load ended with {}",
             output.status
         );
-        let replies: usize = self.replies(&String::from_utf8_lossy(&output.stdout))?;
-        Ok(replies as f64 / length.as_secs_f64())
+        Ok(String::from_utf8_lossy(&output.stdout).into_owned())
     }
 
     /// The count in `h2load`'s report, if the protocol, statuses and bytes are as they should be.
     fn replies(self, report: &str) -> Result<usize> {
-        let (protocol, streams): (&str, usize) = match self.protocol {
-            Protocol::Http2 { streams } => ("h2", streams),
-            Protocol::Close | Protocol::KeepAlive => ("http/1.1", 1),
+        let protocol: &str = match self.protocol {
+            Protocol::Http2 { .. } => "h2",
+            Protocol::Close | Protocol::KeepAlive => "http/1.1",
         };
         ensure!(
             report.contains(&format!("Application protocol: {protocol}\n")),
             "the protocol was not {protocol}"
         );
         for label in ["failed", "errored", "timeout", "3xx", "4xx", "5xx"] {
-            let requests: usize = count(report, label)?;
+            let requests: usize = number_before(report, label)?;
             ensure!(requests == 0, "h2load reports {requests} {label}");
         }
-        let (replies, bytes): (usize, usize) =
-            (count(report, "succeeded")?, count(report, "data")?);
+        let (replies, bytes): (usize, usize) = (
+            number_before(report, "succeeded")?,
+            number_before(report, "data")?,
+        );
         ensure!(replies > 0, "no request was answered");
-        // Replies are in flight at the start and at the end.
+        // The bytes include those of the warm-up.
         ensure!(
-            (bytes / self.file.length).abs_diff(replies) <= self.connections * streams,
+            bytes / self.file.length >= replies,
             "{replies} replies had {bytes} bytes"
         );
         Ok(replies)
@@ -82,7 +105,7 @@ impl H2load {
 }
 
 /// The number that stands before `label`, as in `0 failed,` or `1.20KB (1224) data`.
-fn count(report: &str, label: &str) -> Result<usize> {
+fn number_before<T: FromStr>(report: &str, label: &str) -> Result<T> {
     let words: Vec<&str> = report
         .split_whitespace()
         .map(|word| word.trim_matches([',', '(', ')']))
