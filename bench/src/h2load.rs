@@ -27,6 +27,8 @@ pub struct H2load {
     pub file: File,
     pub connections: usize,
     pub protocol: Protocol,
+    /// The key exchanges that it offers, with a share for the first.
+    pub groups: &'static str,
 }
 
 impl H2load {
@@ -60,7 +62,7 @@ impl H2load {
             .args([&(WARM_UP + length + GRACE).as_secs().to_string(), "h2load"])
             .args(extent.split(' '))
             .args(["--clients", &self.connections.to_string()])
-            .args(["--tls13-ciphers", cipher]);
+            .args(["--tls13-ciphers", cipher, "--groups", self.groups]);
         match self.protocol {
             Protocol::Close => command.args(["--h1", "--header", "Connection: close"]),
             Protocol::KeepAlive => command.arg("--h1"),
@@ -131,6 +133,7 @@ mod tests {
             file: PAGE,
             connections: 1,
             protocol: Protocol::Http2 { streams: 1 },
+            groups: "X25519",
         };
         assert_eq!(load.replies(report).unwrap(), 100);
         for (right, wrong, cause) in [

@@ -19,6 +19,12 @@ pub const STOCK_FLAGS: [&str; 3] = [
     "-Clink-args=-nostartfiles -nostdlib -static -Wl,--build-id=none",
 ];
 
+/// Every ordinary program links the C library.
+const LIBRARY_SETTINGS: [&str; 2] = [
+    "package.eyot-libc.opt-level='s'",
+    "package.simple-dns.opt-level='z'",
+];
+
 /// The HTTPS guest links `std` too.
 const HTTPS_FLAGS: [&str; 4] = [
     "--cfg=eyot_guest",
@@ -29,7 +35,11 @@ const HTTPS_FLAGS: [&str; 4] = [
 const AWS_LC_VARIABLES: [(&str, &str); 2] = [
     // Its own gathering of entropy would add a second to the boot. It asks the kernel instead.
     ("AWS_LC_SYS_NO_JITTER_ENTROPY", "1"),
-    ("AWS_LC_SYS_CFLAGS", "-fno-asynchronous-unwind-tables"),
+    // Its AVX-512 code is 700 KiB. AES-NI with AVX or AVX2 serves on those processors.
+    (
+        "AWS_LC_SYS_CFLAGS",
+        "-fno-asynchronous-unwind-tables -DMY_ASSEMBLER_IS_TOO_OLD_FOR_512AVX",
+    ),
 ];
 
 /// What Cargo sets for a build script, or a user for host programs, that must not reach a guest.
@@ -161,11 +171,8 @@ impl Build {
         for setting in common.iter().chain(self.profile.settings()) {
             command.args(["--config", &format!("profile.{profile}.{setting}")]);
         }
-        if self.is_library {
-            command.args([
-                "--config",
-                &format!("profile.{profile}.package.simple-dns.opt-level='z'"),
-            ]);
+        for setting in LIBRARY_SETTINGS.iter().filter(|_| self.is_library) {
+            command.args(["--config", &format!("profile.{profile}.{setting}")]);
         }
         if let Some(folder) = &self.target_folder {
             command.arg("--target-dir").arg(folder);
@@ -212,6 +219,7 @@ pub fn https_guest(workspace: &Path, target_folder: &Path, is_quiet: bool) -> Re
         .stderr(Stdio::inherit());
     if Profile::current() == Profile::Release {
         command.args(["--", "-Clto=fat", "-Ccodegen-units=1"]);
+        command.args(Profile::Release.flags());
     }
     for variable in HOST_VARIABLES {
         command.env_remove(variable);

@@ -27,6 +27,8 @@ const PAGES: H2load = H2load {
     file: PAGE,
     connections: 64,
     protocol: Protocol::KeepAlive,
+    // With one group, both servers do the same work.
+    groups: "X25519",
 };
 
 /// The faster cipher for both servers. Emulated AES is slow, whether by instructions or without.
@@ -70,7 +72,17 @@ pub fn handshakes(options: &Options) -> Result<Vec<Figure>> {
     };
     let title: &str = "HTTPS: a full handshake per request";
     let figure = Figure::more(title, "handshakes/s", compare(options, load));
-    Ok(vec![figure.aim(Times(5.0, "linux"))])
+    // Of these, nginx takes the first, and rustls asks for P-384.
+    let groups: &str = "X25519:P-256:P-384:P-521";
+    let title: &str = "The same, with the client's default groups";
+    Ok(vec![
+        figure.aim(Times(5.0, "linux")),
+        Figure::more(
+            title,
+            "handshakes/s",
+            compare(options, H2load { groups, ..load }),
+        ),
+    ])
 }
 
 pub fn page(options: &Options) -> Result<Vec<Figure>> {

@@ -72,6 +72,8 @@ fn command(binary: &Binary, library: &Path) -> Result<Command> {
     command
         .args(["--message-format", format, "--"])
         .args(STOCK_FLAGS)
+        // No padding before functions.
+        .arg("-Cllvm-args=-align-all-functions=1")
         .args([
             format!("-Lnative={}", library.display()),
             format!("-Clink-arg=-T{}", library.join(library::SCRIPT).display()),
