@@ -19,6 +19,12 @@ pub const STOCK_FLAGS: [&str; 3] = [
     "-Clink-args=-nostartfiles -nostdlib -static -Wl,--build-id=none",
 ];
 
+/// No padding before functions or loops.
+pub const NO_PADDING: [&str; 2] = [
+    "-Cllvm-args=-align-all-functions=1",
+    "-Cllvm-args=-max-bytes-for-alignment=1",
+];
+
 /// Every ordinary program links the C library.
 const LIBRARY_SETTINGS: [&str; 2] = [
     "package.eyot-libc.opt-level='s'",
@@ -105,9 +111,8 @@ impl Profile {
                 // Inline less of what is not marked `#[inline]`. Unlike `-inline-threshold`, this
                 // leaves in force the far lower limit for code that is compiled for size.
                 "-Cllvm-args=-inlinedefault-threshold=90",
-                // No padding before functions or loops.
-                "-Cllvm-args=-align-all-functions=1",
-                "-Cllvm-args=-max-bytes-for-alignment=1",
+                NO_PADDING[0],
+                NO_PADDING[1],
                 // Unroll a loop completely or not at all.
                 "-Cllvm-args=-unroll-runtime=false",
                 "-Cllvm-args=-unroll-allow-partial=false",

@@ -12,7 +12,7 @@ use serde_json::Value;
 
 use super::binary::{Binary, cargo};
 use super::{diagnostics, library};
-use crate::compile::{STOCK_FLAGS, STOCK_TARGET, TARGET_VARIABLE};
+use crate::compile::{NO_PADDING, STOCK_FLAGS, STOCK_TARGET, TARGET_VARIABLE};
 
 /// A debug build of this command builds quickly, as it does for native apps.
 const PROFILE: (&str, &[&str]) = match cfg!(debug_assertions) {
@@ -72,8 +72,7 @@ fn command(binary: &Binary, library: &Path) -> Result<Command> {
     command
         .args(["--message-format", format, "--"])
         .args(STOCK_FLAGS)
-        // No padding before functions.
-        .arg("-Cllvm-args=-align-all-functions=1")
+        .args(NO_PADDING)
         .args([
             format!("-Lnative={}", library.display()),
             format!("-Clink-arg=-T{}", library.join(library::SCRIPT).display()),
