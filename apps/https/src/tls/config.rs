@@ -47,7 +47,7 @@ pub fn server_config(
             challenges,
         }));
     config.alpn_protocols = PROTOCOLS.map(Vec::from).into();
-    config.ignore_client_order = !has_fast_aes();
+    config.ignore_client_order = true;
     // Tickets alone resume a session, so a client that has left costs no memory.
     config.session_storage = Arc::new(NoServerSessionStorage {});
     config.ticketer = Arc::new(Tickets::new()?);
