@@ -34,6 +34,8 @@ enum Stage {
 
 /// One stretch of congestion avoidance.
 #[derive(Clone, Copy)]
+// Without padding, as every TCB has room for one.
+#[repr(Rust, packed(4))]
 struct Epoch {
     /// K, the time that the curve takes to reach W_max.
     k_millis: u32,

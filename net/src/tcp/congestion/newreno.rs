@@ -4,6 +4,8 @@ use super::algorithm::Window;
 use super::curve::{BackOff, Curve, Growth};
 
 #[derive(Clone, Copy, Default)]
+// Without padding, as every TCB has room for one.
+#[repr(Rust, packed(4))]
 pub(super) struct NewReno {
     /// Bytes acknowledged since the window last grew.
     acknowledged: u64,

@@ -20,7 +20,7 @@ pub(in crate::tcp) struct RttEstimator {
     min: u32,
     backoffs: u8,
     syn_was_lost: bool,
-    rto_min: Span,
+    rto_min: u32,
 }
 
 impl RttEstimator {
@@ -31,12 +31,12 @@ impl RttEstimator {
             min: 0,
             backoffs: 0,
             syn_was_lost: false,
-            rto_min,
+            rto_min: rto_min.as_micros().try_into().unwrap_or(u32::MAX),
         }
     }
 
     pub fn rto_min(&self) -> Span {
-        self.rto_min
+        span(self.rto_min)
     }
 
     pub fn srtt(&self) -> Option<Span> {
@@ -89,8 +89,8 @@ impl RttEstimator {
             None => INITIAL_RTO,
         };
         match self.backoffs {
-            0 => base.min(MAX_RTO).max(self.rto_min),
-            times => (base.max(self.rto_min) * (1 << times)).min(MAX_RTO.max(self.rto_min)),
+            0 => base.min(MAX_RTO).max(self.rto_min()),
+            times => (base.max(self.rto_min()) * (1 << times)).min(MAX_RTO.max(self.rto_min())),
         }
     }
 
@@ -112,7 +112,7 @@ impl RttEstimator {
     pub fn end_handshake(&mut self, cached: Option<RoundTrip>, rtt: Option<Span>) {
         *self = Self {
             syn_was_lost: self.is_backed_off(),
-            ..Self::new(self.rto_min)
+            ..Self::new(self.rto_min())
         };
         if let Some(rtt) = rtt {
             self.sample(rtt);

@@ -122,6 +122,10 @@ fn a_baseline_processor_serves_in_16_mib_but_not_without_entropy() {
 fn a_processor_with_aes_prefers_it_whatever_the_clients_order() {
     let (network, site) = (require!(Network::new()), require!(Site::new()));
     let _vm = guest(&network, &site.image).cpu("max").boot();
-    let printed = site.s_client("-ciphersuites TLS_CHACHA20_POLY1305_SHA256:TLS_AES_128_GCM_SHA256");
-    assert_has(&printed, &["Cipher is TLS_AES_128_GCM_SHA256", "a small page"]);
+    let printed =
+        site.s_client("-ciphersuites TLS_CHACHA20_POLY1305_SHA256:TLS_AES_128_GCM_SHA256");
+    assert_has(
+        &printed,
+        &["Cipher is TLS_AES_128_GCM_SHA256", "a small page"],
+    );
 }
