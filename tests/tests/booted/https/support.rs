@@ -28,7 +28,7 @@ pub struct Site {
 
 impl Site {
     pub fn new() -> Result<Self, Skip> {
-        Self::with_big_file(&big_file())
+        Self::with_big_file(big_file())
     }
 
     pub fn with_big_file(big: &[u8]) -> Result<Self, Skip> {
