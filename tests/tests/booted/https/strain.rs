@@ -160,9 +160,12 @@ fn streams_that_are_reset_or_never_read_are_shed() {
     let mut crowd = scene.crowd(PLAIN, 20, &[http2::opening(0), dense.collect()].concat());
     // These would hold about twice the heap.
     crowd.extend(scene.crowd(PLAIN, 500, &[http2::opening(0), unread.collect()].concat()));
-    wait_until("the stack to shed", || {
+    // The stack sheds if its budget runs out first, and the app if an allocation fails first.
+    wait_until("connections to be shed", || {
         scene.check_service();
-        Metrics::scrape().event("tcp_connections_shed") > 100
+        let metrics = Metrics::scrape();
+        let dropped = metrics.value(r#"eyot_http_connections_dropped_total{reason="memory"}"#);
+        metrics.event("tcp_connections_shed") + dropped > 100
     });
     scene.check_newcomer();
     drop(crowd);
