@@ -22,6 +22,22 @@ pub enum Protocol {
     },
 }
 
+/// What ends one run of `h2load`.
+#[derive(Clone, Copy)]
+enum Limit {
+    /// The length of the round, after a warm-up.
+    Time,
+    Requests(usize),
+}
+
+/// What every run of one round shares.
+#[derive(Clone, Copy)]
+pub struct Round {
+    pub server: IpAddr,
+    pub cipher: &'static str,
+    pub length: Duration,
+}
+
 #[derive(Clone, Copy)]
 pub struct H2load {
     pub file: File,
@@ -33,42 +49,53 @@ pub struct H2load {
 
 impl H2load {
     /// Gives the requests per second.
-    pub fn run(self, server: IpAddr, cipher: &str, length: Duration) -> Result<f64> {
-        let report = |extent: String| self.report(server, cipher, &extent, length);
-        let Protocol::Close = self.protocol else {
-            let (warm_up, seconds): (u64, u64) = (WARM_UP.as_secs(), length.as_secs());
-            let report: String = report(format!("--warm-up-time={warm_up} --duration={seconds}"))?;
-            return Ok(self.replies(&report)? as f64 / length.as_secs_f64());
-        };
-        // A timed `h2load` never ends once it has reconnected, so a short run sizes a counted one.
-        let counted = |requests: usize| -> Result<f64> {
-            let report: String = report(format!("--requests={requests}"))?;
-            self.replies(&report)?;
-            number_before(&report, "req/s")
-        };
-        let least: usize = 8 * self.connections;
-        counted(least.max((counted(least)? * length.as_secs_f64()) as usize))
+    pub fn run(self, round: Round) -> Result<f64> {
+        match self.protocol {
+            // A timed `h2load` never ends once it has reconnected.
+            Protocol::Close => self.run_counted(round),
+            Protocol::KeepAlive | Protocol::Http2 { .. } => self.run_timed(round),
+        }
     }
 
-    fn report(
-        self,
-        server: IpAddr,
-        cipher: &str,
-        extent: &str,
-        length: Duration,
-    ) -> Result<String> {
+    fn run_timed(self, round: Round) -> Result<f64> {
+        let replies: usize = self.replies(&self.report(round, Limit::Time)?, Limit::Time)?;
+        Ok(replies as f64 / round.length.as_secs_f64())
+    }
+
+    /// A short run finds how many requests will fill the round.
+    fn run_counted(self, round: Round) -> Result<f64> {
+        let least: usize = 8 * self.connections;
+        let estimate: f64 = self.rate_of(least, round)? * round.length.as_secs_f64();
+        self.rate_of(least.max(estimate as usize), round)
+    }
+
+    fn rate_of(self, requests: usize, round: Round) -> Result<f64> {
+        let limit = Limit::Requests(requests);
+        let report: String = self.report(round, limit)?;
+        self.replies(&report, limit)?;
+        number_before(&report, "req/s")
+    }
+
+    /// Runs `h2load`, and gives what it prints.
+    fn report(self, round: Round, limit: Limit) -> Result<String> {
+        let timeout: Duration = WARM_UP + round.length + GRACE;
         let mut command = Command::new("timeout");
         command
-            .args([&(WARM_UP + length + GRACE).as_secs().to_string(), "h2load"])
-            .args(extent.split(' '))
+            .args([&timeout.as_secs().to_string(), "h2load"])
             .args(["--clients", &self.connections.to_string()])
-            .args(["--tls13-ciphers", cipher, "--groups", self.groups]);
+            .args(["--tls13-ciphers", round.cipher, "--groups", self.groups]);
+        match limit {
+            Limit::Time => command
+                .arg(format!("--warm-up-time={}", WARM_UP.as_secs()))
+                .arg(format!("--duration={}", round.length.as_secs())),
+            Limit::Requests(requests) => command.arg(format!("--requests={requests}")),
+        };
         match self.protocol {
             Protocol::Close => command.args(["--h1", "--header", "Connection: close"]),
             Protocol::KeepAlive => command.arg("--h1"),
             Protocol::Http2 { streams } => command.args(["-m", &streams.to_string()]),
         };
-        command.arg(format!("https://{server}{}", self.file.path));
+        command.arg(format!("https://{}{}", round.server, self.file.path));
         let output: Output = command.output().context("cannot run h2load")?;
         ensure!(
             output.status.success(),
@@ -79,7 +106,7 @@ impl H2load {
     }
 
     /// The count in `h2load`'s report, if the protocol, statuses and bytes are as they should be.
-    fn replies(self, report: &str) -> Result<usize> {
+    fn replies(self, report: &str, limit: Limit) -> Result<usize> {
         let protocol: &str = match self.protocol {
             Protocol::Http2 { .. } => "h2",
             Protocol::Close | Protocol::KeepAlive => "http/1.1",
@@ -97,11 +124,13 @@ impl H2load {
             number_before(report, "data")?,
         );
         ensure!(replies > 0, "no request was answered");
-        // The bytes include those of the warm-up.
-        ensure!(
-            bytes / self.file.length >= replies,
-            "{replies} replies had {bytes} bytes"
-        );
+        let expected: usize = replies * self.file.length;
+        let is_right: bool = match limit {
+            // The bytes include those of the warm-up, and of replies that the end cut short.
+            Limit::Time => bytes >= expected,
+            Limit::Requests(_) => bytes == expected,
+        };
+        ensure!(is_right, "{replies} replies had {bytes} bytes");
         Ok(replies)
     }
 }
@@ -123,26 +152,38 @@ mod tests {
     use super::*;
     use eyot_bench_peers::canned::PAGE;
 
+    const REPORT: &str = "Application protocol: h2\n\
+        requests: 100 total, 101 started, 100 done, 100 succeeded, 0 failed, 0 errored, 0 timeout\n\
+        status codes: 100 2xx, 0 3xx, 0 4xx, 0 5xx\n\
+        traffic: 63KB (64000) total, 1KB (1000) headers (space savings 90%), 60KB (61200) data\n";
+    const LOAD: H2load = H2load {
+        file: PAGE,
+        connections: 1,
+        protocol: Protocol::Http2 { streams: 1 },
+        groups: "X25519",
+    };
+
+    #[test]
+    fn extra_bytes_spoil_a_run_that_has_no_warm_up() {
+        let (longer, counted): (String, Limit) =
+            (REPORT.replace("61200", "61201"), Limit::Requests(100));
+        assert_eq!(LOAD.replies(REPORT, counted).unwrap(), 100);
+        assert!(LOAD.replies(&longer, counted).is_err());
+        assert_eq!(LOAD.replies(&longer, Limit::Time).unwrap(), 100);
+    }
+
     #[test]
     fn a_failure_a_wrong_status_or_missing_bytes_spoil_the_round() {
-        let report = "Application protocol: h2\n\
-            requests: 100 total, 101 started, 100 done, 100 succeeded, 0 failed, 0 errored, 0 timeout\n\
-            status codes: 100 2xx, 0 3xx, 0 4xx, 0 5xx\n\
-            traffic: 63KB (64000) total, 1KB (1000) headers (space savings 90%), 60KB (61200) data\n";
-        let load = H2load {
-            file: PAGE,
-            connections: 1,
-            protocol: Protocol::Http2 { streams: 1 },
-            groups: "X25519",
-        };
-        assert_eq!(load.replies(report).unwrap(), 100);
+        assert_eq!(LOAD.replies(REPORT, Limit::Time).unwrap(), 100);
         for (right, wrong, cause) in [
             ("h2", "http/1.1", "protocol"),
             ("0 errored", "3 errored", "3 errored"),
             ("0 3xx", "100 3xx", "100 3xx"),
             ("61200", "6120", "6120 bytes"),
         ] {
-            let error = load.replies(&report.replace(right, wrong)).unwrap_err();
+            let error = LOAD
+                .replies(&REPORT.replace(right, wrong), Limit::Time)
+                .unwrap_err();
             assert!(error.to_string().contains(cause), "{error}");
         }
     }

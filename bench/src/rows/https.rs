@@ -4,7 +4,7 @@ use super::footprint::{eyot_image_size, least_memory};
 use super::rounds::alternate;
 use super::workload::Workload;
 use crate::guests::{App, Server, Setup};
-use crate::h2load::{H2load, Protocol};
+use crate::h2load::{H2load, Protocol, Round};
 use crate::options::Options;
 use crate::peer::Peer::{Eyot, Linux};
 use crate::profile;
@@ -41,11 +41,11 @@ fn cipher(options: &Options) -> &'static str {
 }
 
 fn rate(options: &Options, load: H2load, server: &Server) -> Result<f64> {
-    load.run(
-        server.address.ip(),
-        cipher(options),
-        options.length * ROUND_FACTOR,
-    )
+    load.run(Round {
+        server: server.address.ip(),
+        cipher: cipher(options),
+        length: options.length * ROUND_FACTOR,
+    })
 }
 
 fn compare(options: &Options, load: H2load) -> Vec<Series> {
