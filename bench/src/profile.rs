@@ -3,7 +3,9 @@
 //! Under TCG the pointer is brought up to date only at returns, indirect jumps and jumps to another
 //! page, so a short function's time may be charged to its caller or neighbour.
 
-use crate::guests::{App, symbols};
+use crate::guests::{App, Server, symbols};
+use crate::options::Options;
+use crate::peer::Peer;
 use anyhow::Result;
 use eyot_tests::{Vm, run};
 use std::cmp::Reverse;
@@ -16,8 +18,22 @@ use std::time::Duration;
 const INTERVAL: Duration = Duration::from_millis(1);
 const LINES: usize = 30;
 
+/// Runs `work`, with a profile if there is `--profile` and the server is Eyot.
+pub fn if_asked<T>(
+    options: &Options,
+    peer: Peer,
+    server: &Server,
+    app: App,
+    work: impl FnOnce() -> Result<T>,
+) -> Result<T> {
+    match server.vm() {
+        Some(vm) if options.profile && peer == Peer::Eyot => during(vm, app, work),
+        _ => work(),
+    }
+}
+
 /// Samples the guest while `work` runs, and prints its busiest functions.
-pub fn during<T>(vm: &Vm, app: App, work: impl FnOnce() -> Result<T>) -> Result<T> {
+fn during<T>(vm: &Vm, app: App, work: impl FnOnce() -> Result<T>) -> Result<T> {
     let done = AtomicBool::new(false);
     let mut samples: Vec<u64> = Vec::new();
     let result: Result<T> = thread::scope(|scope| {

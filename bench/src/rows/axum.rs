@@ -1,6 +1,6 @@
 //! One ordinary axum program, on Eyot and on the Linux guest.
 
-use super::footprint::{MAX_BOOTS, boot_size, least_memory};
+use super::footprint::{MAX_BOOTS, boot_size, compare_memory};
 use super::rounds::alternate;
 use super::workload::Workload;
 use crate::guests::{App, Server};
@@ -37,11 +37,7 @@ pub fn footprint(options: &Options) -> Result<Vec<Figure>> {
     let [size] = alternate(&options.chosen(&PEERS), 1, |peer| {
         Ok([boot_size(peer, App::Axum)?])
     });
-    let [memory] = alternate(&options.chosen(&[Eyot]), 1, |peer| {
-        Ok([least_memory(options, peer, workload().setup, |server| {
-            workload().round(options, peer, server).map(drop)
-        })?])
-    });
+    let memory: Vec<Series> = compare_memory(options, &[Eyot], &workload());
     Ok(vec![
         Figure::less("axum: VM start to first reply", "ms", boot).aim(Times(25.0, "linux")),
         Figure::less("axum: image", "KiB", size).aim(AtMost(1536.0)),

@@ -96,18 +96,23 @@ pub fn boot_size(peer: Peer, app: App) -> Result<f64> {
 }
 
 pub fn memory(options: &Options) -> Result<Vec<Figure>> {
-    let workload = Workload::page();
-    let [series] = alternate(&options.chosen(&[Eyot, Linux]), 1, |peer| {
-        Ok([least_memory(options, peer, workload.setup, |server| {
-            workload.round(options, peer, server).map(drop)
-        })?])
-    });
+    let series: Vec<Series> = compare_memory(options, &[Eyot, Linux], &Workload::page());
     Ok(vec![
         Figure::less("Least memory that serves 64 connections", "MiB", series).aim(AtMost(8.0)),
     ])
 }
 
-/// The least memory, in MiB, in which `peer` bears `load`.
+/// The least memory in which each of `peers` completes a round of `workload`.
+pub fn compare_memory(options: &Options, peers: &[Peer], workload: &Workload) -> Vec<Series> {
+    let [series] = alternate(&options.chosen(peers), 1, |peer| {
+        Ok([least_memory(options, peer, workload.setup, |server| {
+            workload.round(options, peer, server).map(drop)
+        })?])
+    });
+    series
+}
+
+/// The least memory, in MiB, in which `load` succeeds against `peer`.
 pub fn least_memory(
     options: &Options,
     peer: Peer,

@@ -56,10 +56,13 @@ fn compare(options: &Options, load: H2load) -> Vec<Series> {
     let rounds: u32 = options.rounds.div_ceil(ROUND_FACTOR);
     let [series] = workload.take_turns(options, &[Eyot, Linux], rounds, |peer, server| {
         let measure = || rate(options, load, server);
-        match server.vm().filter(|_| options.profile && peer == Eyot) {
-            Some(vm) => Ok([profile::during(vm, App::Https, measure)?]),
-            None => Ok([measure()?]),
-        }
+        Ok([profile::if_asked(
+            options,
+            peer,
+            server,
+            App::Https,
+            measure,
+        )?])
     });
     series
 }

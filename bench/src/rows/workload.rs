@@ -4,7 +4,7 @@ use super::rounds::alternate;
 use crate::guests::{App, Server, Setup};
 use crate::load::{Exchange, Load, Measurement};
 use crate::options::Options;
-use crate::peer::Peer::{self, Eyot, Linux};
+use crate::peer::Peer::{self, Linux};
 use crate::profile;
 use crate::report::Series;
 use anyhow::{Result, ensure};
@@ -112,12 +112,9 @@ impl Workload {
             // This lets congestion windows settle.
             load.run(WARM_UP)?;
         }
-        let mut measure = || self.measure(&mut load, options.length * self.round_factor());
+        let measure = || self.measure(&mut load, options.length * self.round_factor());
         let measurement: Result<Measurement> =
-            match server.vm().filter(|_| options.profile && peer == Eyot) {
-                Some(vm) => profile::during(vm, self.setup.app, measure),
-                None => measure(),
-            };
+            profile::if_asked(options, peer, server, self.setup.app, measure);
         if self.loss > 0.0 {
             server.network.end_loss();
         }
