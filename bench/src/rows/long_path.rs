@@ -8,12 +8,11 @@ use crate::peer::Peer;
 use crate::report::{Figure, Series, Target};
 use anyhow::{Context, Result};
 use eyot_bench_peers::canned::LARGE;
-use eyot_format::settings::Settings;
 use eyot_tests::{Direction, LongPath, Relay, sh};
 use std::net::{SocketAddr, TcpStream};
 use std::time::{Duration, Instant};
 
-/// As both Linux and `tcp.congestion` spell them. Eyot runs those that its settings accept.
+/// As both Linux and `tcp.congestion` spell them.
 const ALGORITHMS: [&str; 2] = ["cubic", "bbr"];
 const FETCH_BYTES: usize = 100_000;
 const FETCHES: usize = 3;
@@ -87,9 +86,7 @@ impl Scenario {
     }
 
     fn run_rounds(&self, options: &Options, algorithm: &'static str) -> [Vec<Series>; 3] {
-        let eyot_has_it: bool = Settings::default().set("tcp.congestion", algorithm).is_ok();
-        let mut peers: Vec<Peer> = options.chosen(&[Peer::Eyot, Peer::Linux]);
-        peers.retain(|&peer| eyot_has_it || peer != Peer::Eyot);
+        let peers: Vec<Peer> = options.chosen(&[Peer::Eyot, Peer::Linux]);
         eprintln!("{algorithm:>12}");
         let mut turns: usize = 0;
         alternate(
