@@ -26,9 +26,10 @@ pub fn build(options: &Options) -> Result<()> {
         fs::write(site.join(&file.path[1..]), file.body())?;
     }
     files::make_certificate();
-    let needs_axum = options.rows.iter().any(|row| row.starts_with("axum"));
+    let has_row = |prefix: &str| options.rows.iter().any(|row| row.starts_with(prefix));
+    let needs_axum: bool = has_row("axum");
     if options.peers.contains(&Peer::Eyot) {
-        programs::build_eyot(&site)?;
+        programs::build_eyot(&site, has_row("tls-"))?;
         if needs_axum {
             axum::build_image(&site)?;
         }

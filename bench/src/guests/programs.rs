@@ -57,13 +57,18 @@ pub fn symbols(app: App) -> PathBuf {
     target().join("guest").join(TARGET).join(name)
 }
 
-pub fn build_eyot(site: &Path) -> Result<()> {
+pub fn build_eyot(site: &Path, needs_https: bool) -> Result<()> {
     if env::var_os("EYOT").is_none() {
-        succeed(cargo().args(["build", "--release", "--package", "eyot"]))?;
+        let mut command: Command = cargo();
+        command.args(["build", "--release", "--package", "eyot"]);
+        // The default feature embeds the HTTPS guest, which takes minutes to compile.
+        succeed(command.args((!needs_https).then_some("--no-default-features")))?;
     }
     eyot_image(App::Http, site, &built("http.elf"));
-    eyot_image(App::Https, site, &built("https.elf"));
     eyot_image(App::Echo, site, &built("echo.elf"));
+    if needs_https {
+        eyot_image(App::Https, site, &built("https.elf"));
+    }
     Ok(())
 }
 
