@@ -25,7 +25,20 @@ pub const NO_PADDING: [&str; 2] = [
     "-Cllvm-args=-max-bytes-for-alignment=1",
 ];
 
-/// Every ordinary program links the C library.
+/// With [`NO_PADDING`], these keep a release image small. `docs/kernel.md` has more.
+const SIZE_FLAGS: [&str; 5] = [
+    // Inline less of what is not marked `#[inline]`. Unlike `-inline-threshold`, this leaves in
+    // force the far lower limit for code that is compiled for size.
+    "-Cllvm-args=-inlinedefault-threshold=90",
+    // Unroll a loop completely or not at all.
+    "-Cllvm-args=-unroll-runtime=false",
+    "-Cllvm-args=-unroll-allow-partial=false",
+    // This pass compiles `#[cold]` functions for size. The threshold keeps it from splitting any.
+    "-Cpasses=hotcoldsplit",
+    "-Cllvm-args=-hotcoldsplit-threshold=1000000",
+];
+
+/// Every ordinary program links the C library, so it is compiled for size.
 const LIBRARY_SETTINGS: [&str; 2] = [
     "package.eyot-libc.opt-level='s'",
     "package.simple-dns.opt-level='z'",
@@ -103,23 +116,10 @@ impl Profile {
         }
     }
 
-    /// These keep a release image small. `docs/kernel.md` has more.
-    fn flags(self) -> &'static [&'static str] {
+    fn flags(self) -> Vec<&'static str> {
         match self {
-            Self::Dev => &[],
-            Self::Release => &[
-                // Inline less of what is not marked `#[inline]`. Unlike `-inline-threshold`, this
-                // leaves in force the far lower limit for code that is compiled for size.
-                "-Cllvm-args=-inlinedefault-threshold=90",
-                NO_PADDING[0],
-                NO_PADDING[1],
-                // Unroll a loop completely or not at all.
-                "-Cllvm-args=-unroll-runtime=false",
-                "-Cllvm-args=-unroll-allow-partial=false",
-                // This pass has `#[cold]` functions compiled for size. It is to split none.
-                "-Cpasses=hotcoldsplit",
-                "-Cllvm-args=-hotcoldsplit-threshold=1000000",
-            ],
+            Self::Dev => Vec::new(),
+            Self::Release => [&SIZE_FLAGS[..], &NO_PADDING].concat(),
         }
     }
 }
@@ -168,15 +168,17 @@ impl Build {
             None => (stock_target_command(self.is_library), &STOCK_FLAGS),
         };
         // This variable outranks every other source of flags, so none meant for the host leaks in.
-        let flags: Vec<&str> = [&GUEST_FLAGS, target_flags, self.profile.flags()].concat();
+        let flags: Vec<&str> = [&GUEST_FLAGS, target_flags, &self.profile.flags()].concat();
         command.env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"));
         let profile: &str = self.profile.name();
         command.args(["--profile", profile]).args(&self.selection);
         let common: [&str; 3] = ["inherits='release'", "panic='abort'", "debug=false"];
-        for setting in common.iter().chain(self.profile.settings()) {
-            command.args(["--config", &format!("profile.{profile}.{setting}")]);
-        }
-        for setting in LIBRARY_SETTINGS.iter().filter(|_| self.is_library) {
+        let library: &[&str] = if self.is_library {
+            &LIBRARY_SETTINGS
+        } else {
+            &[]
+        };
+        for setting in [&common, self.profile.settings(), library].concat() {
             command.args(["--config", &format!("profile.{profile}.{setting}")]);
         }
         if let Some(folder) = &self.target_folder {
