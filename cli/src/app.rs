@@ -74,7 +74,7 @@ impl AppOptions {
     /// The site for an app that is not an ordinary program.
     fn scan_site(&self) -> Result<Option<Source>> {
         ensure!(
-            !self.program.need_program(),
+            !self.program.needs_program(),
             "--env and --arg are for an ordinary program; {} takes --set",
             self.name.display()
         );
@@ -130,7 +130,8 @@ impl AppOptions {
         ))
     }
 
-    fn resolve_path(&self) -> Result<App> {
+    /// Opens the image that the name leads to, after compiling it if that is a crate.
+    fn open_image(&self) -> Result<(File, Image)> {
         let name: std::path::Display<'_> = self.name.display();
         ensure!(
             self.name.exists(),
@@ -150,9 +151,16 @@ impl AppOptions {
             };
             error.context(format!("{name} {problem}"))
         })?;
+        image.settings.insert_str(0, &from_build);
+        Ok((file, image))
+    }
+
+    fn resolve_path(&self) -> Result<App> {
+        let name: std::path::Display<'_> = self.name.display();
+        let (file, mut image): (File, Image) = self.open_image()?;
         let settings: CheckedSettings = self
             .settings
-            .over(&(from_build + &image.settings))
+            .over(&image.settings)
             .with_context(|| format!("in {name}"))?;
         if let Some(packed) = image.credentials.take() {
             let credentials: Credentials = match self.tls.is_empty() {
@@ -168,15 +176,7 @@ impl AppOptions {
         );
         let site: Site = match image.kernel.has_libc() {
             false => self.site_for(file, &image, image.kernel.was_made_from(HTTP))?,
-            true if self.site.is_empty() && !image.site.is_empty() => {
-                Site::Packed(file, image.site)
-            }
-            true => {
-                let has_roots = [image.kernel.bytes(), settings.text.as_bytes()]
-                    .into_iter()
-                    .any(program::mentions_roots);
-                Site::Working(WorkingFolder::scan(&self.site, has_roots)?)
-            }
+            true => self.working_folder_for(file, &image, &settings)?,
         };
         Ok(App {
             kernel: image.kernel,
@@ -185,6 +185,22 @@ impl AppOptions {
             credentials: None,
             site,
         })
+    }
+
+    /// An ordinary program's folder: the one that was named, or else the one in `image`.
+    fn working_folder_for(
+        &self,
+        file: File,
+        image: &Image,
+        settings: &CheckedSettings,
+    ) -> Result<Site> {
+        if self.site.is_empty() && !image.site.is_empty() {
+            return Ok(Site::Packed(file, image.site.clone()));
+        }
+        let has_roots: bool = [image.kernel.bytes(), settings.text.as_bytes()]
+            .into_iter()
+            .any(program::mentions_roots);
+        WorkingFolder::scan(&self.site, has_roots).map(Site::Working)
     }
 
     /// The site that was named, or else the one in `image`.

@@ -13,7 +13,7 @@ pub struct ProgramOptions {
 
 impl ProgramOptions {
     /// Whether there are options that only an ordinary program takes.
-    pub fn need_program(&self) -> bool {
+    pub fn needs_program(&self) -> bool {
         !(self.variables.is_empty() && self.arguments.is_empty())
     }
 

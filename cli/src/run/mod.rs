@@ -17,6 +17,7 @@ mod qmp;
 mod ram;
 mod relay;
 mod rollover;
+mod shell;
 mod signals;
 mod state;
 mod subnet;
@@ -69,7 +70,10 @@ pub fn run(options: RunOptions) -> Result<ExitCode> {
 
     let launch: Launch = launcher.prepare(&bootable)?;
     let Some(program) = program else {
-        io::stdout().write_all(&qemu::for_shell(launch.vmm.program(), &launch.arguments))?;
+        io::stdout().write_all(&shell::command_line(
+            launch.vmm.program(),
+            &launch.arguments,
+        ))?;
         return Ok(ExitCode::SUCCESS);
     };
     launcher

@@ -12,3 +12,13 @@ pub fn escape(value: impl AsRef<OsStr>) -> OsString {
         .collect();
     OsString::from_vec(parts.join(&b",,"[..]))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_comma_is_doubled() {
+        assert_eq!(escape("a,b,,c"), "a,,b,,,,c");
+    }
+}

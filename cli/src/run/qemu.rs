@@ -113,38 +113,3 @@ fn with_file(properties: &str, path: &OsStr) -> OsString {
     word.push(escape(path));
     word
 }
-
-/// The command as a POSIX shell would take it.
-pub fn for_shell(program: &str, arguments: &[OsString]) -> Vec<u8> {
-    let mut line: Vec<u8> = program.into();
-    for word in arguments.iter().map(|argument| argument.as_encoded_bytes()) {
-        line.push(b' ');
-        let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_=+:,./@%".contains(byte);
-        if !word.is_empty() && word.iter().all(is_plain) {
-            line.extend(word);
-        } else {
-            let parts: Vec<&[u8]> = word.split(|&byte| byte == b'\'').collect();
-            line.extend([b"'", &parts.join(&br"'\''"[..])[..], b"'"].concat());
-        }
-    }
-    line.push(b'\n');
-    line
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn awkward_words_survive_qemu_and_the_shell() {
-        assert_eq!(escape("a,b,,c"), "a,,b,,,,c");
-        let line = for_shell(
-            "qemu-system-x86_64",
-            &["-append".into(), "it's $HOME".into(), "".into()],
-        );
-        assert_eq!(
-            String::from_utf8(line).unwrap(),
-            "qemu-system-x86_64 -append 'it'\\''s $HOME' ''\n"
-        );
-    }
-}
