@@ -118,7 +118,7 @@ impl Guest {
         if let Some(&address) = self.routes.get(&Some(port)) {
             return Ok(address);
         }
-        let mut attempt = || -> Result<SocketAddr> {
+        let attempt = || -> Result<SocketAddr> {
             let free: SocketAddr = listener::bind(&Forward::to_app(0), true)?[0]
                 .tcp
                 .local_addr()?;
@@ -128,9 +128,7 @@ impl Guest {
             }
             Ok(free)
         };
-        let first: Result<SocketAddr> = attempt();
-        let address: SocketAddr =
-            (1..ROUTE_ATTEMPTS).fold(first, |result, _| result.or_else(|_| attempt()))?;
+        let address: SocketAddr = listener::retry(ROUTE_ATTEMPTS, attempt)?;
         self.routes.insert(Some(port), address);
         Ok(address)
     }

@@ -70,6 +70,11 @@ pub fn bind(forward: &Forward, udp: bool) -> io::Result<Vec<Listener>> {
     } else {
         1
     };
+    retry(attempts, attempt)
+}
+
+/// The first success in so many `attempts`, or else the last failure.
+pub fn retry<T, E>(attempts: usize, mut attempt: impl FnMut() -> Result<T, E>) -> Result<T, E> {
     (1..attempts).fold(attempt(), |result, _| result.or_else(|_| attempt()))
 }
 

@@ -248,22 +248,16 @@ impl<'a> Supervisor<'a> {
         {
             return Ok(signalled(signal));
         }
-        let failure: u8 = self
-            .command_status
-            .filter(|&status| status != 0)
-            .unwrap_or(1);
+        let command_failure: Option<u8> = self.command_status.filter(|&status| status != 0);
         if let Some(status @ 1..) = self.guest_status {
-            return Ok(self
-                .command_status
-                .filter(|&own| own != 0)
-                .unwrap_or(status));
+            return Ok(command_failure.unwrap_or(status));
         }
         if !status.success() {
             say(format_args!(
                 "error: {} failed ({status}); --dry-run shows its command line",
                 self.options.vmm.name()
             ));
-            return Ok(failure);
+            return Ok(command_failure.unwrap_or(1));
         }
         if has_script && self.command_status.is_none() {
             bail!("the VM ended before the app answered, so the command did not run");

@@ -1,6 +1,6 @@
 //! Packs a program's working folder into a file archive. The folder is walked as a site's is.
 
-use super::listing::{Content, Listing, SourceFile};
+use super::listing::{Listing, SourceFile};
 use super::options::SiteOptions;
 use super::scan::{Totals, scan};
 use crate::program::ca_bundle;
@@ -45,11 +45,7 @@ impl WorkingFolder {
 
     /// Keeps an earlier image out, if it was written into the folder.
     pub fn leave_out(&mut self, output: &Path) {
-        if let Ok(output) = output.canonicalize() {
-            self.listing
-                .files
-                .retain(|file| !matches!(&file.content, Content::Disk(path) if *path == output));
-        }
+        self.listing.leave_out_output(output);
     }
 
     /// Writes the archive. What the folder has under `etc` appears in `/etc` too.

@@ -22,14 +22,22 @@ pub struct Listing {
 }
 
 impl Listing {
-    /// Removes the files that are `unwanted`, and says `what` of them.
+    /// Removes the files that are `unwanted`, and lists them in a note that starts with `what`.
     pub fn leave_out(&mut self, what: &str, unwanted: impl Fn(&SourceFile) -> bool) {
         let removed = self.files.extract_if(.., |file| unwanted(file));
         let paths: Vec<Vec<u8>> = removed.map(|file| file.path).collect();
         self.note(what, &paths);
     }
 
-    /// Says `what` of `paths`, if there are any, and names the first few.
+    /// Removes `output`, so that an image written into its own folder does not hold the last one.
+    pub fn leave_out_output(&mut self, output: &Path) {
+        if let Ok(output) = output.canonicalize() {
+            self.files
+                .retain(|file| !matches!(&file.content, Content::Disk(path) if *path == output));
+        }
+    }
+
+    /// Adds a note that names the first few of `paths` after `what`, unless there are none.
     pub fn note(&mut self, what: &str, paths: &[Vec<u8>]) {
         const NAMED: usize = 5;
         let mut names: Vec<String> = (paths.iter().take(NAMED))

@@ -150,7 +150,6 @@ impl Walk<'_> {
 
     /// The real path that a link leads to, if the site may hold it.
     fn follow(&mut self, link: &Path, path: &[u8]) -> Result<Option<PathBuf>> {
-        const TOO_MANY_LINKS: i32 = if cfg!(target_os = "linux") { 40 } else { 62 };
         let shown: PathBuf = self.shown(path);
         match link.canonicalize() {
             Ok(target) if !target.starts_with(self.root) && !self.options.follows_links => {
@@ -163,7 +162,7 @@ impl Walk<'_> {
                 bail!("the link {shown:?} loops back to a folder that holds it; remove it")
             }
             Ok(target) => Ok(Some(target)),
-            Err(error) if error.raw_os_error() == Some(TOO_MANY_LINKS) => {
+            Err(error) if error.raw_os_error() == Some(nix::libc::ELOOP) => {
                 bail!("the link {shown:?} loops; remove it")
             }
             Err(error) => bail!("the link {shown:?} leads nowhere: {error}; mend or remove it"),

@@ -1,7 +1,7 @@
 //! The sites of one image, listed and checked, and ready to be packed.
 
 use super::cache::CompressionCache;
-use super::listing::{Content, Listing, SourceFile, relative};
+use super::listing::{Listing, SourceFile, relative};
 use super::options::SiteOptions;
 use super::rules::SiteRules;
 use super::scan::{self, Totals};
@@ -66,14 +66,10 @@ impl Source {
         }
     }
 
-    /// Leaves out `output`, so that an image written into its own site does not hold the last one.
+    /// Keeps an earlier image out, if it was written into a site's folder.
     pub fn leave_out(&mut self, output: &Path) {
-        let Ok(output) = output.canonicalize() else {
-            return;
-        };
         for site in &mut self.sites {
-            (site.files)
-                .retain(|file| !matches!(&file.content, Content::Disk(path) if *path == output));
+            site.leave_out_output(output);
         }
     }
 
@@ -147,13 +143,12 @@ fn remove(listing: &mut Listing, path: &str) -> bool {
         .files
         .iter()
         .any(|file| file.path == path.as_bytes());
-    (listing.files).retain(|file| {
-        !was_there
-            || !matches!(
-                file.path.strip_prefix(path.as_bytes()),
-                Some(b"" | b".gz" | b".br")
-            )
-    });
+    if was_there {
+        listing.files.retain(|file| {
+            let suffix: Option<&[u8]> = file.path.strip_prefix(path.as_bytes());
+            !matches!(suffix, Some(b"" | b".gz" | b".br"))
+        });
+    }
     was_there
 }
 
