@@ -26,7 +26,7 @@ pub async fn connections(app: &'static App, listener: TcpListener, is_tls: bool)
     }
 }
 
-/// This task is large, so it hands the connection to a small one.
+/// This future is large, so once the protocol is known a smaller task takes the connection over.
 async fn begin(app: &'static App, stream: Rc<TcpStream>, is_tls: bool, is_proxied: bool) {
     let header: Option<(Option<IpAddr>, Chunk)> = match is_proxied {
         true => appliance::read_proxy_header(&stream).await,
@@ -35,22 +35,23 @@ async fn begin(app: &'static App, stream: Rc<TcpStream>, is_tls: bool, is_proxie
     let Some((address, input)) = header else {
         return;
     };
-    let newcomer = Newcomer {
+    let accepted = Accepted {
         app,
         stream,
         address,
     };
     if is_tls {
-        if !in_time(pin!(newcomer.begin_tls(input))).await {
+        if !finish_in_time(pin!(accepted.begin_tls(input))).await {
             Outcome::Timeout.count();
         }
-    } else if !in_time(pin!(newcomer.begin_plain(input))).await {
+    } else if !finish_in_time(pin!(accepted.begin_plain(input))).await {
         Kernel.count_drop(Dropped::Idle);
     }
 }
 
-/// Whether `future` ends within `http.header_timeout`, and soon after a stop begins.
-async fn in_time(future: Pin<&mut impl Future>) -> bool {
+/// Runs `future` for `http.header_timeout` at most, or for less if a stop begins. Returns whether
+/// it finished.
+async fn finish_in_time(future: Pin<&mut impl Future>) -> bool {
     let mut limited = pin!(timeout(settings().http_header_timeout, future));
     match stop::until_stop(&mut limited).await {
         Some(outcome) => outcome.is_ok(),
@@ -58,14 +59,15 @@ async fn in_time(future: Pin<&mut impl Future>) -> bool {
     }
 }
 
-struct Newcomer {
+/// A connection whose protocol is not known yet.
+struct Accepted {
     app: &'static App,
     stream: Rc<TcpStream>,
     /// Whom a balancer has named.
     address: Option<IpAddr>,
 }
 
-impl Newcomer {
+impl Accepted {
     /// RFC 9113 §3.3: a client that knows of HTTP/2 starts with its preface.
     async fn begin_plain(&self, mut input: Chunk) -> Option<()> {
         while input.len() < http2::PREFACE_START.len() && http2::PREFACE_START.starts_with(&input) {
@@ -88,7 +90,7 @@ impl Newcomer {
         // No TLS record starts with a letter.
         if input.first()?.is_ascii_uppercase() {
             Outcome::PlainHttp.count();
-            spawn(self.client(Port::Mistaken, None).serve_http1(input));
+            spawn(self.client(Port::PlainOnTls, None).serve_http1(input));
             return Some(());
         }
         let session: Box<Session> = tls::handshake(self.app, &self.stream, input).await?;

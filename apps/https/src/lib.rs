@@ -9,8 +9,9 @@
 //! | `port` | What a port answers in place of the site |
 //! | `tls` | Certificates, handshakes and records, by rustls |
 //! | `acme` | Gets and renews certificates |
+//! | `challenges` | The answers that an ACME server validates |
 //! | `http2` | HTTP/2 (RFC 9113) by `h2`, with no I/O and no clock of its own |
-//! | `memory` | Keeps those two from exhausting the heap |
+//! | `memory` | Keeps rustls and `h2` from exhausting the heap |
 //! | `guest` | What only an image has: aws-lc and the C library |
 //!
 //! This library is internal to the appliance, and may change in any release.

@@ -11,7 +11,7 @@ pub enum Port {
     Plain,
     Tls,
     /// The TLS port, with a client that speaks plain HTTP.
-    Mistaken,
+    PlainOnTls,
 }
 
 impl Port {
@@ -19,7 +19,7 @@ impl Port {
         match self {
             Self::Tls => None,
             Self::Plain => plain(app, request),
-            Self::Mistaken => Some(Override::Text(Status::BadRequest, NOT_TLS.into())),
+            Self::PlainOnTls => Some(Override::Text(Status::BadRequest, NOT_TLS.into())),
         }
     }
 }

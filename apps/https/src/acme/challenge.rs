@@ -49,7 +49,7 @@ pub async fn answer<'a>(
     name: &str,
     preferred: Method,
 ) -> Result<Method, Failure> {
-    let unoffered = || {
+    let not_offered = || {
         Failure::new(
             Outcome::Refused,
             "the authority offers neither HTTP-01 nor TLS-ALPN-01",
@@ -59,8 +59,8 @@ pub async fn answer<'a>(
         (authorization.challenges.iter()).any(|challenge| challenge.r#type == method.kind())
     };
     let offered: Option<Method> = [preferred, preferred.other()].into_iter().find(is_offered);
-    let method: Method = offered.ok_or_else(unoffered)?;
-    let mut challenge = (authorization.challenge(method.kind())).ok_or_else(unoffered)?;
+    let method: Method = offered.ok_or_else(not_offered)?;
+    let mut challenge = (authorization.challenge(method.kind())).ok_or_else(not_offered)?;
     let proof: KeyAuthorization = challenge.key_authorization();
     match method {
         Method::Http => answers.set_http(name, challenge.token.clone(), proof.as_str().into()),

@@ -5,8 +5,8 @@ use instant_acme::{Error, Problem};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
-/// Of the authority's words, in characters.
-const MAX_WORDS: usize = 600;
+/// The most of a message that is kept.
+const MAX_MESSAGE_CHARS: usize = 600;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -33,13 +33,13 @@ pub struct Failure {
     pub outcome: Outcome,
     /// The last part of the problem's type (RFC 8555 §6.7), if the authority sent a problem.
     kind: String,
-    words: String,
+    message: String,
     /// The challenge that failed.
     pub method: Option<Method>,
 }
 
 impl Failure {
-    pub fn new(outcome: Outcome, words: impl fmt::Display) -> Self {
+    pub fn new(outcome: Outcome, message: impl fmt::Display) -> Self {
         // A line break would let the authority write a line of our log.
         let printable = |character: char| {
             if character.is_control() {
@@ -51,7 +51,12 @@ impl Failure {
         Self {
             outcome,
             kind: String::new(),
-            words: (words.to_string().chars().map(printable).take(MAX_WORDS)).collect(),
+            message: (message
+                .to_string()
+                .chars()
+                .map(printable)
+                .take(MAX_MESSAGE_CHARS))
+            .collect(),
             method: None,
         }
     }
@@ -68,8 +73,8 @@ impl Failure {
         self.kind == kind
     }
 
-    pub fn words(&self) -> &str {
-        &self.words
+    pub fn message(&self) -> &str {
+        &self.message
     }
 
     /// Whether the same request may succeed later, so that its order is worth keeping.
@@ -112,10 +117,10 @@ impl From<&Problem> for Failure {
         let details: Vec<&str> = ([&problem.detail].into_iter().chain(parts))
             .filter_map(Option::as_deref)
             .collect();
-        let words: String = format!("the authority says ({kind}) \"{}\"", details.join("; "));
+        let message: String = format!("the authority says ({kind}) \"{}\"", details.join("; "));
         Self {
             kind: kind.into(),
-            ..Self::new(outcome, words)
+            ..Self::new(outcome, message)
         }
     }
 }
@@ -128,8 +133,8 @@ impl From<Error> for Failure {
             Error::Other(cause) if cause.is::<super::transport::Unreachable>() => {
                 Self::new(Outcome::Unreachable, cause)
             }
-            // The crate's words for a reply without a nonce or a URL, as in an outage.
-            Error::Str(words) => Self::new(Outcome::Unreachable, words),
+            // The crate's error for a reply without a nonce or a URL, as in an outage.
+            Error::Str(message) => Self::new(Outcome::Unreachable, message),
             other => Self::new(Outcome::Refused, other),
         }
     }
@@ -146,7 +151,7 @@ impl fmt::Display for Failure {
         if let Some(method) = self.method {
             write!(formatter, "{method} failed: ")?;
         }
-        write!(formatter, "{}; {}", self.words, self.advice())
+        write!(formatter, "{}; {}", self.message, self.advice())
     }
 }
 

@@ -1,6 +1,6 @@
 //! What a certificate from the authority says of itself.
 
-use super::schedule::Life;
+use super::schedule::Validity;
 use super::stored::StoredCertificate;
 use eyot_format::credentials::Certificate;
 use instant_acme::CertificateIdentifier;
@@ -12,7 +12,7 @@ use x509_cert::der::{Decode, Encode};
 use x509_cert::ext::pkix::AuthorityKeyIdentifier;
 
 pub struct Issued {
-    pub life: Life,
+    pub validity: Validity,
     /// Its name in ARI (RFC 9773 §4.1), if it has what that is made of.
     pub identifier: Option<CertificateIdentifier<'static>>,
 }
@@ -42,7 +42,7 @@ impl Issued {
         if !is_for(der, name) {
             return Err("it is for another name");
         }
-        let life = Life {
+        let validity = Validity {
             not_before: fields.validity().not_before.to_unix_duration().as_secs(),
             not_after: fields.validity().not_after.to_unix_duration().as_secs(),
         };
@@ -50,10 +50,16 @@ impl Issued {
             key: key.serialize_der(),
             chain: chain.iter().map(|der| der.to_vec()).collect(),
             names: vec![name.into()],
-            not_after: life.not_after,
+            not_after: validity.not_after,
         };
         let identifier: Option<CertificateIdentifier<'static>> = identifier(fields);
-        Ok((Self { life, identifier }, certificate))
+        Ok((
+            Self {
+                validity,
+                identifier,
+            },
+            certificate,
+        ))
     }
 }
 

@@ -17,7 +17,7 @@ const NONCE_ROUNDS: usize = 8;
 const FIRST_POLL: Duration = Duration::from_millis(250);
 const LONGEST_POLL: Duration = Duration::from_secs(8);
 /// How long one attempt waits for a validation, or for the signing.
-const PATIENCE: Duration = Duration::from_secs(120);
+const POLL_TIMEOUT: Duration = Duration::from_secs(120);
 
 pub struct Attempt<'a> {
     pub acme: &'a Acme,
@@ -117,7 +117,7 @@ impl Attempt<'_> {
                     Err(failure) if !failure.is_transient() => log::info!(
                         "acme: {}: ordering without naming the old certificate, as {}",
                         self.name,
-                        failure.words()
+                        failure.message()
                     ),
                     placed => return placed,
                 },
@@ -148,7 +148,7 @@ impl Attempt<'_> {
             let pause: Duration =
                 (self.transport.retry_after()).map_or(interval, Duration::from_secs);
             waited += pause;
-            if waited > PATIENCE {
+            if waited > POLL_TIMEOUT {
                 return Err(Failure::new(
                     Outcome::Unreachable,
                     "the authority is slow with the order",

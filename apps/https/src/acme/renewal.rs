@@ -76,11 +76,11 @@ impl Renewal {
 
     fn next_attempt(&self) -> u64 {
         let due: u64 = match (&self.current, &self.record.certificate) {
-            // A clock that was ahead then must not put the renewal off.
+            // If the clock was ahead when it was obtained, that must not put the renewal off.
             (Some(issued), Some(stored)) if stored.obtained > now() => {
-                issued.life.renewal(0, stored.window)
+                issued.validity.renewal(0, stored.window)
             }
-            (Some(issued), Some(stored)) => issued.life.renewal(stored.obtained, stored.window),
+            (Some(issued), Some(stored)) => issued.validity.renewal(stored.obtained, stored.window),
             _ => 0,
         };
         due.max(self.record.backoff.until(now()))
@@ -89,7 +89,7 @@ impl Renewal {
     /// RFC 9773 §4.3: an expired certificate is not asked about.
     fn identifier(&self) -> Option<CertificateIdentifier<'static>> {
         let current: &Issued = self.current.as_ref()?;
-        (current.identifier.clone()).filter(|_| now() < current.life.not_after)
+        (current.identifier.clone()).filter(|_| now() < current.validity.not_after)
     }
 
     async fn attempt(&mut self) {
@@ -152,7 +152,7 @@ impl Renewal {
         Ok(())
     }
 
-    /// Without an answer, the last window stands, or else the share of the life that is left.
+    /// Without an answer, the last window stands, or else the certificate's validity decides.
     async fn check_window(&mut self, identifier: &CertificateIdentifier<'_>) {
         let transport: Transport = self.acme.authority.transport();
         let asked: Result<Option<(u64, u64)>, Failure> =
@@ -174,7 +174,7 @@ impl Renewal {
             (Err(failure), _) => log::info!(
                 "acme: {}: no renewal window: {}",
                 self.name,
-                failure.words()
+                failure.message()
             ),
             _ => {}
         }

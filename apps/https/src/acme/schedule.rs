@@ -23,7 +23,7 @@ const DELAYS: [u64; 9] = [
 const MAX_WAIT: u64 = 8 * DAY;
 /// A little over a fifth of a week, as Let's Encrypt issues five a week for one name.
 const ISSUE_INTERVAL: u64 = 34 * HOUR;
-const SHORT_LIFE: u64 = 10 * DAY;
+const SHORT_LIFETIME: u64 = 10 * DAY;
 
 /// The failures in a row of one name.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -41,7 +41,7 @@ pub struct Window {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Life {
+pub struct Validity {
     pub not_before: u64,
     pub not_after: u64,
 }
@@ -59,7 +59,7 @@ impl Backoff {
         self.until = now + delay.max(retry_after.unwrap_or(0)).min(MAX_WAIT);
     }
 
-    /// The earliest time for an attempt.
+    /// The earliest time for an attempt. One that is too far ahead is from a wrong clock.
     pub fn until(&self, now: u64) -> u64 {
         if self.until > now + MAX_WAIT {
             0
@@ -82,18 +82,18 @@ impl Window {
     }
 }
 
-impl Life {
+impl Validity {
     /// When to renew a certificate that came at `obtained`.
     pub fn renewal(&self, obtained: u64, window: Option<Window>) -> u64 {
         let length: u64 = self.not_after.saturating_sub(self.not_before);
         let wanted: u64 = match window {
             Some(window) => window.chosen.min(self.not_after - length / 20),
-            None if length < SHORT_LIFE => self.not_after - length / 2,
+            None if length < SHORT_LIFETIME => self.not_after - length / 2,
             None => self.not_after - length / 3,
         };
-        // A wrong clock makes each new certificate look due, which must not use up the allowance.
-        let rest: u64 = (length / 30).clamp(DELAYS[0], ISSUE_INTERVAL);
-        wanted.max(obtained + rest)
+        // A wrong clock makes each new certificate look due, which must not use up the rate limit.
+        let min_interval: u64 = (length / 30).clamp(DELAYS[0], ISSUE_INTERVAL);
+        wanted.max(obtained + min_interval)
     }
 }
 
@@ -108,8 +108,8 @@ mod tests {
 
     const START: u64 = 1_800_000_000;
 
-    fn life(days: u64) -> Life {
-        Life {
+    fn validity(days: u64) -> Validity {
+        Validity {
             not_before: START,
             not_after: START + days * DAY,
         }
@@ -118,7 +118,7 @@ mod tests {
     #[test]
     fn without_ari_a_third_is_left_or_half_of_a_short_life() {
         for (days, renewed) in [(90, 60), (45, 30), (6, 3)] {
-            assert_eq!(life(days).renewal(START, None), START + renewed * DAY);
+            assert_eq!(validity(days).renewal(START, None), START + renewed * DAY);
         }
     }
 
@@ -126,7 +126,7 @@ mod tests {
     fn the_window_decides_but_cannot_outlast_the_certificate() {
         let renewal = |start, end| {
             let window = Window::draw(START + start * DAY, START + end * DAY, None, 7);
-            life(100).renewal(START, window) - START
+            validity(100).renewal(START, window) - START
         };
         assert_eq!(renewal(10, 12), 10 * DAY + 7);
         assert_eq!(renewal(80, 82), 80 * DAY + 7);
@@ -147,7 +147,7 @@ mod tests {
     fn a_clock_that_is_ahead_orders_no_more_than_five_a_week() {
         for days in [45, 90] {
             let now = START + 80 * DAY;
-            assert!(5 * (life(days).renewal(now, None) - now) > 7 * DAY);
+            assert!(5 * (validity(days).renewal(now, None) - now) > 7 * DAY);
         }
     }
 

@@ -6,7 +6,7 @@ use eyot_kernel::platform::State;
 use std::cell::{Ref, RefCell};
 use tokio::sync::Mutex;
 
-const UNKEPT: &str =
+const WITHOUT_STATE: &str =
     "so each boot asks for a new certificate, and an authority allows only a few a week";
 
 pub struct Storage {
@@ -24,10 +24,12 @@ impl Storage {
             .and_then(|disk| Stored::parse(disk.contents()));
         match (&disk, &stored) {
             (None, _) => {
-                log::warn!("acme: there is no state disk, {UNKEPT}; attach one (--state FILE)")
+                log::warn!(
+                    "acme: there is no state disk, {WITHOUT_STATE}; attach one (--state FILE)"
+                )
             }
             (_, None) => log::warn!(
-                "acme: the state is another program's or a later release's, and is left alone, {UNKEPT}; attach a blank disk"
+                "acme: the state is another program's or a later release's, and is left alone, {WITHOUT_STATE}; attach a blank disk"
             ),
             _ => {}
         }

@@ -27,7 +27,7 @@ pub struct StoredAccount {
 /// All that is known of one name.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Record {
-    /// The authority that the fields up to `certificate` are about.
+    /// The authority that the other fields are about, except `certificate`, which names its own.
     pub directory: String,
     pub backoff: Backoff,
     pub outcome: Option<Outcome>,
@@ -95,7 +95,8 @@ impl Stored {
 }
 
 impl Record {
-    /// Forgets the dealings with any other authority. Its certificate serves until one replaces it.
+    /// Starts afresh if the record is for another authority, but keeps its certificate until a
+    /// new one comes.
     pub fn for_directory(self, directory: &str) -> Self {
         if self.directory == directory {
             return self;

@@ -29,7 +29,7 @@ const MAX_RETRY_AFTER: u64 = 365 * 24 * 3600;
 /// Bounds the memory, and the rate of requests, of an image with many names.
 static CONNECTIONS: Semaphore = Semaphore::const_new(3);
 
-type Outcome<T> = Result<T, Box<dyn Error>>;
+type BoxResult<T> = Result<T, Box<dyn Error>>;
 
 /// No reply came from the authority.
 #[derive(Debug)]
@@ -107,7 +107,7 @@ impl Transport {
         )))
     }
 
-    async fn exchange(&self, request: Request<BodyWrapper<Bytes>>) -> Outcome<Response<Bytes>> {
+    async fn exchange(&self, request: Request<BodyWrapper<Bytes>>) -> BoxResult<Response<Bytes>> {
         let (head, body) = request.into_parts();
         let (Some("https"), Some(host)) = (head.uri.scheme_str(), head.uri.host()) else {
             return Err("it is not an https URL".into());
@@ -144,7 +144,7 @@ impl HttpClient for Transport {
 }
 
 /// Tries each address in turn, as one family may have no route.
-async fn connect(host: &str, port: u16) -> Outcome<TcpStream> {
+async fn connect(host: &str, port: u16) -> BoxResult<TcpStream> {
     let addresses: Vec<IpAddr> = match host.parse() {
         Ok(address) => vec![address],
         Err(_) => guest::look_up(host).await?,
@@ -166,7 +166,7 @@ async fn receive(
     stream: &TcpStream,
     session: &mut ClientConnection,
     method: &Method,
-) -> Outcome<Response<Bytes>> {
+) -> BoxResult<Response<Bytes>> {
     let mut plain: Vec<u8> = Vec::new();
     loop {
         let mut records: Vec<u8> = Vec::new();
@@ -186,7 +186,11 @@ async fn receive(
 }
 
 /// Adds what `input` holds to `plain`, and returns whether the peer has sent `close_notify`.
-fn decrypt(session: &mut ClientConnection, mut input: &[u8], plain: &mut Vec<u8>) -> Outcome<bool> {
+fn decrypt(
+    session: &mut ClientConnection,
+    mut input: &[u8],
+    plain: &mut Vec<u8>,
+) -> BoxResult<bool> {
     while !input.is_empty() {
         session.read_tls(&mut input)?;
         session.process_new_packets()?;

@@ -19,6 +19,8 @@ const MAX_STREAMS: u32 = 100;
 const MAX_STREAM_ERRORS: usize = 200;
 /// How long an idle connection outlives its GOAWAY, for requests that are on their way.
 const STOP_GRACE: Duration = Duration::from_secs(1);
+/// How often an idle connection is checked while TCP is still sending its last reply.
+const RECHECK_INTERVAL: Duration = Duration::from_secs(1);
 
 /// The state of one client's connection. It is polled as [`eyot_http::Connection`] is.
 pub struct Connection {
@@ -75,7 +77,7 @@ impl Connection {
                 return self.failed(error, services, now);
             }
             if let Some(since) = self.blocked_since.take() {
-                self.streams.excuse(now - since, now);
+                self.streams.extend_deadlines(now - since, now);
             }
             if matches!(self.phase, Phase::Closed) {
                 return Wait::Finished;
@@ -184,7 +186,7 @@ impl Connection {
         }
         // The client is not idle while it is still downloading its last reply.
         if transport.is_sending() && self.streams.changed_at().is_some() {
-            self.recheck_at = now + STOP_GRACE;
+            self.recheck_at = now + RECHECK_INTERVAL;
         } else {
             services.count_drop(Dropped::Idle);
             self.go_away(Reason::NO_ERROR);

@@ -21,7 +21,8 @@ const CONNECTION_FIELDS: [&str; 6] = [
 const USUAL_FIELDS: usize = 12;
 
 /// The request's fields, with `:authority` as Host. If that differs from a Host of its own there
-/// are two, which is an error (RFC 9113 §8.3.1). One too many stands for any number.
+/// are two, which is an error (RFC 9113 §8.3.1). The list is cut at one field over the limit,
+/// which is enough for the request to be refused.
 pub fn request_fields(request: &Parts) -> Vec<Header<'_>> {
     let own: Option<&[u8]> = request.headers.get(header::HOST).map(HeaderValue::as_bytes);
     let authority: Option<&[u8]> = (request.uri.authority().map(Authority::as_str))

@@ -77,10 +77,10 @@ impl Streams {
             Method::Head => Vec::new(),
             _ => message::pieces(&response.body),
         };
-        let is_drained = !body.is_end_stream() && response.status != Status::ContentTooLarge;
+        let discards_body = !body.is_end_stream() && response.status != Status::ContentTooLarge;
         match reply.send_response(message::response_head(&response, common), pieces.is_empty()) {
             Ok(sender) => self.add(
-                Stream::new(sender, pieces, is_drained.then_some(body), now),
+                Stream::new(sender, pieces, discards_body.then_some(body), now),
                 now,
             ),
             Err(_) => reply.send_reset(Reason::INTERNAL_ERROR),
@@ -135,8 +135,8 @@ impl Streams {
         self.head_bytes = 0;
     }
 
-    /// The time for which TCP had no room is not held against any stream. TCP has its own timeout.
-    pub fn excuse(&mut self, wait: Duration, now: Instant) {
+    /// A `wait` for room in TCP does not count towards a stream's timeout, as TCP has its own.
+    pub fn extend_deadlines(&mut self, wait: Duration, now: Instant) {
         for stream in &mut self.open {
             stream.moved_at = now.min(stream.moved_at + wait);
         }

@@ -45,7 +45,7 @@ impl Entry {
         })
     }
 
-    /// Lower is better: the very name, then a wildcard, then any other.
+    /// Lower is better: the exact name, then a wildcard, then any other.
     fn distance(&self, name: Option<&str>) -> u8 {
         match name {
             Some(name) if self.about.names.iter().any(|own| own == name) => 0,
@@ -96,7 +96,7 @@ impl Certificates {
         let name: Option<&str> = name.map(|name| name.trim_end_matches('.'));
         let entries: &[Entry] = &self.entries();
         let closest: u8 = entries.iter().map(|entry| entry.distance(name)).min()?;
-        // A wildcard may stand in for a certificate of the very name, but no stranger may.
+        // If any certificate covers the name, exactly or by a wildcard, only those may be sent.
         let suited = entries
             .iter()
             .filter(|entry| entry.distance(name) <= closest.max(1));

@@ -17,9 +17,9 @@ const STATE_BYTES: usize = 8 << 10;
 pub type Turn<'a> = MutexGuard<'a, ()>;
 
 pub struct Handshakes {
-    /// A queue for first steps and one for later steps, so that a flood of new handshakes does not
-    /// keep others from their end.
-    queues: [Mutex<()>; 2],
+    first_steps: Mutex<()>,
+    /// A queue of their own, so that a flood of new handshakes does not keep others from finishing.
+    later_steps: Mutex<()>,
     /// The memory of each, the oldest first.
     open: RefCell<BTreeMap<u64, (Rc<TcpStream>, usize)>>,
     next_serial: Cell<u64>,
@@ -30,7 +30,8 @@ pub struct Handshakes {
 impl Handshakes {
     pub fn new(heap: usize) -> Self {
         Self {
-            queues: Default::default(),
+            first_steps: Mutex::default(),
+            later_steps: Mutex::default(),
             open: RefCell::default(),
             next_serial: Cell::new(0),
             bytes: Cell::new(0),
@@ -40,13 +41,13 @@ impl Handshakes {
 
     /// Waits also until there is room for a new connection's state.
     pub async fn first_turn(&self) -> Turn<'_> {
-        let turn: Turn<'_> = self.queues[0].lock().await;
+        let turn: Turn<'_> = self.first_steps.lock().await;
         memory::wait_for_room().await;
         turn
     }
 
     pub async fn later_turn(&self) -> Turn<'_> {
-        self.queues[1].lock().await
+        self.later_steps.lock().await
     }
 
     pub fn enter(&self, stream: Rc<TcpStream>) -> Entry<'_> {
