@@ -129,7 +129,7 @@ impl<'a> Head<'a> {
     }
 }
 
-/// Holds a request that came without such a head to the same limits.
+/// Applies the limits of an HTTP/1.1 head to a request that came by HTTP/2.
 pub fn check(request: &Request<'_>) -> Result<(), Status> {
     let fields: &Fields<'_> = &request.fields;
     let length: Option<u64> = fields.only(Name::ContentLength).and_then(syntax::decimal);

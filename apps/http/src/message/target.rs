@@ -99,6 +99,11 @@ pub fn is_path_byte(byte: u8) -> bool {
     is_plain(byte) || matches!(byte, b'/' | b'@')
 }
 
+/// Whether `byte` may be copied from a client's path, which is already encoded.
+pub fn is_encoded_path_byte(byte: u8) -> bool {
+    byte == b'%' || is_path_byte(byte)
+}
+
 /// Whether `byte` may be copied from a client's query, which is already encoded.
 pub fn is_query_byte(byte: u8) -> bool {
     byte.is_ascii_graphic() && !matches!(byte, b'"' | b'<' | b'>')

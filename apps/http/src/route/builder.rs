@@ -60,7 +60,7 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// Adds `cache_control`, unless a rule has had its say.
+    /// Adds `cache_control`, unless a rule has set or removed that field.
     pub fn default_caching(&mut self, cache_control: FieldList<'_>) {
         if !self.has_cache_control {
             self.add_all(cache_control);

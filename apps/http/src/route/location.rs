@@ -4,7 +4,7 @@
 //! start another part of the URL.
 
 use crate::buffer::Buffer;
-use crate::message::target::{Target, is_path_byte, is_query_byte};
+use crate::message::target::{Target, is_encoded_path_byte, is_path_byte, is_query_byte};
 use eyot_format::site::rules::{Captures, Piece, Rule};
 
 /// A rule of `_redirects`, and what its wildcards matched.
@@ -77,7 +77,7 @@ fn is_value_byte(byte: u8) -> bool {
 pub fn write_folder(target: &Target<'_>, out: &mut Buffer) {
     let name: &[u8] = (target.path.rsplit(|&byte| byte == b'/').next()).unwrap_or_default();
     out.push("./");
-    out.push_escaped(name, "%", |byte| byte == b'%' || is_path_byte(byte));
+    out.push_escaped(name, "%", is_encoded_path_byte);
     out.push("/");
     out.push_escaped(target.query(), "%", is_query_byte);
 }

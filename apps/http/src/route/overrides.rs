@@ -2,7 +2,7 @@
 
 use super::builder::Builder;
 use crate::buffer::Buffer;
-use crate::message::target::{Target, is_path_byte, is_query_byte};
+use crate::message::target::{Target, is_encoded_path_byte, is_query_byte};
 use crate::message::{FieldBuffer, Method, Request, Response, Status};
 use alloc::borrow::Cow;
 
@@ -51,7 +51,7 @@ fn redirect<'a>(request: &Request<'_>, port: u16, builder: Builder<'a>) -> Respo
             out.push(":");
             out.push_decimal(port.into());
         }
-        out.push_escaped(target.path, "%", |byte| byte == b'%' || is_path_byte(byte));
+        out.push_escaped(target.path, "%", is_encoded_path_byte);
         out.push_escaped(target.query(), "%", is_query_byte);
     })
 }
