@@ -5,13 +5,16 @@
 //! a structure of a pointer and a length in the same two registers as two separate arguments.
 
 use crate::errno::Result;
-use core::ffi::{CStr, c_char};
+use core::ffi::{CStr, c_char, c_int};
 use core::marker::PhantomData;
 use core::mem::MaybeUninit;
 use core::slice;
 
 /// A place for a result, or null.
 pub type Out<'a, T> = Option<&'a mut MaybeUninit<T>>;
+
+/// An array of strings that ends in null, such as `argv`.
+pub type Strings = *const *const c_char;
 
 /// Writes `value`, if the caller wants it.
 pub fn give<T>(place: Out<'_, T>, value: T) {
@@ -161,6 +164,11 @@ pub fn fill_field(field: &mut [c_char], text: &[u8]) {
     for (place, byte) in field.iter_mut().zip(text) {
         *place = *byte as c_char;
     }
+}
+
+/// For [`aliases`] of calls that have nothing to do.
+pub extern "C" fn succeed() -> c_int {
+    0
 }
 
 /// Exports more names for functions, such as `open` for `open64`.

@@ -6,7 +6,7 @@
 use crate::calls::{environment, netdb, process, pthread};
 use crate::cpu::tls::Storage;
 use crate::shared::Shared;
-use crate::{abi, gate, random, start};
+use crate::{abi, gate, start};
 use alloc::rc::Rc;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -27,10 +27,7 @@ static HAS_SCHEDULER: Shared<Cell<bool>> = Shared(Cell::new(false));
 /// Must come before any use of `std` or C.
 pub fn init() {
     start::prepare_library(&[]);
-    let mut canary: [u8; 8] = [0; 8];
-    random::fill(&mut canary[1..]);
-    let storage = Storage::new(TASKS, usize::from_le_bytes(canary))
-        .unwrap_or_else(|_| platform::fail(start::TOO_LITTLE_MEMORY));
+    let storage = Storage::new(TASKS).unwrap_or_else(|_| platform::fail(start::TOO_LITTLE_MEMORY));
     STORAGE.get_or_init(|| storage).activate();
     let (count, arguments, environment) = environment::for_main();
     process::run_constructors(count, arguments, environment);

@@ -13,8 +13,8 @@ type Epoch = ([u64; 2], u32);
 static EPOCH: Shared<Cell<Option<Epoch>>> = Shared(Cell::new(None));
 static KEY: Shared<Cell<[u8; 32]>> = Shared(Cell::new([0; 32]));
 
-/// Each draw replaces the key, and first mixes the cycle count into it. That parts two clones even
-/// if their VMM gives no sign of the cloning.
+/// Each draw replaces the key, and first mixes the cycle count into it. That makes two clones
+/// diverge even if their VMM gives no sign of the cloning.
 pub fn fill(bytes: &mut [u8]) {
     let mut key: [u8; 32] = KEY.get();
     let epoch: Option<Epoch> = Some((platform::generation(), platform::resume_count()));

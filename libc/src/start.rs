@@ -1,5 +1,6 @@
 //! From the kernel's start to the program's `main`, and from its exit to the end of the VM.
 
+use crate::abi::Strings;
 use crate::calls::{environment, process, pthread, signal};
 use crate::file::device::Device;
 use crate::file::table;
@@ -8,7 +9,7 @@ use crate::shared::Shared;
 use crate::thread::scheduler;
 use crate::{calls, cpu, fs, heap};
 use core::cell::OnceCell;
-use core::ffi::{c_char, c_int, c_void};
+use core::ffi::{c_int, c_void};
 use core::fmt;
 use core::future::poll_fn;
 use core::pin::Pin;
@@ -26,11 +27,7 @@ static SCHEDULER_TASK: Shared<OnceCell<Waker>> = Shared(OnceCell::new());
 
 unsafe extern "C" {
     /// The program's `main`. The build renames it, as the kernel's entry has that name too.
-    fn eyot_program_main(
-        count: c_int,
-        arguments: *const *const c_char,
-        environment: *const *const c_char,
-    ) -> c_int;
+    fn eyot_program_main(count: c_int, arguments: Strings, environment: Strings) -> c_int;
 }
 
 #[cfg(not(eyot_std))]

@@ -89,12 +89,8 @@ pub extern "C" fn fcntl(descriptor: c_int, command: c_int, argument: c_int) -> i
                 let access: c_int = open
                     .downcast::<Handle>()
                     .map_or(libc::O_RDWR, |handle| handle.flags);
-                Ok((access
-                    | if open.is_nonblocking.get() {
-                        libc::O_NONBLOCK
-                    } else {
-                        0
-                    }) as usize)
+                let status: c_int = libc::O_NONBLOCK * c_int::from(open.is_nonblocking.get());
+                Ok((access | status) as usize)
             }
             libc::F_SETFL => {
                 open.is_nonblocking.set(argument & libc::O_NONBLOCK != 0);

@@ -1,6 +1,6 @@
 //! The arguments and the environment, which come from the `app.` settings.
 
-use crate::abi::Text;
+use crate::abi::{Strings, Text};
 use crate::errno::{Result, require};
 use crate::gate::{call, enter};
 use crate::shared::Shared;
@@ -10,8 +10,6 @@ use core::ffi::{c_char, c_int};
 use core::ptr;
 use eyot_format::files::{ARGUMENT_KEY, PROGRAM_KEY, VARIABLE_PREFIX};
 use eyot_kernel::settings;
-
-type Strings = *const *const c_char;
 
 /// Each is `NAME=VALUE` and a zero. None is ever freed, as `getenv` has lent it out.
 static VARIABLES: Shared<RefCell<Vec<&'static [u8]>>> = Shared(RefCell::new(Vec::new()));

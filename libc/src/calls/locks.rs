@@ -3,7 +3,7 @@
 //! Nothing is preempted inside the gate, so a plain test and store takes a lock.
 
 use super::time;
-use crate::abi::{Out, aliases, give};
+use crate::abi::{Out, aliases, give, succeed};
 use crate::cpu::tls;
 use crate::errno::{Result, require};
 use crate::gate::{call, call_for_errno, enter};
@@ -47,10 +47,6 @@ aliases! {
     pthread_rwlock_init = clear_word;
     pthread_mutexattr_settype = set_word;
     pthread_condattr_setclock = set_word;
-}
-
-extern "C" fn succeed() -> c_int {
-    0
 }
 
 extern "C" fn set_word(place: Out<'_, c_int>, value: c_int) -> c_int {

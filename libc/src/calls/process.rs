@@ -1,16 +1,15 @@
 //! The start and the end of the program.
 
 use super::keys::{self, Destructor};
-use crate::abi::aliases;
+use crate::abi::{Strings, aliases};
 use crate::gate::enter;
 use crate::shared::Shared;
 use crate::thread::scheduler;
 use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};
-use core::ffi::{c_char, c_int, c_void};
+use core::ffi::{c_int, c_void};
 use core::slice;
 
-type Strings = *const *const c_char;
 type Constructor = extern "C" fn(c_int, Strings, Strings);
 
 static STATUS: Shared<Cell<Option<u8>>> = Shared(Cell::new(None));

@@ -5,7 +5,6 @@ use crate::abi::{Out, Output, Text, copy_text, give};
 use crate::cpu::tls;
 use crate::errno::{Result, require};
 use crate::gate::{self, call, call_for_errno, enter};
-use crate::random;
 use crate::shared::Shared;
 use crate::sorted::SortedMap;
 use crate::thread::WaitList;
@@ -59,14 +58,7 @@ fn thread(id: usize) -> Result<Rc<Thread>> {
 
 fn spawn(attributes: Attributes, routine: Routine, argument: *mut c_void) -> Result<usize> {
     let id: usize = LAST_ID.get() + 1;
-    let mut canary: [u8; 8] = [0; 8];
-    random::fill(&mut canary[1..]);
-    let thread: Rc<Thread> = scheduler::spawn(
-        id,
-        attributes.stack_size,
-        usize::from_le_bytes(canary),
-        start,
-    )?;
+    let thread: Rc<Thread> = scheduler::spawn(id, attributes.stack_size, start)?;
     let record = Record {
         thread: Rc::downgrade(&thread),
         routine,
@@ -82,17 +74,11 @@ fn spawn(attributes: Attributes, routine: Routine, argument: *mut c_void) -> Res
 
 /// Starts a thread of the library's own.
 pub fn spawn_detached(name: &str, routine: Routine, argument: *mut c_void) -> Result<()> {
-    set_name(
-        spawn(
-            Attributes {
-                is_detached: true,
-                ..DEFAULTS
-            },
-            routine,
-            argument,
-        )?,
-        name.as_bytes(),
-    )
+    let attributes = Attributes {
+        is_detached: true,
+        ..DEFAULTS
+    };
+    set_name(spawn(attributes, routine, argument)?, name.as_bytes())
 }
 
 extern "C" fn start() -> ! {

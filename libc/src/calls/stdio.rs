@@ -2,7 +2,7 @@
 
 use super::printf::{self, Arguments, variadic};
 use super::{error, file, process};
-use crate::abi::{Output, Text, aliases, copy_text};
+use crate::abi::{Output, Text, aliases, copy_text, succeed};
 use crate::cpu::tls;
 use crate::errno::Result;
 use crate::file::table;
@@ -37,10 +37,6 @@ aliases! {
     fflush = succeed;
     setvbuf = succeed;
     ferror = succeed;
-}
-
-extern "C" fn succeed() -> c_int {
-    0
 }
 
 impl Stream {

@@ -1,7 +1,7 @@
 //! Thread-local storage, in variant II of the ELF ABI: the variables lie below the address in FS.
 
 use crate::errno::{Errno, Result};
-use crate::heap;
+use crate::{heap, random};
 use core::arch::asm;
 use core::ffi::c_int;
 use x86_64::VirtAddr;
@@ -38,7 +38,7 @@ pub struct Storage {
 }
 
 impl Storage {
-    pub fn new(id: usize, canary: usize) -> Result<Self> {
+    pub fn new(id: usize) -> Result<Self> {
         let template: &Template = &eyot_tls_template;
         let used: usize = template.size.next_multiple_of(template.alignment.max(1));
         let alignment: usize = template.alignment.max(heap::ALIGNMENT);
@@ -55,7 +55,7 @@ impl Storage {
                 id,
                 errno: 0,
                 reserved: [0; 2],
-                canary,
+                canary: new_canary(),
             });
             this
         };
@@ -66,6 +66,13 @@ impl Storage {
     pub fn activate(&self) {
         FsBase::write(VirtAddr::from_ptr(self.control));
     }
+}
+
+/// Its first byte is zero, as in glibc, so that a string function can neither read nor forge it.
+fn new_canary() -> usize {
+    let mut bytes: [u8; 8] = [0; 8];
+    random::fill(&mut bytes[1..]);
+    usize::from_le_bytes(bytes)
 }
 
 impl Drop for Storage {

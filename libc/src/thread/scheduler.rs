@@ -55,19 +55,14 @@ static SCHEDULER: Shared<Scheduler> = Shared(Scheduler {
 });
 
 /// Makes a thread that will call `start`, inside the gate.
-pub fn spawn(
-    id: usize,
-    stack_size: usize,
-    canary: usize,
-    start: extern "C" fn() -> !,
-) -> Result<Rc<Thread>> {
+pub fn spawn(id: usize, stack_size: usize, start: extern "C" fn() -> !) -> Result<Rc<Thread>> {
     let stack = Stack::new(stack_size)?;
     // SAFETY: the stack is new, and its end is aligned as its header is.
     let stack_pointer: usize = unsafe { context::prepare(stack.range().end as *mut usize, start) };
     let thread = Rc::new(Thread {
         id,
         stack,
-        storage: Storage::new(id, canary)?,
+        storage: Storage::new(id)?,
         state: Cell::new(State::Ready),
         stack_pointer: Cell::new(stack_pointer),
     });
