@@ -118,12 +118,13 @@ pub fn poll_threads(context: &mut Context<'_>, alarm: &mut Sleep) -> Poll<u8> {
     if let Some(status) = process::exit_status() {
         return Poll::Ready(status);
     }
-    let is_due = |deadline: Instant| {
-        alarm.reset(deadline);
-        Pin::new(alarm).poll(context).is_ready()
-    };
-    if scheduler::has_ready() || deadlines.into_iter().flatten().min().is_some_and(is_due) {
+    if scheduler::has_ready() {
         context.waker().wake_by_ref();
+    } else if let Some(deadline) = deadlines.into_iter().flatten().min() {
+        alarm.reset(deadline);
+        if Pin::new(alarm).poll(context).is_ready() {
+            context.waker().wake_by_ref();
+        }
     }
     Poll::Pending
 }

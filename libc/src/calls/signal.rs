@@ -41,20 +41,11 @@ fn handler(number: c_int) -> Result<&'static Cell<sighandler_t>> {
 /// Sends SIGTERM, or SIGINT to a program that handles only that. One that handles neither ends.
 pub fn deliver_stop() {
     let is_taken = |number: &c_int| HANDLERS[*number as usize].get() != SIG_DFL;
-    let start = |number: c_int| {
-        pthread::spawn_detached(
-            "signal",
-            run_handler,
-            ptr::without_provenance_mut(number as usize),
-        )
-        .ok()
+    let Some(number) = [libc::SIGTERM, libc::SIGINT].into_iter().find(is_taken) else {
+        return process::end(0);
     };
-    if [libc::SIGTERM, libc::SIGINT]
-        .into_iter()
-        .find(is_taken)
-        .and_then(start)
-        .is_none()
-    {
+    let argument: *mut c_void = ptr::without_provenance_mut(number as usize);
+    if pthread::spawn_detached("signal", run_handler, argument).is_err() {
         process::end(0);
     }
 }

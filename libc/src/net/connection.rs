@@ -3,6 +3,7 @@
 use crate::errno::{Errno, Result};
 use crate::file::Events;
 use core::net::SocketAddr;
+use core::task::Poll;
 use eyot_kernel::net::Options;
 
 #[derive(Clone, Copy)]
@@ -13,8 +14,9 @@ pub struct Addresses {
 
 pub trait Connection {
     fn addresses(&self) -> Addresses;
-    fn is_opening(&self) -> bool {
-        false
+    /// Is ready once the handshake has ended, either way. It aborts one that ICMP has reported on.
+    fn poll_handshake(&self) -> Poll<()> {
+        Poll::Ready(())
     }
     /// All but `ERR`, which the socket adds until it has reported the error.
     fn readiness(&self) -> Events;

@@ -8,6 +8,7 @@ use crate::shared::Shared;
 use alloc::rc::{Rc, Weak};
 use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};
+use core::task::Poll;
 use eyot_kernel::SendFlags;
 use eyot_kernel::net::{Options, Report, State};
 use eyot_kernel::platform::with_stack;
@@ -145,10 +146,13 @@ impl Connection for Remote {
         })
     }
 
-    fn is_opening(&self) -> bool {
+    fn poll_handshake(&self) -> Poll<()> {
         self.with_socket(|socket| {
             self.abort_if_unreachable(socket);
-            self.is_connecting(socket)
+            match self.is_connecting(socket) {
+                true => Poll::Pending,
+                false => Poll::Ready(()),
+            }
         })
     }
 

@@ -108,7 +108,7 @@ impl StreamSocket {
 
     /// How `connect` has ended, or `EAGAIN`.
     pub fn finish_connecting(&self) -> Result<()> {
-        require(!self.connection()?.is_opening(), libc::EAGAIN)?;
+        require(self.connection()?.poll_handshake().is_ready(), libc::EAGAIN)?;
         self.take_error().map_or(Ok(()), Err)
     }
 
@@ -178,7 +178,7 @@ impl Socket for StreamSocket {
     fn connect(&self, address: SocketAddr) -> Result<()> {
         require(!self.is_listening(), libc::EISCONN)?;
         if let Ok(connection) = self.connection() {
-            require(!connection.is_opening(), libc::EALREADY)?;
+            require(connection.poll_handshake().is_ready(), libc::EALREADY)?;
             return Err(self.take_error().unwrap_or(libc::EISCONN));
         }
         require(
@@ -218,7 +218,7 @@ impl Socket for StreamSocket {
     fn peer_address(&self) -> Result<SocketAddr> {
         let connection: &dyn Connection = self.connection()?;
         require(
-            !connection.is_opening() && connection.error().is_none(),
+            connection.poll_handshake().is_ready() && connection.error().is_none(),
             libc::ENOTCONN,
         )?;
         Ok(connection.addresses().peer)
