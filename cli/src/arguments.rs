@@ -289,9 +289,9 @@ fn path(name: &'static str, value: &'static str, help: &'static str) -> Arg {
         .help(help)
 }
 
-/// Reads this process's arguments. Help and syntax errors end the process here.
-pub fn parse() -> Result<Action> {
-    let matches: ArgMatches = command().get_matches();
+/// Reads a command line. Help and syntax errors end the process here.
+pub fn parse(words: impl IntoIterator<Item = OsString>) -> Result<Action> {
+    let matches: ArgMatches = command().get_matches_from(words);
     let (name, matches): (&str, &ArgMatches) = matches.subcommand().expect("one is required");
     Ok(match name {
         "run" => Action::Run(run_options(matches)?.into()),

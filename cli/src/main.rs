@@ -37,7 +37,7 @@ fn main() -> ExitCode {
 
 fn dispatch() -> Result<ExitCode> {
     child::exec_if_wrapper()?;
-    match arguments::parse()? {
+    match arguments::parse(std::env::args_os())? {
         Action::Run(options) => return run::run(*options),
         Action::Image(options) => image::write(&options)?,
         Action::New(folder) => new::create(&folder)?,

@@ -28,7 +28,7 @@ pub struct Watch {
     folders: HashSet<PathBuf>,
     /// The paths that matter in folders that otherwise do not.
     entries: HashSet<PathBuf>,
-    /// What `eyot` writes itself, which must not cause another boot.
+    /// What `eyot` and the VM write, which must not cause another boot.
     outputs: Vec<PathBuf>,
     site: SiteOptions,
 }
@@ -153,22 +153,55 @@ fn inputs(options: &RunOptions) -> Vec<&Path> {
     folders.chain(options.app.tls.files()).collect()
 }
 
-/// The capture, Cargo's output, and the files that the log is redirected to.
+/// The capture, the state disk, Cargo's output, and the files that the log is redirected to.
 fn outputs(options: &RunOptions) -> Vec<PathBuf> {
     let logs = ["/proc/self/fd/1", "/proc/self/fd/2"].map(fs::read_link);
     let built = options.app.is_path().then(|| {
         env::var_os("CARGO_TARGET_DIR").map_or(options.app.name.join("target"), PathBuf::from)
     });
-    (logs
-        .into_iter()
-        .flatten()
-        .chain(built)
-        .chain(options.pcap.clone()))
-    .filter_map(|path| with_real_folder(&path::absolute(path).ok()?))
-    .collect()
+    let named = [built, options.pcap.clone(), options.state.clone()];
+    (logs.map(Result::ok).into_iter().chain(named))
+        .filter_map(|path| with_real_folder(&path::absolute(path?).ok()?))
+        .collect()
 }
 
 /// The path as events spell it. Its last part may be a link, or missing.
 fn with_real_folder(path: &Path) -> Option<PathBuf> {
     Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::arguments::{self, Action};
+
+    #[test]
+    fn a_write_to_the_capture_or_the_state_disk_is_no_change() {
+        let folder: PathBuf = nix::unistd::mkdtemp(&env::temp_dir().join("eyot-XXXXXX")).unwrap();
+        let [capture, state, source] =
+            ["app.pcap", "app.state", "main.rs"].map(|name| folder.join(name));
+        let words = [
+            "eyot".into(),
+            "run".into(),
+            folder.clone(),
+            "--pcap".into(),
+            capture.clone(),
+            "--state".into(),
+            state.clone(),
+        ];
+        let Ok(Action::Run(options)) = arguments::parse(words.map(PathBuf::into_os_string)) else {
+            panic!("the command line is valid");
+        };
+        let watch = Watch::start(&options).unwrap();
+        for path in [&capture, &state, &source] {
+            fs::write(path, "new").unwrap();
+        }
+        let next = || watch.events.recv_timeout(Duration::from_secs(10)).ok();
+        let first = std::iter::from_fn(next).find(|event| watch.is_relevant(event));
+        fs::remove_dir_all(&folder).unwrap();
+        assert_eq!(
+            first.unwrap().unwrap().paths[0].file_name(),
+            source.file_name()
+        );
+    }
 }
