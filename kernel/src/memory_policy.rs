@@ -14,7 +14,7 @@ use core::time::Duration;
 use eyot_net::Stack;
 
 /// What a connection costs outside the stack: its task, a small future, a waker and an alarm.
-pub const CONNECTION_OVERHEAD: usize = 280;
+pub const CONNECTION_OVERHEAD: usize = 200;
 /// While `accept` waits for memory, the stack is polled this often. It sheds only connections
 /// that have made no progress for some time, so a later poll may free what this one could not.
 pub const ADMISSION_RETRY: Duration = Duration::from_millis(100);

@@ -1,6 +1,7 @@
 //! Starting a task, and collecting its result.
 
 use super::scheduler::{Task, TaskId, with_scheduler};
+use super::waker;
 use crate::machine::local::local;
 use crate::paged_array::PagedArray;
 use crate::{Error, Result};
@@ -35,8 +36,9 @@ fn with_join_state<R>(id: TaskId, action: impl FnOnce(&mut JoinState) -> R) -> R
 }
 
 impl<F: Future<Output: 'static>> Task for F {
-    fn poll(self: Pin<&mut Self>, id: TaskId, waker: &Waker) -> Poll<()> {
-        let output: F::Output = ready!(Future::poll(self, &mut Context::from_waker(waker)));
+    fn poll(self: Pin<&mut Self>, id: TaskId) -> Poll<()> {
+        let waker: Waker = waker::of(id);
+        let output: F::Output = ready!(Future::poll(self, &mut Context::from_waker(&waker)));
         if with_scheduler(|scheduler| scheduler.is_held(id)) {
             keep_output(id, Box::new(output));
         }
@@ -50,9 +52,9 @@ fn keep_output(id: TaskId, output: Box<dyn Any>) {
 
 /// Records that a task has ended and been dropped, and tells whoever waits for that.
 #[inline]
-pub(super) fn finish(id: TaskId, own_waker: Waker) {
+pub(super) fn finish(id: TaskId) {
     let held: bool = with_scheduler(|scheduler| {
-        scheduler.finish(id, own_waker);
+        scheduler.finish(id);
         scheduler.is_held(id)
     });
     if held && let Some(waiter) = with_join_state(id, |state| state.waiter.take()) {

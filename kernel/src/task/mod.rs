@@ -6,6 +6,7 @@ mod join;
 mod scheduler;
 #[cfg(test)]
 mod tests;
+mod waker;
 
 pub use join::{JoinHandle, spawn};
 
@@ -25,8 +26,8 @@ const CALLS_PER_POLL: u8 = 64;
 /// No borrow here is held while a task runs or is dropped, since either may call back in.
 struct Executor {
     alarms: RefCell<Alarms>,
-    /// The running task, and the address that identifies its waker.
-    current: Cell<Option<(TaskId, *const ())>>,
+    /// The running task.
+    current: Cell<Option<TaskId>>,
     calls_left: Cell<u8>,
     turn_began: Cell<Instant>,
 }
@@ -97,17 +98,11 @@ impl Executor {
         let Some(mut running) = with_scheduler(Scheduler::take_next) else {
             return;
         };
-        self.current.set(Some((running.id, running.waker.data())));
+        self.current.set(Some(running.id));
         self.calls_left.set(CALLS_PER_POLL);
-        if running.aborted
-            || running
-                .task
-                .as_mut()
-                .poll(running.id, &running.waker)
-                .is_ready()
-        {
+        if running.aborted || running.task.as_mut().poll(running.id).is_ready() {
             drop(running.task);
-            join::finish(running.id, running.waker);
+            join::finish(running.id);
         } else {
             with_scheduler(|scheduler| scheduler.put_back(running));
         }
@@ -116,14 +111,14 @@ impl Executor {
 
 /// Calls `turns`, which runs other tasks, from inside the running task, and then restores that one.
 pub(crate) fn run_nested<R>(turns: impl FnOnce() -> R) -> R {
-    let caller: Option<(TaskId, *const ())> = EXECUTOR.with(|executor| executor.current.get());
+    let caller: Option<TaskId> = EXECUTOR.with(|executor| executor.current.get());
     let result: R = turns();
     EXECUTOR.with(|executor| {
         executor.current.set(caller);
         executor.calls_left.set(CALLS_PER_POLL);
     });
     // The nested turns discarded any wake-up of the caller, as they could not poll it.
-    if let Some((task, _)) = caller {
+    if let Some(task) = caller {
         with_scheduler(|scheduler| scheduler.wake(task));
     }
     result
@@ -160,7 +155,7 @@ pub(crate) fn wake_all() {
 
 /// Has every task but the running one dropped at its next turn.
 pub(crate) fn abort_others() {
-    let current: Option<TaskId> = EXECUTOR.with(|executor| Some(executor.current.get()?.0));
+    let current: Option<TaskId> = EXECUTOR.with(|executor| executor.current.get());
     with_scheduler(|scheduler| scheduler.abort_all_but(current));
 }
 
@@ -223,7 +218,7 @@ impl Alarm {
     #[inline]
     pub fn set_if_nested(&mut self, waker: &Waker) -> Option<TaskId> {
         EXECUTOR.with(|executor| match executor.current.get() {
-            Some((task, own)) if own == waker.data() => Some(task),
+            Some(task) if waker::task(waker) == Some(task) => Some(task),
             _ => {
                 let alarms: &mut Alarms = &mut executor.alarms.borrow_mut();
                 self.id = Some(alarms.set_nested(self.id, self.deadline, waker));

@@ -3,11 +3,9 @@
 use crate::machine::local::local;
 use crate::paged_array::PagedArray;
 use alloc::boxed::Box;
-use alloc::sync::Arc;
-use alloc::task::Wake;
 use core::cell::RefCell;
 use core::pin::Pin;
-use core::task::{Poll, Waker};
+use core::task::Poll;
 
 local! {
     /// Never borrowed while a task runs or is dropped, since either may call back in.
@@ -21,7 +19,7 @@ pub(super) fn with_scheduler<R>(action: impl FnOnce(&mut Scheduler) -> R) -> R {
 
 /// A future of any output. Wrapping it in an `async` block instead would double its size.
 pub(super) trait Task {
-    fn poll(self: Pin<&mut Self>, id: TaskId, waker: &Waker) -> Poll<()>;
+    fn poll(self: Pin<&mut Self>, id: TaskId) -> Poll<()>;
 }
 
 /// A task's slot. Slots are reused, so an old waker may wake a new task, which does no harm.
@@ -34,24 +32,10 @@ impl TaskId {
     }
 }
 
-impl Wake for TaskId {
-    #[inline]
-    fn wake(self: Arc<Self>) {
-        self.wake_by_ref();
-    }
-
-    #[inline]
-    fn wake_by_ref(self: &Arc<Self>) {
-        with_scheduler(|scheduler| scheduler.wake(**self));
-    }
-}
-
 /// A slot is free once its task is not `unfinished`, `queued`, or `held` by a `JoinHandle`.
 #[derive(Default)]
 struct Slot {
     task: Option<Pin<Box<dyn Task>>>,
-    /// Made once, and kept for the slot's later tasks.
-    waker: Option<Waker>,
     /// The slot behind this one, in the queue or among the free.
     next: TaskId,
     queued: bool,
@@ -70,7 +54,6 @@ impl Slot {
 pub(super) struct RunningTask {
     pub id: TaskId,
     pub task: Pin<Box<dyn Task>>,
-    pub waker: Waker,
     pub aborted: bool,
 }
 
@@ -149,9 +132,7 @@ impl Scheduler {
         loop {
             let id = TaskId(self.next_to_scan);
             self.next_to_scan += 1;
-            let slot: &mut Slot = self.slots.entry(id.index());
-            if slot.is_free() {
-                slot.waker.get_or_insert_with(|| Arc::new(id).into());
+            if self.slots.entry(id.index()).is_free() {
                 return id;
             }
         }
@@ -221,23 +202,18 @@ impl Scheduler {
         Some(RunningTask {
             id,
             task: slot.task.take()?,
-            waker: slot.waker.take()?,
             aborted: slot.aborted,
         })
     }
 
     #[inline]
     pub fn put_back(&mut self, running: RunningTask) {
-        let slot: &mut Slot = &mut self.slots[running.id.index()];
-        slot.task = Some(running.task);
-        slot.waker = Some(running.waker);
+        self.slots[running.id.index()].task = Some(running.task);
     }
 
     #[inline]
-    pub fn finish(&mut self, id: TaskId, waker: Waker) {
-        let slot: &mut Slot = &mut self.slots[id.index()];
-        slot.waker = Some(waker);
-        slot.unfinished = false;
+    pub fn finish(&mut self, id: TaskId) {
+        self.slots[id.index()].unfinished = false;
         self.free_if_unused(id);
     }
 
