@@ -105,6 +105,23 @@ impl From<Span> for Duration {
     }
 }
 
+/// A span in four bytes, for a TCB. It saturates at 71 minutes.
+#[derive(Clone, Copy, Default)]
+#[repr(C, packed)]
+pub(crate) struct ShortSpan(u32);
+
+impl From<Span> for ShortSpan {
+    fn from(span: Span) -> Self {
+        Self(span.0.try_into().unwrap_or(u32::MAX))
+    }
+}
+
+impl From<ShortSpan> for Span {
+    fn from(span: ShortSpan) -> Self {
+        Self(span.0.into())
+    }
+}
+
 impl Add for Span {
     type Output = Self;
 

@@ -3,6 +3,7 @@
 //! The budget counts bytes, but a heap that has enough of them may not have them in one piece.
 //! So whatever can grow beyond a block asks first, and does without if the answer is no.
 
+use alloc::boxed::Box;
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
@@ -21,6 +22,14 @@ impl<T> TryGrow for VecDeque<T> {
 #[cold]
 fn grow<T>(list: &mut VecDeque<T>) -> bool {
     list.try_reserve(1).is_ok()
+}
+
+/// In stable Rust, only a `Vec` can ask for memory and be refused. Hence the array.
+pub(super) fn try_box<T>(value: T) -> Option<Box<[T; 1]>> {
+    let mut one: Vec<T> = Vec::new();
+    one.try_reserve_exact(1).ok()?;
+    one.push(value);
+    one.try_into().ok()
 }
 
 pub(crate) fn try_copy(bytes: &[u8]) -> Option<Vec<u8>> {

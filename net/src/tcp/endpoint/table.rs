@@ -17,8 +17,8 @@ const INDEX_BYTES: usize = 64;
 const KEPT_BUCKETS: usize = 1024;
 const SPARSE: usize = 16;
 
-// With larger TCBs, 100,000 idle connections do not fit in 128 MiB.
-const _: () = assert!(size_of::<Tcb>() <= 760);
+// With larger TCBs, a million idle connections do not fit in 1 GiB.
+const _: () = assert!(size_of::<Tcb>() <= 672);
 
 /// Gives the hash of an index's entry. With one type for all, the image has the code to grow once.
 pub(super) type Rehash<'a> = &'a dyn Fn(&u32) -> u64;

@@ -1,13 +1,12 @@
 //! Data that has arrived in order and waits for the user.
 
-use crate::buffer::{Chunk, Pool, TryGrow};
-use alloc::collections::VecDeque;
+use crate::buffer::{Chunk, LazyDeque, Pool, TryGrow};
 
 const SHORT_CHUNK: usize = 1024;
 
 #[derive(Default)]
 pub(super) struct ReceiveQueue {
-    chunks: VecDeque<Chunk>,
+    chunks: LazyDeque<Chunk>,
     length: u64,
 }
 
@@ -82,6 +81,6 @@ impl ReceiveQueue {
 
     /// The memory taken by the list itself.
     pub fn footprint(&self) -> usize {
-        self.chunks.capacity() * size_of::<Chunk>()
+        self.chunks.footprint()
     }
 }

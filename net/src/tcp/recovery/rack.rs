@@ -7,7 +7,7 @@ use super::scoreboard::Scoreboard;
 use crate::tcp::position::Position;
 use crate::tcp::ranges::Extent;
 use crate::tcp::timestamps::Echo;
-use crate::time::{Instant, Span};
+use crate::time::{Instant, ShortSpan, Span};
 
 /// The recoveries without a D-SACK after which the reordering window shrinks back.
 const PERSISTENCE: u8 = 16;
@@ -16,7 +16,7 @@ pub(super) struct Rack {
     /// RACK.segment: the most recently sent data that has been delivered.
     segment: Sent,
     /// RACK.rtt: its round trip.
-    rtt: Span,
+    rtt: ShortSpan,
     /// RACK.fack: the end of the highest data delivered.
     fack: Position,
     /// RACK.dsack_round: a D-SACK has widened the window in the round that ends here.
@@ -44,7 +44,7 @@ impl Rack {
                 at: Instant::ZERO,
                 end: Position::SYN,
             },
-            rtt: Span::ZERO,
+            rtt: ShortSpan::default(),
             fack: Position::SYN,
             dsack_round: Position::SYN,
             reordering_seen: false,
@@ -71,7 +71,7 @@ impl Rack {
             && latest > self.segment
         {
             self.segment = latest;
-            self.rtt = now.since(latest.at);
+            self.rtt = now.since(latest.at).into();
         }
         self.reordering_seen |= delivery
             .earliest
@@ -117,7 +117,8 @@ impl Rack {
         let overtaken: Option<Sent> = self.overtaken(scoreboard);
         Detection {
             lost_retransmission,
-            reordering_deadline: overtaken.map(|overtaken| overtaken.at.after(self.rtt + window)),
+            reordering_deadline: overtaken
+                .map(|overtaken| overtaken.at.after(window + self.rtt.into())),
             must_retransmit: false,
         }
     }
@@ -140,7 +141,7 @@ impl Rack {
     fn overdue(&self, window: Span, now: Instant) -> Option<Sent> {
         let at: u64 = now
             .as_micros()
-            .checked_sub((self.rtt + window).as_micros())?;
+            .checked_sub((window + self.rtt.into()).as_micros())?;
         Some(Sent {
             at: Instant::from_micros(at),
             end: Position::END,

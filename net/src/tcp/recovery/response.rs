@@ -18,8 +18,8 @@ pub(super) struct CongestionResponse {
     undo: Option<Box<Undo>>,
     /// SND.NXT at the last reduction. Marks on data before it have been answered.
     reduced_until: Position,
-    /// FlightSize (RFC 5681 §2) after the latest transmission of new data.
-    flight_size: u64,
+    /// FlightSize (RFC 5681 §2) after the latest transmission of new data. No cwnd exceeds 1 GiB.
+    flight_size: u32,
     /// One retransmission is due, whatever the window and the pacer say.
     must_retransmit: bool,
     /// The window was reduced, and no new data has carried CWR since.
@@ -80,7 +80,7 @@ impl CongestionResponse {
     }
 
     pub fn on_sent(&mut self, flight_size: u64) {
-        self.flight_size = flight_size;
+        self.flight_size = flight_size.try_into().unwrap_or(u32::MAX);
     }
 
     pub fn on_retransmitted(&mut self, range: Extent, now: Instant) {
@@ -96,7 +96,8 @@ impl CongestionResponse {
         if self.episode.is_some() || outstanding.start <= self.reduced_until {
             return false;
         }
-        self.controller.on_mark(self.flight_size, rto_at, now);
+        self.controller
+            .on_mark(self.flight_size.into(), rto_at, now);
         self.begin(Cause::Reduction, outstanding.end, now);
         true
     }
@@ -120,7 +121,7 @@ impl CongestionResponse {
         }
         let recover_fs: u64 = end - start - scoreboard.sacked_bytes() + delivered;
         self.controller
-            .on_congestion(Signal::Loss { recover_fs }, self.flight_size);
+            .on_congestion(Signal::Loss { recover_fs }, self.flight_size.into());
         self.begin(Cause::Loss, end, now);
         true
     }
@@ -137,7 +138,8 @@ impl CongestionResponse {
             if let Some(undo) = &mut self.undo {
                 undo.on_repeated_timeout();
             }
-            return (self.controller).on_congestion(Signal::RepeatedTimeout, self.flight_size);
+            return (self.controller)
+                .on_congestion(Signal::RepeatedTimeout, self.flight_size.into());
         }
         match self.episode {
             None => self.prepare_undo(outstanding.start, Undo::new(true, frto)),
@@ -145,7 +147,7 @@ impl CongestionResponse {
             Some(_) => self.undo = None,
         }
         self.controller
-            .on_congestion(Signal::Timeout, self.flight_size);
+            .on_congestion(Signal::Timeout, self.flight_size.into());
         self.begin(Cause::Timeout, outstanding.end, now);
     }
 
@@ -154,7 +156,7 @@ impl CongestionResponse {
     pub fn on_probe_repair(&mut self, probe_end: Position, nxt: Position, now: Instant) {
         self.undo = None;
         if probe_end > self.reduced_until {
-            (self.controller).on_congestion(Signal::RepairedLoss, self.flight_size);
+            (self.controller).on_congestion(Signal::RepairedLoss, self.flight_size.into());
             self.begin(Cause::Reduction, nxt, now);
         }
     }

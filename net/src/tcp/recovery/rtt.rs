@@ -1,7 +1,7 @@
 //! The round-trip time and the retransmission timeout (RFC 6298, RFC 8961).
 
 use crate::tcp::peers::RoundTrip;
-use crate::time::Span;
+use crate::time::{ShortSpan, Span};
 
 const INITIAL_RTO: Span = Span::seconds(1);
 /// §5.7: the timeout to go on with when a lost SYN has spoilt the first measurement.
@@ -20,7 +20,7 @@ pub(in crate::tcp) struct RttEstimator {
     min: u32,
     backoffs: u8,
     syn_was_lost: bool,
-    rto_min: u32,
+    rto_min: ShortSpan,
 }
 
 impl RttEstimator {
@@ -31,12 +31,12 @@ impl RttEstimator {
             min: 0,
             backoffs: 0,
             syn_was_lost: false,
-            rto_min: rto_min.as_micros().try_into().unwrap_or(u32::MAX),
+            rto_min: rto_min.into(),
         }
     }
 
     pub fn rto_min(&self) -> Span {
-        span(self.rto_min)
+        self.rto_min.into()
     }
 
     pub fn srtt(&self) -> Option<Span> {

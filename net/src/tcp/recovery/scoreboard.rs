@@ -7,17 +7,16 @@
 
 use super::delivery::{Delivery, Sent, first_sent};
 use super::loss_ranges::{LossRanges, NOTHING};
-use crate::buffer::TryGrow;
+use crate::buffer::{LazyDeque, TryGrow};
 use crate::tcp::position::Position;
 use crate::tcp::ranges::{Extent, RangeSet};
 use crate::time::{Instant, Span};
 use alloc::boxed::Box;
-use alloc::collections::VecDeque;
 
 pub(super) struct Scoreboard {
     /// SND.UNA.
     start: Position,
-    originals: VecDeque<Sent>,
+    originals: LazyDeque<Sent>,
     losses: Option<Box<LossRanges>>,
 }
 
@@ -25,7 +24,7 @@ impl Scoreboard {
     pub fn new(start: Position) -> Self {
         Self {
             start,
-            originals: VecDeque::new(),
+            originals: LazyDeque::default(),
             losses: None,
         }
     }
@@ -137,11 +136,7 @@ impl Scoreboard {
             Some(losses) => losses.acknowledge(self.start..ack, &self.originals, delivery),
         }
         self.start = ack;
-        while self
-            .originals
-            .pop_front_if(|first| first.end <= ack)
-            .is_some()
-        {}
+        self.originals.drop_while(|first| first.end <= ack);
         if self.losses.as_ref().is_some_and(|losses| losses.is_done()) {
             self.losses = None;
         }
@@ -271,7 +266,7 @@ impl Scoreboard {
                 + losses.resent.footprint()
                 + losses.resent_order.capacity() * size_of::<(Extent, Instant)>()
         });
-        self.originals.capacity() * size_of::<Sent>() + losses
+        self.originals.footprint() + losses
     }
 
     /// Forgets everything outstanding, and frees the lists.

@@ -1,10 +1,9 @@
 //! Data that the user has sent and the peer has not yet acknowledged.
 
 use crate::Frame;
-use crate::buffer::{Chunk, Pool, TryGrow};
+use crate::buffer::{Chunk, LazyDeque, Pool, TryGrow};
 use crate::tcp::position::Position;
 use crate::tcp::ranges::Extent;
-use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
 /// Below this, copying a chunk is cheaper than keeping track of it.
@@ -12,7 +11,7 @@ const MIN_REFERENCE: usize = 256;
 
 pub(super) struct SendQueue {
     /// Each chunk, with the position of its first byte.
-    chunks: VecDeque<(Position, Chunk)>,
+    chunks: LazyDeque<(Position, Chunk)>,
     end: Position,
     /// The end of the data that was pushed. Earlier pushes collapse into it (SHLD-27).
     push: Position,
@@ -25,7 +24,7 @@ pub(super) struct SendQueue {
 impl SendQueue {
     pub fn new() -> Self {
         Self {
-            chunks: VecDeque::new(),
+            chunks: LazyDeque::default(),
             end: Position::FIRST,
             push: Position::SYN,
             urgent: Position::SYN,
@@ -157,11 +156,7 @@ impl SendQueue {
     /// Lets go of the chunks that lie wholly before `ack`.
     #[inline]
     pub fn acknowledge(&mut self, ack: Position) {
-        while let Some((start, chunk)) = self.chunks.front()
-            && *start + chunk.len() as u64 <= ack
-        {
-            self.chunks.pop_front();
-        }
+        (self.chunks).drop_while(|(start, chunk)| *start + chunk.len() as u64 <= ack);
     }
 
     /// Discards everything from `end` on.
@@ -180,11 +175,11 @@ impl SendQueue {
 
     /// Discards all data, and the list that held it.
     pub fn clear(&mut self) {
-        self.chunks = VecDeque::new();
+        self.chunks = LazyDeque::default();
     }
 
     /// The memory taken by the list itself.
     pub fn footprint(&self) -> usize {
-        self.chunks.capacity() * size_of::<(Position, Chunk)>()
+        self.chunks.footprint()
     }
 }
