@@ -14,6 +14,7 @@ use crate::tcp::segment::Segment;
 use crate::tcp::sender::AckOptions;
 use crate::tcp::shared::Shared;
 use crate::tcp::status::{Report, State};
+use crate::tcp::timestamps::Timestamps;
 use crate::tcp::wire::{Flags, Packet};
 use crate::time::{Instant, Span};
 use crate::transport::Incoming;
@@ -23,6 +24,57 @@ use crate::{Error, IcmpError};
 const SHARING_PERIOD_BITS: u32 = 20;
 
 pub(in crate::tcp) fn on_packet(
+    tcb: &mut Tcb,
+    packet: &mut Packet<'_>,
+    datagram: &Incoming<'_>,
+    shared: &mut Shared,
+) -> Result<(), Rejected> {
+    match predict(tcb, packet, datagram, shared.clock.now) {
+        Some(segment) => on_predicted(tcb, &segment, shared),
+        None => on_unpredicted(tcb, packet, datagram, shared),
+    }
+}
+
+/// Van Jacobson's header prediction: the next segment in order, with nothing unusual about it.
+/// It would pass every check of [`on_segment`].
+#[inline]
+fn predict<'a>(
+    tcb: &Tcb,
+    packet: &'a Packet<'a>,
+    datagram: &'a Incoming<'a>,
+    now: Instant,
+) -> Option<Segment<'a>> {
+    let (rcv, snd) = (tcb.receiver.sequence(), tcb.sender.sequence());
+    let ack: Position = snd.isn.nearest(packet.ack, snd.una);
+    let is_timely = |ours: Timestamps| {
+        (packet.options.timestamp).is_some_and(|theirs| !ours.is_old(theirs.value, now))
+    };
+    let is_predicted = tcb.machine.is_established()
+        && packet.flags | Flags::PSH == Flags::ACK | Flags::PSH
+        && packet.seq == rcv.isn.number(rcv.nxt) as u32
+        && (snd.una..=snd.nxt).contains(&ack)
+        && tcb.features.timestamps.is_none_or(is_timely)
+        && !tcb.features.has_extensions()
+        && packet.options.high.is_none()
+        && !tcb.receiver.has_blocks();
+    is_predicted.then_some(Segment {
+        seq: rcv.nxt,
+        ack,
+        packet,
+        datagram,
+    })
+}
+
+/// The fifth and seventh steps are all that is left.
+#[inline]
+fn on_predicted(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) -> Result<(), Rejected> {
+    pass_to_sender(tcb, segment, shared);
+    note_segment(tcb, segment, shared.clock.now);
+    process_text(tcb, segment, shared)
+}
+
+#[inline(never)]
+fn on_unpredicted(
     tcb: &mut Tcb,
     packet: &mut Packet<'_>,
     datagram: &Incoming<'_>,
@@ -202,6 +254,7 @@ fn process_ack(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) -> Res
     Ok(())
 }
 
+#[inline(always)]
 fn pass_to_sender(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) {
     // A request usually finds all our data acknowledged, and then only its window matters.
     let is_plain = segment.packet.options.sack.is_empty() && !segment.has(Flags::ECE);
@@ -224,7 +277,7 @@ fn pass_to_sender(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) {
 }
 
 /// Only what the handshake agreed to counts.
-#[inline]
+#[inline(always)]
 fn ack_options<'a>(
     features: &Features,
     isn: Isn,
@@ -250,7 +303,7 @@ fn ack_options<'a>(
 }
 
 /// What any acceptable segment tells us, whatever it carries.
-#[inline]
+#[inline(always)]
 fn note_segment(tcb: &mut Tcb, segment: &Segment<'_>, now: Instant) {
     tcb.keep_alive = KeepAliveTimer::new(now);
     if tcb.ip.on_datagram(segment.datagram) {
@@ -296,7 +349,7 @@ fn process_payload(
     outcome
 }
 
-#[inline]
+#[inline(always)]
 fn process_text(tcb: &mut Tcb, segment: &Segment<'_>, shared: &mut Shared) -> Result<(), Rejected> {
     let (nxt, length): (Position, u64) = (
         tcb.receiver.sequence().nxt,

@@ -46,6 +46,11 @@ impl StateMachine {
         }
     }
 
+    #[inline]
+    pub fn is_established(&self) -> bool {
+        matches!(self.0, Phase::Established)
+    }
+
     /// Present while our SYN waits for its acknowledgment.
     #[inline]
     pub fn handshake(&self) -> Option<&Handshake> {

@@ -114,7 +114,7 @@ fn has_nothing_to_send(tcb: &Tcb) -> bool {
 fn is_trimmable(tcb: &Tcb) -> bool {
     has_nothing_to_send(tcb)
         && !tcb.holds_data()
-        && tcb.sender.footprint() + tcb.receiver.footprint() > 0
+        && (tcb.receiver.footprint() > 0 || tcb.sender.footprint() > 0)
 }
 
 /// Runs the timers that are due.

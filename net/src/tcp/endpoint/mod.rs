@@ -221,7 +221,7 @@ impl Tcp {
             .is_some()
     }
 
-    #[inline]
+    #[inline(always)]
     fn deliver(
         &mut self,
         index: u32,

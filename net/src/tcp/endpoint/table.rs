@@ -42,7 +42,7 @@ pub(super) struct TcbTable {
     slots: Vec<Slot>,
     vacant: Vec<u32>,
     by_tuple: HashTable<u32>,
-    /// The index that was last found by its tuple, while that still leads to it.
+    /// The index that was last inserted or found, while its tuple still leads to it.
     recent: u32,
     /// Keyed, so that a peer cannot choose tuples that collide.
     key: Secret,
@@ -123,6 +123,7 @@ impl TcbTable {
             self.slots.push(Slot::default());
         }
         self.slots[index as usize].tcb = Some(Box::new(tcb));
+        self.recent = index;
         Some(index)
     }
 

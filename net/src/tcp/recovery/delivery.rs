@@ -32,7 +32,7 @@ impl Delivery {
         (self.latest.map(|sent| sent.at)).max(self.latest_resent.map(|sent| sent.at))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn add_original(&mut self, range: Extent, originals: &VecDeque<Sent>) {
         let first: Sent = first_sent(range.start + 1, originals);
         self.earliest = Some(self.earliest.map_or(first, |earliest| earliest.min(first)));

@@ -73,7 +73,7 @@ pub(in crate::tcp) struct ReceivedOptions<'a> {
 }
 
 impl<'a> ReceivedOptions<'a> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn read(&mut self, bytes: &'a [u8]) -> Result<(), Rejected> {
         // Nearly every segment has the layout of RFC 7323 Appendix A.
         if let [kind::NOP, kind::NOP, kind::TIMESTAMPS, 10, body @ ..] = bytes
@@ -85,6 +85,7 @@ impl<'a> ReceivedOptions<'a> {
         self.read_list(bytes)
     }
 
+    #[inline(never)]
     fn read_list(&mut self, mut bytes: &'a [u8]) -> Result<(), Rejected> {
         loop {
             bytes = match *bytes {
