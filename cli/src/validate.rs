@@ -2,10 +2,10 @@
 //!
 //! These checks run on the host only, so they add nothing to an image.
 
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr};
 
 use anyhow::{Result, ensure};
-use eyot_format::settings::{Ipv4Setting, Ipv6Setting, Settings};
+use eyot_format::settings::{Congestion, Ipv4Setting, Ipv6Setting, Settings};
 
 use crate::message::say;
 
@@ -46,6 +46,14 @@ fn check(settings: &Settings, default_port: Option<u16>) -> Result<()> {
         );
     }
     settings.http_user_timeout().map_err(anyhow::Error::msg)?;
+    ensure!(
+        settings.tcp_pacing || settings.tcp_congestion != Congestion::Bbr,
+        "setting `tcp.congestion=bbr` needs `tcp.pacing=on`"
+    );
+    check_addresses(settings)
+}
+
+fn check_addresses(settings: &Settings) -> Result<()> {
     if let Ipv4Setting::Static { address, prefix } = settings.ip {
         check_ipv4(address, prefix, settings.gateway)?;
     }
@@ -68,6 +76,16 @@ fn check(settings: &Settings, default_port: Option<u16>) -> Result<()> {
         ensure!(
             mtu_allows_ipv6,
             "with `ip` off, the guest needs IPv6, and so an `mtu` of at least {MIN_IPV6_MTU}"
+        );
+    }
+    for address in &settings.ip_extra {
+        let is_on: bool = match address {
+            IpAddr::V4(_) => settings.ip != Ipv4Setting::Off,
+            IpAddr::V6(_) => settings.ip6 != Ipv6Setting::Off && mtu_allows_ipv6,
+        };
+        ensure!(
+            is_on,
+            "setting `ip.extra` has {address}, but that version of IP is off; turn it on"
         );
     }
     Ok(())
@@ -116,6 +134,21 @@ mod tests {
     use super::*;
 
     #[test]
+    fn settings_that_would_end_the_boot_are_refused() {
+        for (words, cause) in [
+            ("tcp.congestion=bbr tcp.pacing=off", "`tcp.pacing=on`"),
+            ("ip=off ip.extra=192.0.2.9", "has 192.0.2.9"),
+            ("ip6=off ip.extra=2001:db8::9", "has 2001:db8::9"),
+            ("mtu=576 ip.extra=2001:db8::9", "has 2001:db8::9"),
+        ] {
+            let mut settings = Settings::default();
+            settings.apply_packed(words).unwrap();
+            let error = check(&settings, Some(80)).expect_err(words).to_string();
+            assert!(error.contains(cause), "{error}");
+        }
+    }
+
+    #[test]
     fn unusual_settings_that_work_are_accepted() {
         for words in [
             "port=81 metrics.port=80",
@@ -125,6 +158,8 @@ mod tests {
             "ip=192.0.2.255/24 ip=dhcp",
             "ip=off mtu=1280",
             "mtu=576",
+            "tcp.pacing=off",
+            "ip6=off ip.extra=192.0.2.9",
             "http.header=X-It's:'fine'",
         ] {
             let mut settings = Settings::default();
