@@ -169,18 +169,20 @@ fn image_command() -> Command {
     ])
 }
 
+/// Each setting with its default, and in a second column what it does.
+fn settings_help() -> String {
+    let defaults = KEYS
+        .iter()
+        .map(|key| format!("{}={}", key.name, key.default));
+    let width: usize = defaults.clone().map(|text| text.len()).max().unwrap_or(0);
+    (defaults.zip(KEYS))
+        .map(|(default, key)| format!("  {default:<width$}  {}\n", key.help))
+        .collect()
+}
+
 /// A subcommand that takes `APP [DIR]` and settings.
 fn app_command(name: &'static str, about: &'static str, examples: &'static str) -> Command {
-    let keys: String = KEYS
-        .iter()
-        .map(|key| {
-            format!(
-                "  {:<30}{}\n",
-                format!("{}={}", key.name, key.default),
-                key.help
-            )
-        })
-        .collect();
+    let keys: String = settings_help();
     Command::new(name)
         .about(about)
         .after_help(examples)
@@ -448,6 +450,15 @@ mod tests {
     #[test]
     fn the_grammar_is_consistent() {
         command().debug_assert();
+    }
+
+    #[test]
+    fn help_keeps_each_setting_apart_from_its_description() {
+        let help = app_command("run", "", "").render_long_help().to_string();
+        for key in KEYS {
+            let start = format!("  {}={}  ", key.name, key.default);
+            assert!(help.lines().any(|line| line.starts_with(&start)), "{start}");
+        }
     }
 
     #[test]
