@@ -159,8 +159,10 @@ pub extern "C" fn pthread_self() -> usize {
     tls::thread_id()
 }
 
-crate::abi::aliases! {
-    gettid = pthread_self;
+/// Not an alias: `std` declares this symbol weak, and the assembler warns if assembly defines it.
+#[unsafe(no_mangle)]
+extern "C" fn gettid() -> usize {
+    pthread_self()
 }
 
 #[unsafe(no_mangle)]
