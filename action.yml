@@ -9,8 +9,8 @@ inputs:
     description: The folder to serve, or a program's working folder
     default: ""
   command:
-    description: A shell command that gets EYOT_URL. The step fails if it does, or if the guest does
-    default: curl --fail --silent --show-error --output /dev/null "$EYOT_URL/"
+    description: A shell command that gets EYOT_URL. The step fails if it does, or if the guest does. The default suits HTTP and HTTPS
+    default: curl --fail --silent --show-error --output /dev/null ${EYOT_CA:+--cacert "$EYOT_CA"} "$EYOT_URL/"
 
 runs:
   using: composite
