@@ -79,8 +79,8 @@ fn a_million_syns_that_never_complete() {
 
 fn exceed_connection_limit(times: u32) {
     overload(NO_TIMEOUTS, |peer| {
-        // No connection costs less than a kibibyte.
-        let limit = (Metrics::scrape().value("eyot_network_memory_limit_bytes") / 1024) as u32;
+        // No connection costs less than 900 bytes.
+        let limit = (Metrics::scrape().value("eyot_network_memory_limit_bytes") / 900) as u32;
         let flows = peer.open(0..times * limit + limit / 10, USUAL);
         assert!(
             flows.len() as u32 >= times * limit,
