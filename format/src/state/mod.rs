@@ -1,6 +1,6 @@
 //! The state disk: one string of bytes that outlives the VM. `docs/formats.md` has the layout.
 //!
-//! [`survey`] says whether a disk may be used, and a [`Store`] loads and saves there. Neither does
+//! [`survey()`] says whether a disk may be used, and a [`Store`] loads and saves there. Neither does
 //! any I/O of its own, so the tests can cut the power at any write.
 
 mod disk;
