@@ -73,7 +73,11 @@ pub extern "C" fn dup(descriptor: c_int) -> isize {
 
 #[unsafe(no_mangle)]
 extern "C" fn dup2(descriptor: c_int, copy: c_int) -> isize {
-    call(|| table::replace(copy as usize, table::get(descriptor)?).map(|()| copy as usize))
+    call(|| {
+        let copy = copy as usize;
+        require(copy < table::MAX_DESCRIPTORS, libc::EBADF)?;
+        table::replace(copy, table::get(descriptor)?).map(|()| copy)
+    })
 }
 
 /// Nothing executes another program, so every descriptor counts as close-on-exec.

@@ -160,7 +160,7 @@ impl<'a> Directive<'a> {
         let padding: usize =
             (self.width.unsigned_abs() as usize).saturating_sub(prefix.len() + body.len());
         let (before, zeros, after): (usize, usize, usize) =
-            match (self.width < 0, self.flags.contains(&b'0')) {
+            match (self.width < 0, self.pads_with_zeros()) {
                 (true, _) => (0, 0, padding),
                 (false, true) => (0, padding, 0),
                 (false, false) => (padding, 0, 0),
@@ -175,6 +175,33 @@ impl<'a> Directive<'a> {
             ]
             .concat(),
         );
+    }
+
+    /// An integer's precision overrides the `0` flag (C17 §7.21.6.1).
+    fn pads_with_zeros(&self) -> bool {
+        let is_integer: bool = b"diouxX".contains(&self.conversion);
+        self.flags.contains(&b'0') && !(is_integer && self.precision.is_some())
+    }
+
+    /// At least `digits` digits, so none for a zero whose precision is zero.
+    fn integer(&self, value: u64, digits: usize) -> String {
+        match self.conversion {
+            _ if value == 0 && digits == 0 => String::new(),
+            b'o' => format!("{value:0digits$o}"),
+            b'x' | b'X' => format!("{value:0digits$x}"),
+            _ => format!("{value:0digits$}"),
+        }
+    }
+
+    /// What the `#` flag puts before `body`, the digits of `value`.
+    fn base_prefix(&self, value: u64, body: &str) -> &'static str {
+        match self.conversion {
+            _ if !self.flags.contains(&b'#') => "",
+            b'o' if !body.starts_with('0') => "0",
+            b'x' if value != 0 => "0x",
+            b'X' if value != 0 => "0X",
+            _ => "",
+        }
     }
 
     fn sign(&self, is_negative: bool) -> &'static str {
@@ -195,24 +222,19 @@ impl<'a> Directive<'a> {
             self.precision.unwrap_or(1).min(u16::MAX.into()),
         );
         let mut unsigned = || arguments.take(false) << unused >> unused;
-        let base = |prefix: &'static str| {
-            if self.flags.contains(&b'#') {
-                prefix
-            } else {
-                ""
-            }
-        };
         let (prefix, body): (&str, String) = match self.conversion {
             b'd' | b'i' => {
                 let value: i64 = (unsigned() << unused) as i64 >> unused;
                 (
                     self.sign(value < 0),
-                    format!("{:0digits$}", value.unsigned_abs()),
+                    self.integer(value.unsigned_abs(), digits),
                 )
             }
-            b'u' => ("", format!("{:0digits$}", unsigned())),
-            b'o' => (base("0"), format!("{:0digits$o}", unsigned())),
-            b'x' | b'X' => (base("0x"), format!("{:0digits$x}", unsigned())),
+            b'u' | b'o' | b'x' | b'X' => {
+                let value: u64 = unsigned();
+                let body: String = self.integer(value, digits);
+                (self.base_prefix(value, &body), body)
+            }
             b'p' => ("0x", format!("{:x}", arguments.take(false))),
             b'c' => return ("", [unsigned() as u8].into()),
             b's' => {

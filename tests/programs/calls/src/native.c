@@ -2,11 +2,13 @@
 
 #include <ctype.h>
 #include <errno.h>
+#include <limits.h>
 #include <math.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
@@ -57,6 +59,12 @@ void native(const char *text, double number) {
     free(copy);
     int wanted = snprintf(small, sizeof small, "%s", text);
     printf("%d [%s] [%5d|%-5d|%05d|%+d|%#x|%.3s|%*u|%llo|%%]\n", wanted, small, 42, 42, -42, 1, 255, text, 4, 7u, 8ull);
+    printf("[%#X|%#08X|%#x|%#X|%#o|%#o|%#.3o|%#.2o|%#05o]\n", 255, 255, 0, 0, 0, 8, 8, 8, 8);
+    printf("[%.0d|%+.0d|%.0u|%#.0x|%#.0o|%06.3d|%06.3x]\n", 0, 0, 0, 0, 0, -7, 10);
+    for (int index = 0; index < 2; index++) {
+        int result = dup2(1, index ? INT_MAX : -1);
+        printf("%d %s\n", result, strerror(errno));
+    }
     printf("%.2f %e %g %g %8.3f\n", sin(number), number * 1000, number, number / 1e6, -number);
     int values[] = {5, 3, 9, 1, 7};
     qsort(values, 5, sizeof values[0], ascending);
