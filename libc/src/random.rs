@@ -5,19 +5,16 @@ use chacha20::ChaCha20Rng;
 use chacha20::rand_core::{Rng, SeedableRng};
 use core::arch::x86_64::_rdtsc;
 use core::cell::Cell;
-use eyot_kernel::platform;
+use eyot_kernel::platform::{self, CloneEpoch};
 
-/// The VM generation ID is read at each draw, as a clone runs a while before the kernel notices.
-type Epoch = ([u64; 2], u32);
-
-static EPOCH: Shared<Cell<Option<Epoch>>> = Shared(Cell::new(None));
+static EPOCH: Shared<Cell<Option<CloneEpoch>>> = Shared(Cell::new(None));
 static KEY: Shared<Cell<[u8; 32]>> = Shared(Cell::new([0; 32]));
 
 /// Each draw replaces the key, and first mixes the cycle count into it. That makes two clones
 /// diverge even if their VMM gives no sign of the cloning.
 pub fn fill(bytes: &mut [u8]) {
     let mut key: [u8; 32] = KEY.get();
-    let epoch: Option<Epoch> = Some((platform::generation(), platform::resume_count()));
+    let epoch: Option<CloneEpoch> = Some(CloneEpoch::current());
     if EPOCH.replace(epoch) != epoch {
         mix(&mut key, &platform::seed());
     }

@@ -2,30 +2,23 @@
 //! new ones at once.
 
 use crate::guest::Ticketer;
-use eyot_kernel::platform;
+use eyot_kernel::platform::CloneEpoch;
 use rustls::Error;
 use rustls::server::ProducesTickets;
 use std::sync::{Arc, Mutex};
 
-/// It changes when the VM is paused, cloned or moved.
-type Epoch = ([u64; 2], u32);
-
 #[derive(Debug)]
-pub struct Tickets(Mutex<(Epoch, Arc<dyn ProducesTickets>)>);
-
-fn epoch() -> Epoch {
-    (platform::generation(), platform::resume_count())
-}
+pub struct Tickets(Mutex<(CloneEpoch, Arc<dyn ProducesTickets>)>);
 
 impl Tickets {
     pub fn new() -> Result<Self, Error> {
-        Ok(Self(Mutex::new((epoch(), Ticketer::new()?))))
+        Ok(Self(Mutex::new((CloneEpoch::current(), Ticketer::new()?))))
     }
 
     fn keys(&self) -> Option<Arc<dyn ProducesTickets>> {
-        let current: &mut (Epoch, Arc<dyn ProducesTickets>) = &mut *self.0.lock().ok()?;
-        if current.0 != epoch() {
-            *current = (epoch(), Ticketer::new().ok()?);
+        let current: &mut (CloneEpoch, Arc<dyn ProducesTickets>) = &mut *self.0.lock().ok()?;
+        if current.0 != CloneEpoch::current() {
+            *current = (CloneEpoch::current(), Ticketer::new().ok()?);
         }
         Some(current.1.clone())
     }
