@@ -19,8 +19,8 @@ pub enum AnyNic {
     E1000(E1000),
 }
 
-/// Has any later failure reported to the machine's pvpanic device, if it has one on PCI.
-pub fn find_pvpanic() {
+/// Enables the machine's PCI pvpanic device, if it has one. Later failures are reported to it.
+pub fn install_pvpanic() {
     for function in pci::scan(ScanScope::Bridges) {
         if (function.vendor, function.device) == PVPANIC {
             function.enable();

@@ -34,7 +34,7 @@ local! {
     static FAILURES: Cell<u8> = Cell::new(0);
 }
 
-/// Has a failure reported to the pvpanic device whose register is at `address`.
+/// From now on, failures are reported to the pvpanic device whose register is at `address`.
 pub fn use_pvpanic(address: u64) {
     PVPANIC.set(map_mmio(address, 1));
 }

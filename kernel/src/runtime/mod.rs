@@ -30,7 +30,7 @@ where
 
 fn prepare() {
     machine::require_guest();
-    drivers::find_pvpanic();
+    drivers::install_pvpanic();
     setup::read();
     net::start(drivers::start_nic());
     if let Some(port) = settings().metrics_port {

@@ -17,7 +17,7 @@ use alloc::vec::Vec;
 pub const TRANSMIT_QUEUE: u16 = 1;
 
 /// The receive buffers of each pair after the first, which sees only the start of each flow.
-const SPARE_BUFFERS: u16 = 32;
+const EXTRA_PAIR_BUFFERS: u16 = 32;
 
 pub struct Queues {
     /// Each is the queue whose number is twice its index.
@@ -42,7 +42,7 @@ impl Queues {
         for pair in 0..pairs {
             let (buffers, min_descriptors, descriptors): (u16, u16, u16) = match pair {
                 0 => (sizes.buffers, MAX_CHAIN, MAX_DESCRIPTORS),
-                _ => (SPARE_BUFFERS.max(sizes.min_buffers), 1, 2),
+                _ => (EXTRA_PAIR_BUFFERS.max(sizes.min_buffers), 1, 2),
             };
             let ring: Ring = add_ring(
                 2 * pair,

@@ -117,7 +117,7 @@ impl dyn Transport {
 }
 
 /// The largest power of two within both the device's `limit` and `wanted`.
-pub fn shrink(limit: u32, wanted: u16) -> u16 {
+pub fn fit_queue_size(limit: u32, wanted: u16) -> u16 {
     limit
         .min(u32::from(wanted))
         .checked_ilog2()

@@ -1,7 +1,7 @@
 //! Virtio over MMIO, versions 1 and 2 (virtio 1.2 §4.2), by way of `virtio-drivers`.
 #![allow(unsafe_code)]
 
-use super::common::{Transport, shrink};
+use super::common::{Transport, fit_queue_size};
 use crate::pci::MmioRegion;
 use crate::virtio::dma::PAGE_SIZE;
 use crate::virtio::error::Error;
@@ -65,7 +65,7 @@ impl Transport for Mmio {
     }
 
     fn queue_size(&mut self, queue: u16, wanted: u16) -> u16 {
-        shrink(self.inner.max_queue_size(queue), wanted)
+        fit_queue_size(self.inner.max_queue_size(queue), wanted)
     }
 
     fn set_queue(&mut self, queue: u16, ring: &Addresses) -> Result<(), Error> {

@@ -3,7 +3,7 @@
 //! The transport of `virtio-drivers` does not serve here: it has no MSI-X, makes three register
 //! accesses for a kick, and writes ring addresses 64 bits at a time, which Firecracker ignores.
 
-use super::common::{CONFIG_VECTOR, QUEUE_VECTOR, Transport, shrink};
+use super::common::{CONFIG_VECTOR, QUEUE_VECTOR, Transport, fit_queue_size};
 use crate::pci::{Function, MmioRegion};
 use crate::virtio::error::Error;
 use crate::virtio::interrupt::IsrRegister;
@@ -131,7 +131,7 @@ impl Transport for ModernPci {
 
     fn queue_size(&mut self, queue: u16, wanted: u16) -> u16 {
         self.common.write(QUEUE_SELECT, queue);
-        shrink(self.common.read::<u16>(QUEUE_SIZE).into(), wanted)
+        fit_queue_size(self.common.read::<u16>(QUEUE_SIZE).into(), wanted)
     }
 
     fn set_queue(&mut self, queue: u16, ring: &Addresses) -> Result<(), Error> {

@@ -83,7 +83,7 @@ pub(in crate::tcp) struct Ack {
     /// The bytes that it newly delivered, cumulatively or by SACK.
     pub delivered: u64,
     /// Without SACK, `delivered` is an estimate.
-    pub is_exact: bool,
+    pub has_sack: bool,
     /// The bytes that it showed to be lost.
     pub lost: u64,
     /// It carries ECN-Echo.
@@ -110,7 +110,7 @@ impl Ack {
 pub(in crate::tcp) struct Loss {
     pub bytes: u64,
     /// Without SACK, only one loss can be found in a round trip.
-    pub is_exact: bool,
+    pub has_sack: bool,
     /// When the oldest of it was last sent.
     pub sent_at: Option<Instant>,
     /// Without this data.

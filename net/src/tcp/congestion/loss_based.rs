@@ -173,7 +173,7 @@ impl Algorithm for LossBased {
     fn on_ack(&mut self, window: &mut Window, ack: &Ack, _: &mut Counters) {
         let bytes: u64 = match self.phase() {
             // After a timeout, an ACK may cover much that arrived long ago (RFC 3465 §2.3).
-            Phase::TimedOut if !ack.is_exact => ack.delivered.min(window.mss),
+            Phase::TimedOut if !ack.has_sack => ack.delivered.min(window.mss),
             Phase::Over | Phase::TimedOut => ack.delivered,
             Phase::FastRecovery(_) => {
                 let is_progress = ack.has_advanced() && ack.lost == 0;

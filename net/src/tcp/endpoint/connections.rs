@@ -308,7 +308,7 @@ impl Connections {
         };
         (self.wheel).schedule(index, timers::next_deadline(tcb, &shared.config));
         let footprint: usize = tcb.footprint();
-        refile(&mut self.lru, index, tcb, footprint, shared.clock.now);
+        update_lru(&mut self.lru, index, tcb, footprint, shared.clock.now);
         if footprint as u32 != slot.footprint {
             self.account(index, shared);
         }
@@ -374,7 +374,7 @@ impl Connections {
         // Those that have just taken the memory are still waiting for their turn to be weighed.
         for index in self.output.iter().take(WEIGHED_PER_SHORTAGE) {
             if let Some(tcb) = self.table.get(index) {
-                refile(&mut self.lru, index, tcb, tcb.footprint(), shared.clock.now);
+                update_lru(&mut self.lru, index, tcb, tcb.footprint(), shared.clock.now);
             }
         }
         for _ in 0..memory::MAX_SHED_AT_ONCE {
@@ -408,7 +408,7 @@ impl Connections {
 
 /// Notes the connection's idle time and weight. An active open is first seen here.
 #[inline(always)]
-fn refile(lru: &mut IdleLru, index: u32, tcb: &Tcb, footprint: usize, now: Instant) {
+fn update_lru(lru: &mut IdleLru, index: u32, tcb: &Tcb, footprint: usize, now: Instant) {
     if tcb.allows_data() && !tcb.is_over() {
         let bytes: u64 = footprint as u64 + tcb.buffered();
         // A short reply that has only just left is usually acknowledged at once. If it is not, its

@@ -282,7 +282,7 @@ impl Recovery {
             #[inline(always)]
             || Ack {
                 delivered,
-                is_exact: self.detector.method() != Method::Dupacks,
+                has_sack: self.detector.method() != Method::Dupacks,
                 lost,
                 is_marked: feedback.is_marked,
                 prior_una,
@@ -411,7 +411,7 @@ impl Recovery {
     ) {
         let loss = Loss {
             bytes,
-            is_exact: self.detector.method() != Method::Dupacks,
+            has_sack: self.detector.method() != Method::Dupacks,
             sent_at: oldest.map(|oldest| oldest.at),
             in_flight: self.in_flight(),
             now,

@@ -59,7 +59,7 @@ impl State {
 }
 
 /// An ACK that delivered data, and the sender as it found it.
-pub(super) struct Step<'a> {
+pub(super) struct AckContext<'a> {
     pub ack: &'a Ack,
     pub sample: &'a Sample,
     pub window: &'a Window,
@@ -120,8 +120,8 @@ impl Machine {
     }
 
     /// UpdateModelAndState, apart from ProbeRTT.
-    pub fn on_ack(&mut self, model: &mut Model, step: &Step<'_>) {
-        let sample: &Sample = step.sample;
+    pub fn on_ack(&mut self, model: &mut Model, context: &AckContext<'_>) {
+        let sample: &Sample = context.sample;
         self.delivered = sample.prior_delivered + sample.delivered;
         let is_round_start: bool = self.round.advance(sample);
         if is_round_start {
@@ -130,29 +130,29 @@ impl Machine {
             self.plateau.on_round(sample);
             model.aggregation.on_round(!self.full_bw_reached);
         }
-        if let Some(losses) = model.on_sample(sample, step.ack, step.window.cwnd) {
-            self.on_losses_of_round(losses, model, step);
+        if let Some(losses) = model.on_sample(sample, context.ack, context.window.cwnd) {
+            self.on_losses_of_round(losses, model, context);
             model.restart_latest(sample);
         }
         if is_round_start && self.is_probe_stopping {
             self.on_probe_stopped(model, sample);
         }
-        if !is_too_high(sample, step.ack.is_exact) {
-            self.raise_longterm(model, step, is_round_start);
+        if !is_too_high(sample, context.ack.has_sack) {
+            self.raise_longterm(model, context, is_round_start);
         }
-        self.advance(model, step);
+        self.advance(model, context);
     }
 
-    fn on_losses_of_round(&mut self, losses: u8, model: &mut Model, step: &Step<'_>) {
-        let has_sack: bool = step.ack.is_exact;
+    fn on_losses_of_round(&mut self, losses: u8, model: &mut Model, context: &AckContext<'_>) {
+        let has_sack: bool = context.ack.has_sack;
         if losses > 0 && !self.state.is_accelerating() {
-            model.lower_shortterm(step.window.cwnd);
+            model.lower_shortterm(context.window.cwnd);
         } else if self.state == State::Startup
             && losses >= if has_sack { STARTUP_LOSSES } else { 1 }
-            && (!has_sack || is_too_high(step.sample, has_sack))
+            && (!has_sack || is_too_high(context.sample, has_sack))
         {
             self.undo_state = Some(State::Startup);
-            model.on_startup_too_high(step.window);
+            model.on_startup_too_high(context.window);
             self.start_drain();
         }
     }
@@ -171,22 +171,27 @@ impl Machine {
         }
     }
 
-    fn raise_longterm(&mut self, model: &mut Model, step: &Step<'_>, is_round_start: bool) {
-        model.bounds.raise_longterm(step.sample.tx_in_flight);
-        if self.state == State::Up && is_held_by_longterm(model, step) {
-            let growth: u64 = self.slope.on_ack(step.ack.delivered, step.window.mss);
+    fn raise_longterm(
+        &mut self,
+        model: &mut Model,
+        context: &AckContext<'_>,
+        is_round_start: bool,
+    ) {
+        model.bounds.raise_longterm(context.sample.tx_in_flight);
+        if self.state == State::Up && is_held_by_longterm(model, context) {
+            let growth: u64 = self.slope.on_ack(context.ack.delivered, context.window.mss);
             (model.bounds).raise_longterm(model.bounds.inflight_longterm() + growth);
             if is_round_start {
-                self.slope.steepen(step.window.cwnd);
+                self.slope.steepen(context.window.cwnd);
             }
         }
     }
 
     /// Leaves the state if its work is done.
-    fn advance(&mut self, model: &mut Model, step: &Step<'_>) {
-        let (window, in_flight, now) = (step.window, step.ack.in_flight, step.ack.now);
+    fn advance(&mut self, model: &mut Model, context: &AckContext<'_>) {
+        let (window, in_flight, now) = (context.window, context.ack.in_flight, context.ack.now);
         let is_drained =
-            in_flight <= (model.bdp_at(model.max_bw.get(), window)).max(step.offload_budget);
+            in_flight <= (model.bdp_at(model.max_bw.get(), window)).max(context.offload_budget);
         let has_headroom = in_flight <= model.bounds.inflight_with_headroom(window.mss);
         let segments: u64 = model.target_inflight(window).div_ceil(window.mss);
         match self.state {
@@ -198,26 +203,26 @@ impl Machine {
                 self.start_refill(model);
             }
             State::Down if is_drained && has_headroom => self.state = State::Cruise,
-            State::Refill if self.rounds_in_state > 0 => self.start_up(step),
-            State::Up => self.continue_up(model, step),
+            State::Refill if self.rounds_in_state > 0 => self.start_up(context),
+            State::Up => self.continue_up(model, context),
             _ => {}
         }
     }
 
     /// IsTimeToGoDown.
-    fn continue_up(&mut self, model: &mut Model, step: &Step<'_>) {
-        let prior_flight: u64 = step.ack.in_flight + step.ack.delivered;
-        let is_at_bound = prior_flight + step.window.mss > model.bounds.inflight_longterm();
+    fn continue_up(&mut self, model: &mut Model, context: &AckContext<'_>) {
+        let prior_flight: u64 = context.ack.in_flight + context.ack.delivered;
+        let is_at_bound = prior_flight + context.window.mss > model.bounds.inflight_longterm();
         if self.prev_probe_too_high && is_at_bound {
             self.prev_probe_precautionary = true;
-        } else if is_held_by_longterm(model, step) {
+        } else if is_held_by_longterm(model, context) {
             // A plateau of our own making says nothing of the path.
-            return self.plateau = Plateau::above(step.sample.rate);
+            return self.plateau = Plateau::above(context.sample.rate);
         } else if !self.plateau.is_reached() {
             return;
         }
         self.prev_probe_too_high = false;
-        self.start_down(model, step.ack.now);
+        self.start_down(model, context.ack.now);
     }
 
     fn enter(&mut self, state: State) {
@@ -243,11 +248,11 @@ impl Machine {
         self.enter(State::Refill);
     }
 
-    fn start_up(&mut self, step: &Step<'_>) {
+    fn start_up(&mut self, context: &AckContext<'_>) {
         self.is_bw_probe_sample = true;
-        self.plateau = Plateau::above(step.sample.rate);
+        self.plateau = Plateau::above(context.sample.rate);
         self.slope = Slope::default();
-        self.slope.steepen(step.window.cwnd);
+        self.slope.steepen(context.window.cwnd);
         self.enter(State::Up);
     }
 }
@@ -339,6 +344,6 @@ impl Machine {
     }
 }
 
-fn is_held_by_longterm(model: &Model, step: &Step<'_>) -> bool {
-    step.is_cwnd_limited && step.window.cwnd >= model.bounds.inflight_longterm()
+fn is_held_by_longterm(model: &Model, context: &AckContext<'_>) -> bool {
+    context.is_cwnd_limited && context.window.cwnd >= model.bounds.inflight_longterm()
 }

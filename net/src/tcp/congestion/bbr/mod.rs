@@ -18,7 +18,7 @@ use crate::tcp::counters::{Counter, Counters};
 use crate::tcp::position::Position;
 use crate::time::{Instant, Span};
 use loss::{LossFilter, is_too_high};
-use machine::{Machine, State, Step};
+use machine::{AckContext, Machine, State};
 use model::{Bounds, Model};
 
 /// MinPipeCwnd, in segments.
@@ -201,14 +201,14 @@ impl Algorithm for Bbr {
     fn on_ack(&mut self, window: &mut Window, ack: &Ack, counters: &mut Counters) {
         let (before, min_rtt): (State, Span) = (self.machine.state(), self.model.min_rtt_or_zero());
         if let Some(sample) = self.sampler.on_ack(ack, min_rtt) {
-            let step = Step {
+            let context = AckContext {
                 ack,
                 sample: &sample,
                 window,
                 offload_budget: self.offload_budget(window),
                 is_cwnd_limited: ack.prior_una < self.cwnd_limited_until,
             };
-            self.machine.on_ack(&mut self.model, &step);
+            self.machine.on_ack(&mut self.model, &context);
             self.probe_rtt(window, ack);
         }
         (self.losses).on_ack(ack.delivered, ack.rtt, self.model.min_rtt_or_zero());
@@ -231,7 +231,7 @@ impl Algorithm for Bbr {
         let sample: Option<Sample> = self.sampler.on_loss(loss);
         if !self.note_loss(loss.bytes, window.mss) {
             counters.count(Counter::BbrToleratedLoss);
-        } else if let Some(sample) = sample.filter(|sample| is_too_high(sample, loss.is_exact)) {
+        } else if let Some(sample) = sample.filter(|sample| is_too_high(sample, loss.has_sack)) {
             let inflight: Option<u64> = (!sample.is_app_limited).then_some(sample.tx_in_flight);
             (self.machine).on_too_high(&mut self.model, inflight, window, loss.now);
         }
