@@ -73,7 +73,7 @@ impl ControlPlane {
         (leased.map(IpAddr::V4)).chain(ipv6.chain(self.ndp.name_servers(now)).map(IpAddr::V6))
     }
 
-    /// Has the timers run by `latest`, as one of them has been set.
+    /// Brings the deadline forward to `latest`, for a timer that has just been set.
     pub fn schedule(&mut self, latest: Instant) {
         self.deadline = self.deadline.min(latest);
     }

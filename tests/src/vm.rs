@@ -266,7 +266,7 @@ impl VmBuilder {
         self.device_option(&format!("mac={address}"))
     }
 
-    /// Has QEMU write a pcap file. A tap then has no offloads, because QEMU 7.2 would record the
+    /// Makes QEMU write a pcap file. A tap then has no offloads, because QEMU 7.2 would record the
     /// virtio header as part of each frame.
     pub fn capture(mut self, file: impl AsRef<Path>) -> Self {
         self.captured = true;

@@ -79,7 +79,7 @@ pub fn register(
 
 static DESCRIBER: Mutex<Option<fn(&mut Exposition)>> = Mutex::new(None);
 
-/// Has `describer` end each page, for series that come and go or are no counters.
+/// Calls `describer` at the end of each page, to add series that come and go or are not counters.
 pub fn describe_with(describer: fn(&mut Exposition)) {
     *DESCRIBER.lock() = Some(describer);
 }

@@ -153,7 +153,7 @@ pub(crate) fn wake_all() {
     }
 }
 
-/// Has every task but the running one dropped at its next turn.
+/// Aborts every task but the running one. Each is dropped at its next turn.
 pub(crate) fn abort_others() {
     let current: Option<TaskId> = EXECUTOR.with(|executor| executor.current.get());
     with_scheduler(|scheduler| scheduler.abort_all_but(current));

@@ -25,6 +25,7 @@ impl<T: 'static> LazyDeque<T> {
         self.entries()?.back_mut()
     }
 
+    /// This allocation cannot be refused, so call [`TryGrow::reserve_one`] first.
     #[inline]
     pub fn push_back(&mut self, entry: T) {
         self.0.get_or_insert_default()[0].push_back(entry);

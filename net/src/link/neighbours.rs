@@ -254,7 +254,7 @@ impl NeighbourCache {
         !just_probed
     }
 
-    /// Has every address probed when it is next used, as the network may be another one now.
+    /// Marks every address to be probed when it is next used, as the network may have changed.
     pub fn expire_all(&mut self, now: Instant) {
         self.last_lookup.until = Instant::ZERO;
         self.deadline = self.deadline.min(now);

@@ -213,7 +213,7 @@ impl Stack {
         }
     }
 
-    /// Has the stack ask `is_low` before it allocates a buffer that it could do without.
+    /// Makes the stack ask `is_low` before it allocates a buffer that it could do without.
     ///
     /// The budget counts bytes. In a heap of slabs a small buffer may take a whole new slab, and
     /// one that is freed may give none back.

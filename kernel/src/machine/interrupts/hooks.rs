@@ -11,7 +11,7 @@ use eyot_net::Instant;
 pub use super::traps::{report_page_fault, set_page_fault_handler};
 use super::{WOKEN, handle, timer, traps};
 
-/// Has each interrupt jump to `handler` once its vector is noted. With `None`, the interrupted
+/// Makes each interrupt jump to `handler` once its vector is noted. With `None`, the interrupted
 /// code goes on with interrupts off.
 ///
 /// # Safety

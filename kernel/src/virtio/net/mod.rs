@@ -34,7 +34,8 @@ const ANNOUNCE: u16 = Status::ANNOUNCE.bits().to_ne();
 
 /// The smallest MTU that IPv4 allows.
 const MIN_MTU: u16 = 68;
-/// Queues are served only if the heap has this much for each pair, which takes up to a third of it.
+/// Several queue pairs are served only if the heap has this much for each. A pair uses up to a
+/// third of this.
 const HEAP_PER_PAIR: usize = 1 << 20;
 const MAX_PAIRS: u16 = 256;
 const MULTIQUEUE: u64 = features::VIRTIO_NET_F_MQ | features::VIRTIO_NET_F_CTRL_VQ;
@@ -173,7 +174,7 @@ impl VirtioNet {
     }
 }
 
-/// How many pairs of queues to serve. A legacy device's rings may be huge, and are left alone.
+/// How many pairs of queues to serve. A legacy device gets one, as its rings may be huge.
 fn count_pairs(transport: &dyn Transport, offered: u64, heap: usize) -> u16 {
     if offered & MULTIQUEUE != MULTIQUEUE || transport.is_legacy() {
         return 1;

@@ -1,8 +1,8 @@
 //! The card's queues: receive and transmit in pairs, and then control (virtio 1.2 §5.1.2).
 //!
 //! One CPU needs one pair, and a device must use no more until it is told to. But Cloud Hypervisor
-//! lets the host steer frames to any of its pairs, so each gets receive buffers. The host then
-//! follows a flow to the pair that it is sent from, which is always the first.
+//! lets the host steer frames to any of its pairs, so each gets receive buffers. Once we send on a
+//! flow, the host steers it to the pair that we sent from, which is always the first.
 
 use super::control::Control;
 use super::features::{Features, VIRTIO_NET_F_CTRL_VQ};

@@ -114,7 +114,7 @@ impl AddressTable {
             .wrapping_sub(old_weight)
             .wrapping_add(new_weight);
         self.total_weight = self.total_weight + u64::from(new_weight) - u64::from(old_weight);
-        // Those that are not told apart probably have a connection each.
+        // `OTHERS` is ranked by its mean weight, as its addresses probably have one connection each.
         let sharers: u32 = if id == AddressId::OTHERS {
             record.connections.max(1)
         } else {

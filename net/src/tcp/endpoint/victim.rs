@@ -12,8 +12,8 @@ const ADDRESSES_PER_RANK: usize = 4;
 
 /// An idle connection of the heaviest address that has one.
 ///
-/// An address that outweighs all others together loses even a busy connection: in
-/// place of another address's idle one, or for another address's `newcomer`.
+/// An address that outweighs all others together loses even a busy connection, if that spares
+/// another address's idle one, or makes room for a `newcomer` from another address.
 #[cold]
 pub(super) fn choose(
     lru: &IdleLru,

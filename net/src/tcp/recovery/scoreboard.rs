@@ -92,7 +92,8 @@ impl Scoreboard {
 
     #[inline]
     pub fn record(&mut self, sent: Sent) {
-        // Joined to the record before, older data merely seems to have left later than it did.
+        // Without memory it joins the record before, whose data then seems to have left later than
+        // it did. A first record cannot be done without, but needs only small blocks.
         let is_reserved: bool = self.originals.reserve_one();
         match self.originals.back_mut() {
             Some(last) if last.at == sent.at || !is_reserved => *last = sent,
