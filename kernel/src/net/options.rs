@@ -61,8 +61,13 @@ pub(super) fn stack_config(nic: &impl Nic, mac: [u8; 6], memory: usize) -> Confi
     config.extra_addresses = settings.ip_extra.clone();
     config.source_routes = settings.ip_source_routes;
     config.tcp = tcp_config(settings);
-    if config.max_mtu > nic.max_mtu() {
-        let max_mtu: u16 = nic.max_mtu();
+    fail_if_unusable(&config, nic.max_mtu());
+    config
+}
+
+/// Ends the VM if the settings contradict each other, or ask for more than the NIC's `max_mtu`.
+fn fail_if_unusable(config: &Config, max_mtu: u16) {
+    if config.max_mtu > max_mtu {
         machine::fail(format_args!(
             "setting `mtu` is more than this NIC takes; use at most {max_mtu}"
         ));
@@ -77,15 +82,14 @@ pub(super) fn stack_config(nic: &impl Nic, mac: [u8; 6], memory: usize) -> Confi
         IpAddr::V4(_) => config.ipv4 == Ipv4Config::Off,
         IpAddr::V6(_) => config.ipv6 == Ipv6Config::Off,
     };
-    if let Some(address) = settings.ip_extra.iter().find(is_off) {
+    if let Some(address) = config.extra_addresses.iter().find(is_off) {
         machine::fail(format_args!(
             "setting `ip.extra` has {address}, but that version of IP is off; turn it on"
         ));
     }
-    if !settings.tcp_pacing && default_options().congestion == Congestion::Bbr {
+    if !config.tcp.pacing && default_options().congestion == Congestion::Bbr {
         machine::fail("setting `tcp.congestion=bbr` needs `tcp.pacing=on`");
     }
-    config
 }
 
 fn ipv4_config(settings: &Settings) -> Ipv4Config {
