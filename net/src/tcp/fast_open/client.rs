@@ -49,7 +49,8 @@ impl CookieCache {
 
     fn set(&mut self, server: IpAddr, entry: Entry) {
         if let Some(old) = self.0.iter_mut().find(|(address, _)| *address == server) {
-            return old.1 = entry;
+            old.1 = entry;
+            return;
         }
         if self.0.len() == MAX_SERVERS {
             self.0.pop_front();

@@ -217,7 +217,8 @@ impl Machine {
             self.prev_probe_precautionary = true;
         } else if is_held_by_longterm(model, context) {
             // A plateau of our own making says nothing of the path.
-            return self.plateau = Plateau::above(context.sample.rate);
+            self.plateau = Plateau::above(context.sample.rate);
+            return;
         } else if !self.plateau.is_reached() {
             return;
         }
