@@ -29,14 +29,8 @@ impl Program {
         let name: &Path = source.file_name().expect("it names a crate").as_ref();
         // Cargo gives both builds the same path.
         let _turn: File = Self::take_turn();
-        let mut for_eyot: Command = eyot();
-        for_eyot
-            .arg("image")
-            .arg(&source)
-            .arg("--bin")
-            .arg(name)
-            .arg("-o")
-            .arg(folder.join("image"));
+        let mut for_eyot: Command = image_command(&source, &folder);
+        for_eyot.arg("--bin").arg(name);
         let mut for_linux: Command = cargo();
         for_linux
             .current_dir(&source)
@@ -46,10 +40,8 @@ impl Program {
             "--profile=eyot-dev",
             "--config=profile.eyot-dev.inherits='dev'",
         ]);
-        for mut command in [for_eyot, for_linux] {
-            command.env("CARGO_TARGET_DIR", Self::target());
-            outside(move || run(&mut command));
-        }
+        run_build(for_eyot);
+        run_build(for_linux);
         let built: PathBuf = Self::target().join(TARGET).join("eyot-dev").join(name);
         fs::copy(built, folder.join("linux")).expect("Cargo wrote the program");
         Self { folder }
@@ -59,14 +51,7 @@ impl Program {
     pub fn build_for_eyot(folder: &str) -> Image {
         let (source, scratch): (PathBuf, Scratch) = (workspace().join(folder), Scratch::new());
         let _turn: File = Self::take_turn();
-        let mut command: Command = eyot();
-        command
-            .arg("image")
-            .arg(source)
-            .arg("-o")
-            .arg(scratch.join("image"));
-        command.env("CARGO_TARGET_DIR", Self::target());
-        outside(move || run(&mut command));
+        run_build(image_command(&source, &scratch));
         Image::pack([scratch.join("image")])
     }
 
@@ -96,4 +81,18 @@ impl Program {
     pub fn on_linux(&self) -> Command {
         Command::new(self.folder.join("linux"))
     }
+}
+
+/// The command that builds the crate in `source`, and writes `image` in `folder`.
+fn image_command(source: &Path, folder: &Scratch) -> Command {
+    let mut command: Command = eyot();
+    command.arg("image").arg(source);
+    command.arg("-o").arg(folder.join("image"));
+    command
+}
+
+/// Runs a build in the programs' target folder, where it can reach the package registry.
+fn run_build(mut command: Command) {
+    command.env("CARGO_TARGET_DIR", Program::target());
+    outside(move || run(&mut command));
 }

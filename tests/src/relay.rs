@@ -102,17 +102,20 @@ impl Relay {
 
     /// Stops the bottleneck from the guest for `time`, as a radio link may. Its buffer still fills.
     pub fn pause(&self, time: Duration) {
-        let way: &mut OneWay = &mut lock(&self.0)[1];
+        let way: &mut OneWay = &mut lock(&self.0)[index_of(Direction::FromGuest)];
         way.drained_at = way.drained_at.max(Some(Instant::now() + time));
     }
 
     /// Returns one direction's counts, and starts them again from zero.
     pub fn take_counts(&self, direction: Direction) -> RelayCounts {
-        let index: usize = match direction {
-            Direction::ToGuest => 0,
-            Direction::FromGuest => 1,
-        };
-        std::mem::take(&mut lock(&self.0)[index].counts)
+        std::mem::take(&mut lock(&self.0)[index_of(direction)].counts)
+    }
+}
+
+fn index_of(direction: Direction) -> usize {
+    match direction {
+        Direction::ToGuest => 0,
+        Direction::FromGuest => 1,
     }
 }
 
