@@ -62,6 +62,11 @@ impl LossDetector {
         self.method
     }
 
+    #[inline]
+    pub fn has_sack(&self) -> bool {
+        self.method != Method::Dupacks
+    }
+
     pub fn set_method(&mut self, method: Method) {
         self.method = method;
     }

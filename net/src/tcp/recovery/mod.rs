@@ -282,7 +282,7 @@ impl Recovery {
             #[inline(always)]
             || Ack {
                 delivered,
-                has_sack: self.detector.method() != Method::Dupacks,
+                has_sack: self.detector.has_sack(),
                 lost,
                 is_marked: feedback.is_marked,
                 prior_una,
@@ -361,7 +361,7 @@ impl Recovery {
     }
 
     fn end_episode_if_over(&mut self, delivered: u64, now: Instant, counters: &mut Counters) {
-        let has_sack = self.detector.method() != Method::Dupacks;
+        let has_sack: bool = self.detector.has_sack();
         if let Some(cause) = self.response.end_if_over(self.outstanding(), has_sack) {
             self.detector.on_episode_end(cause);
             // RFC 5681 §4.3: a loss in the next window, though found during this episode, counts too.
@@ -411,7 +411,7 @@ impl Recovery {
     ) {
         let loss = Loss {
             bytes,
-            has_sack: self.detector.method() != Method::Dupacks,
+            has_sack: self.detector.has_sack(),
             sent_at: oldest.map(|oldest| oldest.at),
             in_flight: self.in_flight(),
             now,
@@ -559,7 +559,7 @@ impl Recovery {
     pub fn on_data_timeout(&mut self, now: Instant, counters: &mut Counters) {
         let lost_before: u64 = self.detector.scoreboard().lost_bytes();
         let oldest: Option<Sent> = self.detector.scoreboard().oldest_in_flight();
-        let has_sack = self.detector.method() != Method::Dupacks;
+        let has_sack: bool = self.detector.has_sack();
         let frto: Option<Frto> = (self.uses_frto).then(|| Frto::new(self.outstanding(), has_sack));
         (self.response).on_timeout(self.outstanding(), self.rtt.is_backed_off(), frto, now);
         self.probe.cancel();
