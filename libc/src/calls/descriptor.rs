@@ -86,7 +86,11 @@ pub extern "C" fn fcntl(descriptor: c_int, command: c_int, argument: c_int) -> i
     call(|| {
         let open: Rc<OpenFile> = table::get(descriptor)?;
         match command {
-            libc::F_DUPFD | libc::F_DUPFD_CLOEXEC => table::insert(open, argument as usize),
+            libc::F_DUPFD | libc::F_DUPFD_CLOEXEC => {
+                let lowest = argument as usize;
+                require(lowest < table::MAX_DESCRIPTORS, libc::EINVAL)?;
+                table::insert(open, lowest)
+            }
             libc::F_GETFD => Ok(libc::FD_CLOEXEC as usize),
             libc::F_SETFD => Ok(0),
             libc::F_GETFL => {

@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <limits.h>
 #include <math.h>
 #include <pthread.h>
@@ -63,6 +64,8 @@ void native(const char *text, double number) {
     printf("[%.0d|%+.0d|%.0u|%#.0x|%#.0o|%06.3d|%06.3x]\n", 0, 0, 0, 0, 0, -7, 10);
     for (int index = 0; index < 2; index++) {
         int result = dup2(1, index ? INT_MAX : -1);
+        printf("%d %s\n", result, strerror(errno));
+        result = fcntl(1, F_DUPFD, index ? INT_MAX : -1);
         printf("%d %s\n", result, strerror(errno));
     }
     printf("%.2f %e %g %g %8.3f\n", sin(number), number * 1000, number, number / 1e6, -number);
