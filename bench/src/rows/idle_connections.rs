@@ -50,6 +50,7 @@ pub fn idle_connections(options: &Options) -> Result<Vec<Figure>> {
         step.wait();
         let rates: Result<Vec<Series>> = rates(options, &server, setup);
         step.wait();
+        step.wait();
         (
             rates,
             holders
@@ -125,6 +126,8 @@ fn hold(holder: usize, server: SocketAddr, step: &Barrier) -> usize {
             break;
         }
     }
+    // The resets of one that has finished would overflow the tap's queue, and starve the others.
+    step.wait();
     if let Some(error) = failure {
         eprintln!("holder {holder} kept {held} connections: {error:#}");
     }
